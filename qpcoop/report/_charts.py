@@ -1,0 +1,85 @@
+"""What a section shows, as plain data. `_draw` turns it into figures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qpcoop._arrays import Array
+from qpcoop.report._palette import DISTINCT_COLORS, nth_color
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One value per tick. An empty label keeps it out of the legend."""
+
+    label: str
+    values: Array
+    color: str
+    style: str = "-"
+    width: float = 1.7
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One pair of axes against time.
+
+    Attributes:
+        label: The quantity and its unit.
+        span: Values that the axis includes besides the data, so that rounding noise is not
+            magnified and related panels share a scale.
+        bound: The label and the height of a dashed horizontal line.
+    """
+
+    label: str
+    curves: Sequence[Curve]
+    span: tuple[float, float] = (0.0, 0.0)
+    bound: tuple[str, float] | None = None
+    logarithmic: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    """One figure: panels stacked over a shared time axis. `key` names it in `figures`."""
+
+    key: str
+    title: str
+    caption: str
+    panels: Sequence[Panel]
+
+
+@dataclass(frozen=True)
+class Section:
+    """Charts under one heading. A section without charts is left out of the page."""
+
+    title: str
+    charts: Sequence[Chart]
+
+
+def extent(*arrays: Array, including: tuple[float, float] = (0.0, 0.0)) -> tuple[float, float]:
+    """Return the least and the greatest number in `arrays` and `including`, ignoring NaN."""
+    values = np.concatenate([np.array(including), *(array.ravel() for array in arrays)])
+    return float(np.nanmin(values)), float(np.nanmax(values))
+
+
+def row_maximum(table: Array) -> Array:
+    """Return the greatest number of each tick, or NaN for a tick that has none."""
+    return np.asarray(np.fmax.reduce(table, axis=1))
+
+
+def column_panels(label: str, names: Sequence[str], table: Array) -> list[Panel]:
+    """Plot each column, shared evenly among as many panels as it takes to repeat no colour."""
+    if not names:
+        return []
+    groups = np.array_split(np.arange(len(names)), -(-len(names) // DISTINCT_COLORS))
+    return [
+        Panel(
+            label,
+            [
+                Curve(names[column], table[:, column], nth_color(i))
+                for i, column in enumerate(group)
+            ],
+            span=(-1e-4, 1e-4),
+        )
+        for group in groups
+    ]

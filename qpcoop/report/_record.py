@@ -1,0 +1,81 @@
+"""Reading a log: who is in it, and their series."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qpcoop._arrays import Array
+from qpcoop.errors import InvalidInputError
+from qpcoop.report._palette import nth_color
+
+LogArrays: TypeAlias = Mapping[str, NDArray[Any]]
+
+# Beyond this, the arithmetic of axis limits overflows.
+_LARGEST_PLOTTED = 1e100
+
+
+class Record:
+    """A log in the format of docs/log.md."""
+
+    def __init__(self, log: LogArrays) -> None:
+        if "t" not in log:
+            raise InvalidInputError("This is not the log of a run: it has no key 't'.")
+        self._log = log
+        self._keys = list(log)
+        self.t = self.series("t")
+        self.summary: dict[str, Any] = self.json("summary") if "summary" in log else {}
+        self.robots = self.owners("joints")
+        self.sources = self.owners("status")
+        self.agents = self.owners("proposal")
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._log
+
+    def series(self, key: str) -> Array:
+        """Return the numbers under `key`, with NaN for any that cannot be drawn."""
+        values = np.asarray(self._log[key], dtype=float)
+        return np.where(np.abs(values) < _LARGEST_PLOTTED, values, np.nan)
+
+    def table(self, key: str, columns: int = 0) -> Array:
+        """Return a series with one row per tick. `columns` is its width if the log is empty."""
+        values = self.series(key)
+        if len(values) == 0:
+            return np.empty((0, values.shape[1] if values.ndim == 2 else columns))
+        return values.reshape(len(values), -1)
+
+    def names(self, key: str) -> list[str]:
+        """Return the strings under `key`, or none if it is absent."""
+        return [str(name) for name in self._log[key]] if key in self else []
+
+    def json(self, key: str) -> Any:
+        """Return the parsed JSON text under `key`."""
+        try:
+            return json.loads(np.asarray(self._log[key]).item())
+        except (TypeError, ValueError) as error:
+            raise InvalidInputError(f"The log's {key!r} must be JSON text: {error}.") from None
+
+    def owners(self, quantity: str) -> list[str]:
+        """Return each `name` for which the log holds `<name>/<quantity>`, in the log's order."""
+        return self._between("", f"/{quantity}")
+
+    def tasks(self, source: str, quantity: str) -> dict[str, Array]:
+        """Return one quantity of each task of `source` that has rows, by the task's name."""
+        prefix, suffix = f"{source}/tasks/", f"/{quantity}"
+        tables = {
+            task: self.table(prefix + task + suffix) for task in self._between(prefix, suffix)
+        }
+        return {task: table for task, table in tables.items() if table.shape[1]}
+
+    def color(self, name: str) -> str:
+        """Return the colour that stands for a robot or a source throughout the report."""
+        return nth_color([*dict.fromkeys([*self.robots, *self.sources, name])].index(name))
+
+    def _between(self, prefix: str, suffix: str) -> list[str]:
+        return [
+            key[len(prefix) : -len(suffix)]
+            for key in self._keys
+            if key.startswith(prefix) and key.endswith(suffix)
+        ]

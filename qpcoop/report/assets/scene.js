@@ -1,0 +1,124 @@
+// The logged scene: where each primitive is at a given time.
+
+const ROLE_COLORS = {
+  robot: [0.7, 0.72, 0.75, 1],
+  object: [0.2, 0.42, 0.72, 1],
+  obstacle: [0.78, 0.24, 0.2, 1],
+  margin: [0.9, 0.35, 0.28, 0.14],
+  goal: [0.15, 0.65, 0.35, 0.45],
+};
+const WALL_OPACITY = 0.18;
+const OUTLINE_SAMPLES = 40;
+
+/** Return the meshes that make up a logged shape, each with its half extents and its pose. */
+function primitives({ kind, size, pose }) {
+  const local = poseMatrix(pose);
+  const [radius, length] = size;
+  const ball = (mesh, at) => ({ mesh, half: [radius, radius, radius], local: at });
+  const barrel = { mesh: "cylinder", half: [radius, radius, length / 2], local };
+  const cap = (z) => ball("sphere", multiply(local, translation([0, 0, z])));
+  switch (kind) {
+    case "box": return [{ mesh: "box", half: scaled(size, 0.5), local }];
+    case "sphere": case "hemisphere": return [ball(kind, local)];
+    case "cylinder": return [barrel];
+    case "capsule": return [barrel, cap(-length / 2), cap(length / 2)];
+    case "halfspace": return [{ mesh: "box", half: [1, 1, 1e-3], local, unbounded: true }];
+    default: return [];
+  }
+}
+
+function shapeColor({ kind, color }, role) {
+  const [red, green, blue, alpha] = color ?? ROLE_COLORS[role] ?? ROLE_COLORS.robot;
+  // Margins, goals and walls must not hide the robots, whatever colour the scene gave them.
+  const opacity = kind === "halfspace" ? WALL_OPACITY : (ROLE_COLORS[role]?.[3] ?? 1);
+  return [red, green, blue, Math.min(alpha, opacity)];
+}
+
+/** Return points around a placed primitive, close enough to frame it by. */
+function outline({ mesh, half, matrix }) {
+  const signs = mesh === "box" || mesh === "cylinder"
+    ? [-1, 1].flatMap((x) => [-1, 1].flatMap((y) => [[x, y, -1], [x, y, 1]]))
+    : [[1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0], [0, 0, 1], [0, 0, mesh === "sphere" ? -1 : 0],
+       [0.7, 0.7, 0], [0.7, -0.7, 0], [-0.7, 0.7, 0], [-0.7, -0.7, 0]];
+  return signs.map((sign) => transform(matrix, sign.map((s, i) => s * half[i])).slice(0, 3));
+}
+
+class Scene {
+  constructor({ times, bodies, robots }) {
+    this.times = times;
+    this.robots = robots;
+    this.start = times[0];
+    this.end = times.at(-1);
+    this.bodies = bodies.map(({ role, owner, shapes, poses }) => ({
+      role,
+      owner,
+      poses: new Float32Array(Uint8Array.from(atob(poses), (c) => c.charCodeAt(0)).buffer),
+      parts: shapes.flatMap((shape) =>
+        primitives(shape).map((part) => ({ ...part, color: shapeColor(shape, role) }))),
+    }));
+
+    const snapshots = Array.from({ length: OUTLINE_SAMPLES + 1 }, (_, i) =>
+      this.boundedParts(this.start + ((this.end - this.start) * i) / OUTLINE_SAMPLES));
+    this.points = snapshots.flat().flatMap(outline);
+    if (!this.points.length) this.points = [[-0.5, -0.5, 0], [0.5, 0.5, 0.5]];
+    const { middle, size } = bounds(this.points);
+    this.middle = middle;
+    this.radius = Math.max(Math.hypot(...size) / 2, 0.01);
+    this.flat = size[2] < 0.08 * Math.min(size[0], size[1]) && middle[2] < 0.25 * size[2];
+    this.actorRadius = Math.max(0.01, ...snapshots.map((parts) =>
+      Math.hypot(...this.actorBounds(parts).size) / 2));
+  }
+
+  /** Return the last frame that is not after `time`. */
+  frameAt(time) {
+    return Math.max(this.times.findLastIndex((frameTime) => frameTime <= time), 0);
+  }
+
+  /** A body that never moves has a single pose. */
+  pose({ poses }, frame) {
+    const first = Math.min(7 * frame, poses.length - 7);
+    return Array.from(poses.subarray(first, first + 7));
+  }
+
+  /** Return every primitive with its matrix in the world. A body whose pose is NaN is absent. */
+  parts(time) {
+    const frame = this.frameAt(time);
+    const share = (time - this.times[frame]) / (this.times[frame + 1] - this.times[frame]) || 0;
+    return this.bodies.flatMap((body) => {
+      const [now, next] = [this.pose(body, frame), this.pose(body, frame + 1)];
+      const world = poseMatrix(next.every(Number.isFinite) ? blendPoses(now, next, share) : now);
+      if (!world.every(Number.isFinite)) return [];
+      return body.parts.map((part) => this.place(part, body, multiply(world, part.local)));
+    });
+  }
+
+  place(part, { role, owner }, matrix) {
+    let { half } = part;
+    if (part.mesh === "hemisphere") matrix = translation(originOf(matrix));
+    if (part.unbounded && this.middle) {
+      // Only the piece of an endless plane that is next to the action is drawn.
+      const offset = subtract(this.middle, originOf(matrix));
+      const [u, v] = [matrix.slice(0, 3), matrix.slice(4, 7)];
+      matrix = multiply(matrix, translation([dot(offset, u), dot(offset, v), 0]));
+      half = scaled(half, 0.7 * this.radius);
+    }
+    return { ...part, role, owner, matrix, half };
+  }
+
+  boundedParts(time) {
+    return this.parts(time).filter((part) => !part.unbounded);
+  }
+
+  /** Return the box around the robots and what they carry. */
+  actorBounds(parts) {
+    const actors = parts.filter(({ role }) => role === "robot" || role === "object");
+    return bounds(actors.length ? actors.flatMap(outline) : this.points);
+  }
+
+  /** Return the path of each carried object, with one point for every frame. */
+  trails() {
+    return this.bodies
+      .filter(({ role, poses }) => role === "object" && poses.length > 7)
+      .map((body) => this.times.map((_, frame) => this.pose(body, frame).slice(0, 3)));
+  }
+}

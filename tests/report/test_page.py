@@ -1,0 +1,150 @@
+import base64
+import json
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from qpcoop.report import render_report
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+class Page(HTMLParser):
+    """The report as a browser's parser sees it."""
+
+    def __init__(self, log):
+        super().__init__()
+        self.elements = []
+        self.feed(render_report(log))
+
+    def handle_starttag(self, tag, attrs):
+        self.elements.append({"tag": tag, "text": "", **dict(attrs)})
+
+    def handle_data(self, data):
+        if self.elements:
+            self.elements[-1]["text"] += data
+
+    def all(self, tag):
+        return [element for element in self.elements if element["tag"] == tag]
+
+    def texts(self, tag):
+        return [element["text"].strip() for element in self.all(tag)]
+
+    def scene(self):
+        return json.loads(self.texts("script")[0])
+
+
+def without_series(log):
+    return {"t": log["t"], "summary": log["summary"]}
+
+
+def check(value, unit, at_most=None, at_least=None, passed=True, name="gap"):
+    bounds = {"at_most": at_most, "at_least": at_least}
+    return {"name": name, "value": value, "unit": unit, "passed": passed, **bounds}
+
+
+@pytest.mark.parametrize(
+    ("passed", "interrupted", "word"),
+    [(True, False, "passed"), (False, False, "failed"), (False, True, "interrupted")],
+)
+def test_the_page_opens_with_the_verdict(make_log, passed, interrupted, word):
+    page = Page(without_series(make_log(passed=passed, interrupted=interrupted)))
+    assert page.texts("title") == [f"demo: {word}"]
+    assert page.texts("span")[0] == word
+
+
+@pytest.mark.parametrize(
+    ("entry", "value", "bound"),
+    [
+        (check(0.00283, "m", at_most=0.005), "2.83 mm", "≤ 5 mm"),
+        (check(0.0004, "rad", at_most=0.01), "0.4 mrad", "≤ 10 mrad"),
+        (check(0.6123, "m", at_least=0.55), "0.612 m", "≥ 0.55 m"),
+        (check(-0.0, "m", at_least=-0.001), "0 mm", "≥ -1 mm"),
+        (check(1234, "", at_most=0), "1234", "≤ 0"),
+        (check(2e-12, "m", at_most=1e-6), "2e-09 mm", "≤ 0.001 mm"),
+        (check(0.5, "s", at_least=0.25, at_most=1), "0.5 s", "≥ 0.25 s, ≤ 1 s"),
+        (check(0.549996, "m", at_least=0.55), "0.549996 m", "≥ 0.55 m"),
+        (check(float("inf"), "m", at_least=0), "inf mm", "≥ 0 mm"),
+        (check(None, "m", at_most=0.005), "not measured", "≤ 5 mm"),
+    ],
+)
+def test_a_check_shows_its_value_and_bound_in_a_readable_unit(make_log, entry, value, bound):
+    assert Page(without_series(make_log(checks=[entry]))).texts("td")[1:3] == [value, bound]
+
+
+def test_failed_checks_come_first(make_log):
+    checks = [check(1, "", 2, name="good"), check(3, "", 2, passed=False, name="bad")]
+    assert Page(without_series(make_log(checks=checks))).texts("td")[0] == "bad"
+
+
+def test_a_flood_of_events_keeps_its_start_and_its_end(make_log):
+    events = [{"t": i / 100, "source": "a", "message": f"event {i}"} for i in range(5000)]
+    cells = Page(without_series(make_log(events=events))).texts("td")
+    assert {"event 0", "event 4999"} <= set(cells)
+    assert len(cells) < 1000
+
+
+def test_a_saved_log_gives_a_page_that_needs_no_other_file(make_log, tmp_path):
+    np.savez(tmp_path / "log.npz", **make_log())
+    with np.load(tmp_path / "log.npz") as log:
+        page = Page(log)
+    links = [e[key] for e in page.elements for key in ("src", "href") if key in e]
+    assert len(links) == 9
+    assert all(link.startswith("data:") for link in links)
+    assert page.texts("h2") == ["Cooperation", "Safety", "Timing", "Events", "Settings", "Versions"]
+
+
+def test_names_stay_text_everywhere(make_log):
+    name = '</script><b>"&$^$ --> ロボ\x01'
+    page = Page(
+        make_log(
+            robots=(name,),
+            task=name,
+            scene=name,
+            description=name,
+            settings={name: name},
+            checks=[check(1, name, 2, name=name)],
+            events=[{"t": 0, "source": name, "message": name}],
+        )
+    )
+    assert not page.all("b")
+    assert len(page.all("script")) == 2
+    assert page.texts("h1") == [name]
+    assert page.scene()["robots"][0]["name"] == name
+    for image in page.all("img"):
+        ElementTree.fromstring(base64.b64decode(image["src"].partition(",")[2]))
+
+
+@pytest.mark.parametrize("team", [True, False])
+@pytest.mark.parametrize("ticks", [0, 1])
+def test_the_shortest_runs_render(make_log, ticks, team):
+    page = Page(make_log(ticks=ticks, robots=("a",), team=team))
+    assert page.all("img")[-1]["alt"] == "Tick time"
+    assert len(page.all("canvas")) == ticks
+
+
+@pytest.mark.parametrize(("team", "bad"), [(True, np.nan), (False, np.nan), (True, np.inf)])
+def test_a_log_without_one_finite_value_renders(make_log, team, bad):
+    log = make_log(robots=("a",), team=team)
+    for key, values in log.items():
+        if values.dtype == float and key not in ("t", "scene/t"):
+            log[key] = np.full_like(values, bad)
+    assert Page(log).all("img")[-1]["alt"] == "Tick time"
+
+
+def test_the_animation_of_a_long_run_is_thinned_and_still_spans_it(make_log):
+    log = make_log(ticks=50_001)
+    scene = Page({key: log[key] for key in log if key == "t" or key.startswith("scene/")}).scene()
+    assert len(scene["times"]) <= 1500
+    assert (scene["times"][0], scene["times"][-1]) == (0, 500)
+    poses = np.frombuffer(base64.b64decode(scene["bodies"][0]["poses"]), "<f4").reshape(-1, 7)
+    np.testing.assert_allclose(poses[:, 0], scene["times"], rtol=1e-6)
+
+
+def test_only_a_sphere_centred_on_the_floor_becomes_a_hemisphere(make_log):
+    log = make_log()
+    scene = Page({key: log[key] for key in log if key == "t" or key.startswith("scene/")}).scene()
+    kinds = [body["shapes"][0]["kind"] for body in scene["bodies"]]
+    assert kinds == ["box", "hemisphere", "sphere"]
