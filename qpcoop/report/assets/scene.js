@@ -64,7 +64,9 @@ class Scene {
     const { middle, size } = bounds(this.points);
     this.middle = middle;
     this.radius = Math.max(Math.hypot(...size) / 2, 0.01);
-    this.flat = size[2] < 0.08 * Math.min(size[0], size[1]) && middle[2] < 0.25 * size[2];
+    const links = snapshots.flat().filter(({ role }) => role === "robot");
+    const swept = bounds(links.length ? links.map(({ matrix }) => originOf(matrix)) : this.points);
+    this.flat = swept.size[2] < 0.04 * Math.min(swept.size[0], swept.size[1]);
     this.actorRadius = Math.max(0.01, ...snapshots.map((parts) =>
       Math.hypot(...this.actorBounds(parts).size) / 2));
   }

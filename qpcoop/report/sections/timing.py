@@ -16,7 +16,7 @@ def section(record: Record) -> Section:
     bound = None
     if dt := record.summary.get("dt"):
         bound = (f"period, {1e3 * dt:g} ms", 1e3 * dt)
-        late = (f"{c.label} {(c.values > 1e3 * dt).sum():,}" for c in curves)
+        late = (f"{(c.values > 1e3 * dt).sum():,} for {c.label}" for c in curves)
         caption += f" Ticks longer than the period, out of {len(record.t):,}: {', '.join(late)}."
     panel = Panel("tick time (ms)", curves, span=(0.5, 1), bound=bound, logarithmic=True)
     return Section("Timing", [Chart("tick_time", "Tick time", caption, [panel])])
