@@ -1,4 +1,4 @@
-"""The report's colours and line styles."""
+"""The report's colours."""
 
 INK = "#1f2933"
 MUTED = "#66727f"
@@ -9,7 +9,6 @@ AXIS_COLORS = ("#d1352b", "#2e9147", "#2b5fd1")
 
 # Mostly Okabe and Ito's set, which readers with a colour deficiency can tell apart.
 _COLORS = ("#0072b2", "#e07b00", "#009e73", "#cc79a7", "#56b4e9", "#6b4c9a", "#8c613c", "#444444")
-_STYLES = ("-", "--", ":", "-.")
 
 DISTINCT_COLORS = len(_COLORS)
 
@@ -17,8 +16,3 @@ DISTINCT_COLORS = len(_COLORS)
 def nth_color(index: int) -> str:
     """Return the colour of the `index`-th of several like things."""
     return _COLORS[index % len(_COLORS)]
-
-
-def nth_style(index: int) -> str:
-    """Return the line style of the `index`-th of several curves of one colour."""
-    return _STYLES[index % len(_STYLES)]

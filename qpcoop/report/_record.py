@@ -28,7 +28,7 @@ class Record:
         self.t = self.series("t")
         self.summary: dict[str, Any] = self.json("summary") if "summary" in log else {}
         self.robots = self.owners("joints")
-        self.sources = self.owners("status")
+        self.sources = list(dict.fromkeys(self.owners("status") + self.owners("tick_time")))
         self.agents = self.owners("proposal")
 
     def __contains__(self, key: str) -> bool:

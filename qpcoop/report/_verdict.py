@@ -1,6 +1,7 @@
 """The top of the page: the verdict and the checks behind it."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -27,7 +28,7 @@ def headline(summary: Mapping[str, Any]) -> Markup:
     return tag(
         "header",
         tag("h1", scene_name(summary), " ", _badge(verdict(summary))),
-        tag("p", summary.get("description") or ""),
+        tag("p", *_with_code(summary.get("description") or "")),
         tag("p", " · ".join(facts), class_="note"),
     )
 
@@ -52,10 +53,21 @@ def checks_table(summary: Mapping[str, Any]) -> Markup:
     if not checks:
         return join([])
     rows = [
-        [check["name"], *_value_and_bound(check), _badge("passed" if check["passed"] else "failed")]
+        [_name(check), *_value_and_bound(check), _badge("passed" if check["passed"] else "failed")]
         for check in checks
     ]
     return tag("div", table(["Check", "Value", "Bound", "Result"], rows), class_="checks")
+
+
+def _with_code(text: str) -> list[str]:
+    """Set what a docstring puts between backticks as code."""
+    parts = re.split(r"`([^`]+)`", text)
+    return [tag("code", part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def _name(check: Mapping[str, Any]) -> Markup:
+    reason = [tag("p", check["error"], class_="note")] if check.get("error") else []
+    return join([check["name"], *reason])
 
 
 def _badge(word: str) -> Markup:

@@ -41,8 +41,8 @@ def test_only_inequalities_that_become_active_are_plotted(make_log):
 
 def test_an_agent_keeps_its_colour_in_every_figure(make_log):
     drawn = figures(make_log())
-    keys = ("activation", "difficulty", "clearance", "tick_time")
-    colors = {drawn[key].axes[0].lines[0 if key == "activation" else 1].get_color() for key in keys}
+    keys = ("difficulty", "clearance", "tick_time")
+    colors = {drawn[key].axes[0].lines[1].get_color() for key in keys}
     assert len(colors) == 1
     assert drawn["clearance"].axes[0].lines[0].get_color() not in colors
 

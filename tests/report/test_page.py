@@ -74,6 +74,11 @@ def test_a_check_shows_its_value_and_bound_in_a_readable_unit(make_log, entry, v
     assert Page(without_series(make_log(checks=[entry]))).texts("td")[1:3] == [value, bound]
 
 
+def test_a_check_that_could_not_be_measured_says_why(make_log):
+    entry = check(None, "m", at_most=1, passed=False) | {"error": "KeyError: 'c/joints'"}
+    assert "KeyError: 'c/joints'" in Page(without_series(make_log(checks=[entry]))).texts("p")
+
+
 def test_failed_checks_come_first(make_log):
     checks = [check(1, "", 2, name="good"), check(3, "", 2, passed=False, name="bad")]
     assert Page(without_series(make_log(checks=checks))).texts("td")[0] == "bad"

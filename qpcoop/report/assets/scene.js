@@ -4,7 +4,7 @@ const ROLE_COLORS = {
   robot: [0.7, 0.72, 0.75, 1],
   object: [0.2, 0.42, 0.72, 1],
   obstacle: [0.78, 0.24, 0.2, 1],
-  margin: [0.9, 0.35, 0.28, 0.14],
+  margin: [0.9, 0.35, 0.28, 0.2],
   goal: [0.15, 0.65, 0.35, 0.45],
 };
 const WALL_OPACITY = 0.18;
