@@ -1,0 +1,86 @@
+"""Checked conversion of users' numbers to arrays."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qpcoop.errors import InvalidInputError
+
+Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+def as_array(value: object, what: str) -> Array:
+    """Return a float copy of `value`. `what` names it in the error."""
+    try:
+        if value is None:
+            raise TypeError("it is None")
+        return np.array(value, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InvalidInputError(f"{what} must be numbers: {error}.") from None
+
+
+def require_finite(array: Array, what: str) -> None:
+    """Refuse NaN and infinity, naming the first such entry."""
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
+        raise InvalidInputError(f"{what} has NaN or infinity at index {where}; it must be finite.")
+
+
+def as_vector(value: object, size: int, what: str) -> Array:
+    """Return a copy of `value` as `size` finite numbers."""
+    vector = as_array(value, what)
+    if vector.shape != (size,):
+        raise InvalidInputError(f"{what} must have size {size}, not shape {vector.shape}.")
+    # A sum of squares is finite only if every term is, and far quicker than testing each.
+    if not math.isfinite(vector.dot(vector)):
+        require_finite(vector, what)
+    return vector
+
+
+def per_row(value: object, rows: int, what: str) -> Array:
+    """Return one number for each row, from one for all or one for each. Infinity is allowed."""
+    array = as_array(value, what)
+    if array.ndim == 0:
+        array = np.full(rows, array)
+    if array.shape != (rows,):
+        raise InvalidInputError(
+            f"{what} must be one number or one per row ({rows}), not shape {array.shape}."
+        )
+    if np.isnan(array).any():
+        raise InvalidInputError(f"{what} is NaN in row {int(np.isnan(array).argmax())}.")
+    return array
+
+
+def as_number(value: Any, what: str) -> float:
+    """Return `value` as a float that is not NaN."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if math.isnan(number):
+        raise InvalidInputError(f"{what} must be a number, not {value!r}.")
+    return number
+
+
+def non_negative(value: object, what: str) -> float:
+    """Return `value` as a finite float of at least zero."""
+    number = as_number(value, what)
+    if not 0 <= number < math.inf:
+        raise InvalidInputError(f"{what} must be finite and not negative, not {value!r}.")
+    return number
+
+
+def positive(value: object, what: str) -> float:
+    """Return `value` as a finite float above zero."""
+    number = as_number(value, what)
+    if not 0 < number < math.inf:
+        raise InvalidInputError(f"{what} must be finite and positive, not {value!r}.")
+    return number
+
+
+def excess(value: Array, lower: Array, upper: Array) -> Array:
+    """Return by how much each value is above its upper bound (+) or below its lower bound (-)."""
+    return value - np.minimum(np.maximum(value, lower), upper)

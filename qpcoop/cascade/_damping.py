@@ -1,0 +1,61 @@
+"""Damping near singularities, from the curvature that the linear rows leave out.
+
+A row's slack pulls on the variables with a force, and a curved row turns that force into a
+stiffness: force times curvature. A discrete loop that ignores a stiffness overshoots and shakes, as
+a stretched arm does. Each function here estimates one source of it. All are zero for a level that
+is met away from singularities, which is therefore solved exactly.
+"""
+
+import numpy as np
+
+from qpcoop._arrays import Array
+from qpcoop.cascade._level import Answer, Level
+from qpcoop.cascade._linalg import RANK_TOLERANCE, least_squares, svd
+
+_MOST = 1e4
+"""Inherited damping beyond this multiple of a level's own stiffness has already stopped it."""
+
+
+def of_weak_directions(level: Level) -> tuple[Array, float]:
+    """Return the damping for what the equalities ask of weak directions, and their least stiffness.
+
+    Along a direction of singular value s, a demand b is worth following only up to s^2 / c, for
+    curvature c: beyond that the second-order error exceeds the gain. The rest is left as slack.
+    """
+    weight = level.weight[level.equal]
+    bend = weight[:, None] * level.bend[level.equal]
+    left, values, _ = svd(weight[:, None] * level.reach)
+    stiffness = float(values[-1] ** 2) if len(values) else 0.0
+    curvature = bend.max(initial=0.0)
+    if curvature == 0:
+        return np.zeros(bend.shape[1]), stiffness
+    demand = left.T @ (weight * level.wanted)
+    worthwhile = np.zeros(len(demand))
+    worthwhile[: len(values)] = values**2 / curvature
+    surplus = demand - np.clip(demand, -worthwhile, worthwhile)
+    return np.abs(left @ surplus) @ bend, stiffness
+
+
+def of_blocked_rows(level: Level, answer: Answer, unconstrained: Array) -> Array:
+    """Return the damping for the slack that inequalities cause, which no singular value shows."""
+    slack = level.slack(answer.x) - level.equal * level.slack(unconstrained)
+    damping: Array = np.abs(level.weight**2 * slack) @ level.bend
+    return damping
+
+
+def of_rows_above(level: Level, answer: Answer, stiffness: float) -> Array:
+    """Return the damping for the force that this level puts on the curved rows that are held.
+
+    Near a singularity of those rows their null space turns quickly and the force grows without
+    bound. Only what exceeds the level's own `stiffness` needs damping.
+    """
+    freedom = level.freedom
+    force = (level.weight**2 * level.slack(answer.x)) @ level.matrix
+    if not freedom.held or np.abs(force).max() < RANK_TOLERANCE:
+        return np.zeros(len(force))
+    bend, bearing = np.concatenate(freedom.held_bend), freedom.held
+    if answer.multipliers is not None:
+        bearing = [*bearing, freedom.normals[answer.multipliers > 0]]
+    multipliers = least_squares(np.concatenate(bearing).T, force, RANK_TOLERANCE)
+    damping: Array = np.abs(multipliers[: len(bend)]) @ bend - stiffness
+    return np.clip(damping, 0.0, _MOST * level.weight.max() ** 2)
