@@ -1,0 +1,1 @@
+"""Controllers: each builds rows from tasks and calls the cascade."""

@@ -1,0 +1,96 @@
+"""What all controllers of one robot share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from time import perf_counter
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qpcoop._arrays import Array, as_number, positive
+from qpcoop.control._policy import Decision, Reading
+from qpcoop.control._step import Step
+from qpcoop.errors import InvalidInputError
+from qpcoop.model._robot import Robot
+from qpcoop.model._state import State
+from qpcoop.tasks._task import Task
+
+Levels: TypeAlias = Iterable[Task | Iterable[Task]]
+"""Highest priority first. A level is a list of tasks, or one task alone."""
+
+
+def checked_tasks(tasks: Task | Iterable[Task], robot: Robot) -> tuple[Task, ...]:
+    """Return the tasks, each checked against the robot."""
+    listed = tuple(tasks) if isinstance(tasks, Iterable) else (tasks,)
+    for task in listed:
+        if not isinstance(task, Task):
+            hint = " Call it to make one." if isinstance(task, type) else ""
+            raise InvalidInputError(f"Expected a task, not {task!r}.{hint}")
+        task.check(robot)
+    return listed
+
+
+def checked_levels(levels: Levels, robot: Robot) -> tuple[tuple[Task, ...], ...]:
+    """Return the levels, each task checked against the robot."""
+    if not isinstance(levels, Iterable):
+        raise InvalidInputError("levels must be a list of lists of tasks, highest priority first.")
+    return tuple(checked_tasks(level, robot) for level in levels)
+
+
+class BaseController(ABC):
+    """Keeps the clock and the kinematic state of one robot, and serves a run loop."""
+
+    def __init__(self, robot: Robot, dt: float) -> None:
+        if not isinstance(robot, Robot):
+            raise InvalidInputError(f"Expected a qc.Robot, not {type(robot).__name__}.")
+        self.robot, self.dt = robot, positive(dt, "dt")
+        self._state = State(robot)
+        self._next_time = 0.0
+        self._last_velocity = np.zeros(robot.nv)
+
+    def step(
+        self, q: ArrayLike, velocity: ArrayLike | None = None, *, time: float | None = None
+    ) -> Step:
+        """Return the command for one tick.
+
+        Args:
+            q: the measured configuration.
+            velocity: the measured velocity; by default the last command.
+            time: in s, for tasks that depend on it; by default `dt` after the last step, from 0.
+        """
+        step = self._solve(self._observe(q, velocity, time))
+        self._commanded(step.velocity)
+        return step
+
+    def decide(self, time: float, readings: Mapping[str, Reading]) -> Decision:
+        """Step for the one robot of a run."""
+        if len(readings) != 1:
+            raise InvalidInputError(
+                f"A controller commands one robot, but the run has {', '.join(readings)}."
+            )
+        ((name, reading),) = readings.items()
+        started = perf_counter()
+        step = self.step(reading.q, reading.velocity, time=time)
+        return Decision({name: self._command(step)}, {name: step}, {name: perf_counter() - started})
+
+    @abstractmethod
+    def tasks_of(self, robot: str) -> Sequence[Task]:
+        """Return all of the controller's tasks."""
+
+    @abstractmethod
+    def _solve(self, state: State) -> Step:
+        """Return the command at a state."""
+
+    def _command(self, step: Step) -> Array:
+        return step.velocity
+
+    def _observe(self, q: ArrayLike, velocity: ArrayLike | None, time: float | None) -> State:
+        state = self._state
+        state.update(q, velocity, self._next_time if time is None else as_number(time, "The time"))
+        if velocity is None:
+            state.velocity = self._last_velocity
+        return state
+
+    def _commanded(self, velocity: Array) -> None:
+        self._last_velocity, self._next_time = velocity.copy(), self._state.time + self.dt

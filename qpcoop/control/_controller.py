@@ -1,0 +1,107 @@
+"""The velocity controller."""
+
+from collections.abc import Iterable, Sequence
+
+from numpy.typing import ArrayLike
+
+from qpcoop._arrays import non_negative, per_row
+from qpcoop.control._base import BaseController, Levels, checked_levels, checked_tasks
+from qpcoop.control._resolver import HardRows, Resolver
+from qpcoop.control._saddle import STALLED, find_way_out
+from qpcoop.control._step import Step
+from qpcoop.control._terms import Term, velocity_terms
+from qpcoop.control._vehicle_arm import VehicleArm
+from qpcoop.model._robot import Robot
+from qpcoop.model._state import State
+from qpcoop.tasks._task import Task
+
+
+class Controller(BaseController):
+    """Turns tasks in order of priority into joint velocities.
+
+    Args:
+        robot: the robot.
+        hard: tasks that must hold. List `JointLimits()` here: nothing else limits the speed.
+        levels: lists of tasks, highest priority first. No level worsens one above it.
+        dt: the period in s.
+        solver: any name that qpsolvers has installed. `daqp` is the fastest.
+        damping: one number or one per level; adds `(damping * |velocity|)**2` to the level's cost.
+            Levels are damped near singularities without it.
+        compensate_base: solve the arm a second time, for the velocity that the base is measured to
+            have, so that a lagging base does not disturb the tool. `step` then needs `velocity`.
+        base_period: in s, for a base that takes commands less often than the arm. Implies
+            `compensate_base`.
+
+    Example:
+        >>> import qpcoop as qc
+        >>> robot = qc.Robot.load("youbot")
+        >>> reach = qc.PositionTask("tool", target=(1.0, 0.5, 0.3))
+        >>> controller = qc.Controller(robot, hard=[qc.JointLimits()], levels=[[reach]])
+        >>> print(controller.step(robot.home).status)
+        ok
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        hard: Iterable[Task] = (),
+        levels: Levels = (),
+        dt: float = 0.01,
+        solver: str = "osqp",
+        *,
+        damping: ArrayLike = 0.0,
+        compensate_base: bool = False,
+        base_period: float | None = None,
+    ) -> None:
+        super().__init__(robot, dt)
+        self.hard, self.levels = checked_tasks(hard, robot), checked_levels(levels, robot)
+        self.solver = solver
+        factors = per_row(damping, len(self.levels), "The damping")
+        self._damping = [non_negative(factor, "The damping") for factor in factors]
+        self._resolver = Resolver(solver)
+        self._vehicle_arm = None
+        if compensate_base or base_period is not None:
+            self._vehicle_arm = VehicleArm(robot, self.dt, base_period, solver)
+        self._searched: list[bytes] | None = None
+
+    def tasks_of(self, robot: str) -> Sequence[Task]:
+        return [*self.hard, *(task for level in self.levels for task in level)]
+
+    def _solve(self, state: State) -> Step:
+        hard, levels = self._terms(state)
+        step = self._resolve(state, hard, levels, self._damping)
+        if step.velocity.dot(step.velocity) < STALLED:
+            return self._unstall(state, hard, levels) or step
+        return step
+
+    def _terms(self, state: State) -> tuple[HardRows, list[list[Term]]]:
+        hard = HardRows(velocity_terms(self.hard, state, self.dt), self.robot.nv)
+        return hard, [velocity_terms(level, state, self.dt) for level in self.levels]
+
+    def _resolve(
+        self,
+        state: State,
+        hard: HardRows,
+        levels: Sequence[Sequence[Term]],
+        damping: Sequence[float] | None,
+    ) -> Step:
+        if self._vehicle_arm is None:
+            return self._resolver.solve(hard, levels, damping)
+        return self._vehicle_arm.solve(state, hard, levels, damping)
+
+    def _unstall(self, state: State, hard: HardRows, levels: list[list[Term]]) -> Step | None:
+        """Return a command that leaves a singular standstill, if there is one."""
+        # The search takes many kinematics passes, so it is not repeated at the same standstill.
+        standstill = [
+            (term.rows.lower.round(4) + 0.0).tobytes() for terms in levels for term in terms
+        ]
+        if standstill == self._searched:
+            return None
+        found = find_way_out(state, hard, levels)
+        if found is None:
+            self._searched = standstill
+            return None
+        index, nudge = found
+        step = self._resolver.solve(hard, [*levels[: index + 1], [nudge]])
+        step._levels = levels
+        return step

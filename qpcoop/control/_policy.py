@@ -1,0 +1,48 @@
+"""What a run loop needs from anything that commands robots."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from numpy.typing import ArrayLike
+
+from qpcoop._arrays import Array
+from qpcoop.control._step import Step
+from qpcoop.tasks._task import Task
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What one robot measures."""
+
+    q: Array
+    velocity: Array | None = None
+
+
+@dataclass
+class Decision:
+    """One tick's commands by robot, and what to log about them."""
+
+    commands: dict[str, Array]
+    steps: dict[str, Step] = field(default_factory=dict)
+    """By source: an agent, or the robot of a lone controller."""
+    seconds: dict[str, float] = field(default_factory=dict)
+    """The time that each source took."""
+    record: dict[str, ArrayLike] = field(default_factory=dict)
+    """Further values for the log, by key."""
+    events: dict[str, str] = field(default_factory=dict)
+    """News by source, logged whenever it changes."""
+
+
+class Policy(Protocol):
+    """Commands one robot or several. Every controller and every team is one."""
+
+    @property
+    def dt(self) -> float:
+        """The period in s."""
+
+    def decide(self, time: float, readings: Mapping[str, Reading]) -> Decision:
+        """Return the commands for one tick."""
+
+    def tasks_of(self, robot: str) -> Sequence[Task]:
+        """Return the tasks that act on a robot, from which a run learns of the obstacles."""

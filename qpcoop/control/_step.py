@@ -1,0 +1,144 @@
+"""What a controller returns each tick."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from qpcoop._arrays import Array, Mask
+from qpcoop.cascade import Status
+from qpcoop.control._terms import Term
+from qpcoop.errors import UnknownNameError, unknown_name
+from qpcoop.tasks._task import Task
+
+T = TypeVar("T")
+_BINDING = 1e-7
+
+
+@dataclass(frozen=True)
+class TaskReport:
+    """How one task fared in one tick. Each array has one entry per row."""
+
+    task: Task
+    name: str
+    """The task's name, numbered if several tasks share it."""
+    level: int | None
+    """From 0; None if the task is hard."""
+    rows: list[str]
+    value: Array
+    """The measured quantity or, for a row that bounds a rate, the commanded rate."""
+    error: Array
+    """How far the value is above its upper bound (+) or below its lower one (-)."""
+    slack: Array
+    """The rate by which the command misses the row, with the same sign."""
+    activation: Array
+    """1 for an equality and at a bound; falls as a sigmoid to 0 at `buffer` from the bound."""
+    binding: Mask
+    """The inequalities that the command presses against."""
+
+
+class _UnknownTaskError(UnknownNameError, KeyError):
+    """A mapping must raise `KeyError` for `in` and `get` to work."""
+
+
+class ByTask(Mapping[str, T], Generic[T]):
+    """A mapping by task name that also takes the task itself as a key."""
+
+    def __init__(self, reports: Sequence[TaskReport], pick: Callable[[TaskReport], T]) -> None:
+        self._reports, self._pick = reports, pick
+
+    def __getitem__(self, key: str | Task) -> T:
+        for report in self._reports:
+            if key is report.task or key == report.name:
+                return self._pick(report)
+        raise _UnknownTaskError(str(unknown_name("task", key, self)))
+
+    def __iter__(self) -> Iterator[str]:
+        return (report.name for report in self._reports)
+
+    def __len__(self) -> int:
+        return len(self._reports)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+
+class Step:
+    """A command, and how it came about. The diagnostics are computed when first asked for.
+
+    Attributes:
+        velocity: the command, in the order of `robot.model`.
+        status: `ok`, `recovering` or `degraded`. The command is safe to send under each.
+        violated: the hard rows that do not hold, as `task: row`.
+        failed_level: the level on which the solver failed, from 0, or None.
+    """
+
+    def __init__(
+        self,
+        velocity: Array,
+        status: Status,
+        hard: Sequence[Term],
+        levels: Sequence[Sequence[Term]],
+        violated: tuple[str, ...] = (),
+        failed_level: int | None = None,
+    ) -> None:
+        self.velocity, self.status = velocity, status
+        self.violated, self.failed_level = violated, failed_level
+        self._hard, self._levels = hard, levels
+        self._solution = velocity.copy()
+
+    def __repr__(self) -> str:
+        return f"<Step {self.status}{': ' * bool(self.reason)}{self.reason}>"
+
+    @property
+    def reason(self) -> str:
+        """Why the status is not `ok`, in words; empty if it is."""
+        reasons = [f"cannot hold {'; '.join(self.violated)}"] if self.violated else []
+        if self.failed_level is not None:
+            terms = self._levels[self.failed_level] if self.failed_level < len(self._levels) else ()
+            names = ", ".join(dict.fromkeys(term.task.name for term in terms)) or "least norm"
+            reasons.append(f"the solver failed on level {self.failed_level} ({names})")
+        return "; ".join(reasons)
+
+    @property
+    def tasks(self) -> ByTask[TaskReport]:
+        """A report for each task, hard ones first, by task or by name."""
+        return ByTask(self._reports, lambda report: report)
+
+    @property
+    def slack(self) -> ByTask[Array]:
+        """The rate by which the command misses each row, by task or by name."""
+        return ByTask(self._reports, lambda report: report.slack)
+
+    @property
+    def activity(self) -> ByTask[Array]:
+        """Each row's activation from 0 to 1, by task or by name."""
+        return ByTask(self._reports, lambda report: report.activation)
+
+    @cached_property
+    def _reports(self) -> list[TaskReport]:
+        reports: list[TaskReport] = []
+        for level, terms in [(None, self._hard), *enumerate(self._levels)]:
+            for task in {id(term.task): term.task for term in terms}.values():
+                parts = [term for term in terms if term.task is task]
+                namesakes = sum(report.task.name == task.name for report in reports)
+                name = f"{task.name}_{namesakes + 1}" if namesakes else task.name
+                rows = [term.row_name(row) for term in parts for row in range(len(term.rows))]
+                columns = zip(*(self._diagnose(term) for term in parts), strict=True)
+                reports.append(TaskReport(task, name, level, rows, *map(np.concatenate, columns)))
+        return reports
+
+    def _diagnose(self, term: Term) -> tuple[Array, Array, Array, Array, Mask]:
+        quantity, rows = term.quantity, term.rows
+        reached = rows.matrix @ self._solution
+        value = self._rate(term) if quantity.value is None else quantity.value
+        spare = np.minimum(value - quantity.lower, quantity.upper - value)
+        activation = (1 + np.cos(np.pi * np.clip(spare / term.task._buffer, 0, 1))) / 2
+        pressed = np.minimum(reached - rows.lower, rows.upper - reached) <= _BINDING
+        binding = pressed & (quantity.lower < quantity.upper)
+        return value, quantity.error, rows.slack(self._solution), activation, binding
+
+    def _rate(self, term: Term) -> Array:
+        return term.quantity.jacobian @ self._solution

@@ -1,0 +1,51 @@
+"""Vehicle-arm coordination: Algorithm 1 of Simetti et al."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qpcoop._arrays import positive
+from qpcoop.cascade._solution import worst
+from qpcoop.control._resolver import HardRows, Resolver
+from qpcoop.control._step import Step
+from qpcoop.control._terms import Term
+from qpcoop.errors import InvalidInputError
+from qpcoop.model._robot import Robot
+from qpcoop.model._state import State
+
+
+class VehicleArm:
+    """Commands the base from a whole-body solve, and the arm from one with the base as measured."""
+
+    def __init__(self, robot: Robot, dt: float, base_period: float | None, solver: str) -> None:
+        self._base = np.isin(np.arange(robot.nv), robot._joints.columns("base"))
+        if not self._base.any():
+            raise InvalidInputError(
+                f"{robot.name!r} has a fixed base: there is none to compensate."
+            )
+        ratio = 1.0 if base_period is None else positive(base_period, "base_period") / dt
+        self._ticks_per_base_tick = round(ratio)
+        if ratio < 0.5 or abs(ratio - round(ratio)) > 1e-6:
+            raise InvalidInputError(f"base_period ({base_period}) must be a multiple of dt ({dt}).")
+        self._whole_body, self._arm = Resolver(solver), Resolver(solver)
+        self._held: Step | None = None
+        self._age = 0
+
+    def solve(
+        self,
+        state: State,
+        hard: HardRows,
+        levels: Sequence[Sequence[Term]],
+        damping: Sequence[float] | None,
+    ) -> Step:
+        """Return the command, with the diagnostics of the arm's solve."""
+        if self._held is None or self._age >= self._ticks_per_base_tick:
+            self._held, self._age = self._whole_body.solve(hard, levels, damping), 0
+        self._age += 1
+        step = self._arm.solve(hard, levels, damping, (self._base, state.velocity))
+        step.velocity[self._base] = self._held.velocity[self._base]
+        step.status = worst((step.status, self._held.status))
+        step.violated = tuple(dict.fromkeys(self._held.violated + step.violated))
+        if step.failed_level is None:
+            step.failed_level = self._held.failed_level
+        return step

@@ -1,0 +1,1 @@
+"""Robots, their kinematic state and their geometry."""

@@ -1,0 +1,123 @@
+"""A model's joints by name: positions as people give them, and their limits."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+from numpy.typing import NDArray
+
+from qpcoop._arrays import Array, as_vector
+from qpcoop.errors import unknown_name
+
+_UNLIMITED = 1e10
+_POSITION_PARTS = {7: "x y z qx qy qz qw", 4: "qx qy qz qw", 3: "x y z"}
+_VELOCITY_PARTS = {6: "vx vy vz wx wy wz", 3: "x y z", 2: "x y"}
+
+
+class Joints:
+    """The joints of a `pinocchio.Model`.
+
+    Attributes:
+        names: one per position. A joint with several has names such as `base_x` and `base_qw`.
+        velocity_names: one per entry of the velocity.
+        owner: per entry of the velocity, the index of its joint in the model.
+        continuous: which positions are angles that `q` stores as cosine and sine.
+        lower, upper, speed: limits per entry of the velocity, infinite where there is none.
+        limited: which entries of the velocity have a position limit.
+        q_index: per entry of the velocity, the entry of `q` that `lower` and `upper` bound.
+    """
+
+    def __init__(self, model: Any, groups: Mapping[str, Sequence[str]]) -> None:
+        self._model = model
+        self.names: list[str] = []
+        self.velocity_names: list[str] = []
+        self._columns: dict[str, list[int]] = {}
+        source, continuous, owner = [], [], []
+        self.lower, self.upper = np.full(model.nv, -np.inf), np.full(model.nv, np.inf)
+        self.q_index = np.zeros(model.nv, dtype=int)
+        for index in range(1, model.njoints):
+            joint, name = model.joints[index], model.names[index]
+            self._columns[name] = list(range(joint.idx_v, joint.idx_v + joint.nv))
+            self.velocity_names += _part_names(name, joint.nv, _VELOCITY_PARTS)
+            owner += [index] * joint.nv
+            count = 1 if joint.nv == 1 else joint.nq
+            planar = joint.shortname() == "JointModelPlanar"
+            self.names += _part_names(
+                name, count, {4: "x y cos sin"} if planar else _POSITION_PARTS
+            )
+            source += range(joint.idx_q, joint.idx_q + count)
+            continuous += [count < joint.nq] * count
+            if joint.nq == joint.nv:
+                columns, entries = self._columns[name], source[len(source) - count :]
+                self.q_index[columns] = entries
+                self.lower[columns] = model.lowerPositionLimit[entries]
+                self.upper[columns] = model.upperPositionLimit[entries]
+        self.lower[self.lower < -_UNLIMITED] = -np.inf
+        self.upper[self.upper > _UNLIMITED] = np.inf
+        self.limited = np.isfinite(self.lower) | np.isfinite(self.upper)
+        self.speed: Array = np.where(model.velocityLimit < _UNLIMITED, model.velocityLimit, np.inf)
+        self.owner, self._source = np.array(owner, dtype=int), np.array(source, dtype=int)
+        self.continuous = np.array(continuous, dtype=bool)
+        for column, name in enumerate(self.velocity_names):
+            self._columns.setdefault(name, [column])
+        self.groups = {group: list(members) for group, members in groups.items()}
+        for group, members in self.groups.items():
+            self._columns.setdefault(group, self.columns(members).tolist())
+
+    def columns(self, names: str | Iterable[str] | None) -> NDArray[np.intp]:
+        """Return the entries of the velocity that belong to joints or groups; all for None."""
+        if names is None:
+            return np.arange(self._model.nv)
+        columns: list[int] = []
+        for name in [names] if isinstance(names, str) else names:
+            if name not in self._columns:
+                raise unknown_name("joint or group", name, self._columns)
+            columns += self._columns[name]
+        return np.array(list(dict.fromkeys(columns)), dtype=np.intp)
+
+    def positions(self, q: Array) -> Array:
+        """Return one position per name. Continuous joints give an angle in (-pi, pi]."""
+        positions, cosine = q[self._source], self._source[self.continuous]
+        positions[self.continuous] = np.arctan2(q[cosine + 1], q[cosine])
+        return positions
+
+    def position_limits(self) -> Array:
+        """Return the lower and the upper limit per name, as two rows."""
+        limits = np.full((2, self._model.nq), np.inf) * [[-1.0], [1.0]]
+        limits[:, self.q_index[self.limited]] = self.lower[self.limited], self.upper[self.limited]
+        return limits[:, self._source]
+
+    def configuration(self, positions: Array) -> Array:
+        """Return the `q` for one position per name."""
+        q, cosine = np.zeros(self._model.nq), self._source[self.continuous]
+        q[self._source] = positions
+        q[cosine], q[cosine + 1] = np.cos(q[cosine]), np.sin(q[cosine])
+        return np.asarray(pin.normalize(self._model, q))
+
+    def updated(self, q: Array, changes: Mapping[str, object]) -> Array:
+        """Return `q` with new positions for joints, or lists of them for groups."""
+        positions = self.positions(q)
+        for key, value in changes.items():
+            if key not in self.names and key not in self.groups:
+                raise unknown_name("joint or group", key, [*self.names, *self.groups])
+            members = [key] if key in self.names else self._position_names(self.groups[key])
+            values = [value] if np.ndim(value) == 0 else value  # type: ignore[arg-type]
+            entries = [self.names.index(name) for name in members]
+            positions[entries] = as_vector(values, len(members), f"The position of {key!r}")
+        return self.configuration(positions)
+
+    def _position_names(self, members: Sequence[str]) -> list[str]:
+        names = []
+        for index in dict.fromkeys(self.owner[self.columns(members)].tolist()):
+            joint = self._model.joints[index]
+            inside = (self._source >= joint.idx_q) & (self._source < joint.idx_q + joint.nq)
+            names += [self.names[entry] for entry in np.flatnonzero(inside)]
+        return names
+
+
+def _part_names(joint: str, count: int, parts: Mapping[int, str]) -> list[str]:
+    if count == 1:
+        return [joint]
+    suffixes = parts[count].split() if count in parts else map(str, range(count))
+    return [f"{joint}_{suffix}" for suffix in suffixes]

@@ -1,0 +1,113 @@
+"""Poses and twists.
+
+A twist is linear then angular velocity, in world axes, about the origin of the frame that it
+moves. Every Jacobian in qpcoop maps joint velocities to such a twist.
+"""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pinocchio as pin
+from numpy.typing import ArrayLike
+
+from qpcoop._arrays import Array, as_array, as_vector, require_finite
+from qpcoop.errors import InvalidInputError
+
+Pose: TypeAlias = Any
+"""A `pinocchio.SE3`, which has no type stubs. Arguments may also be 4x4 matrices."""
+
+_IDENTITY = np.eye(3)
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
+
+
+def pose(position: ArrayLike = (0.0, 0.0, 0.0), rpy: ArrayLike = (0.0, 0.0, 0.0)) -> Pose:
+    """Return the pose with a position, and roll, pitch and yaw about fixed axes as in a URDF."""
+    rotation = pin.rpy.rpyToMatrix(as_vector(rpy, 3, "Roll, pitch and yaw"))
+    return pin.SE3(rotation, as_vector(position, 3, "The position"))
+
+
+def as_rotation(value: object, what: str) -> Array:
+    """Return a rotation matrix, from one or from a pose. Rounded entries are made exact."""
+    rotation = as_array(getattr(value, "rotation", value), what)
+    if rotation.shape == (4, 4):
+        rotation = rotation[:3, :3]
+    if rotation.shape != (3, 3):
+        raise InvalidInputError(f"{what} must be a 3x3 rotation, not shape {rotation.shape}.")
+    require_finite(rotation, what)
+    distortion = np.abs(rotation @ rotation.T - _IDENTITY).max()
+    if distortion > 1e-2 or np.linalg.det(rotation) < 0:
+        raise InvalidInputError(
+            f"{what} is no rotation: its axes must be orthonormal, right-handed."
+        )
+    if distortion > 1e-9:
+        left, _, right = np.linalg.svd(rotation)
+        rotation = left @ right
+    return rotation
+
+
+def as_pose(value: object, what: str) -> Pose:
+    """Return a new `pinocchio.SE3`, from one or from a 4x4 matrix."""
+    matrix = as_array(getattr(value, "homogeneous", value), what)
+    if matrix.shape != (4, 4):
+        raise InvalidInputError(
+            f"{what} must be a pinocchio.SE3 or a 4x4 matrix, not shape {matrix.shape}."
+        )
+    require_finite(matrix, what)
+    if np.abs(matrix[3] - (0, 0, 0, 1)).max() > 1e-9:
+        raise InvalidInputError(f"{what} must end in the row 0 0 0 1. Is it transposed?")
+    return pin.SE3(as_rotation(matrix, what), matrix[:3, 3])
+
+
+def as_placement(value: object, what: str) -> Pose:
+    """Return a pose from one, or from a position alone."""
+    if not isinstance(value, pin.SE3) and as_array(value, what).ndim == 1:
+        return pin.SE3(_IDENTITY, as_vector(value, 3, what))
+    return as_pose(value, what)
+
+
+def as_direction(value: object, what: str) -> Array:
+    """Return a unit vector, from any vector or from `x`, `y`, `z`, `-x`, `-y` or `-z`."""
+    if isinstance(value, str) and value.removeprefix("-") in ("x", "y", "z"):
+        axis: Array = _IDENTITY["xyz".index(value[-1])] * (-1.0 if value[0] == "-" else 1.0)
+        return axis
+    vector = as_vector(value, 3, what)
+    if not vector.any():
+        raise InvalidInputError(f"{what} is zero, so it has no direction.")
+    return vector / float(np.linalg.norm(vector))
+
+
+def cross(first: Array, second: Array) -> Array:
+    """Return cross products along the first axis, several times quicker than `numpy.cross`."""
+    product: Array = first[_NEXT] * second[_LAST] - first[_LAST] * second[_NEXT]
+    return product
+
+
+def shifted(jacobian: Array, lever: Array) -> Array:
+    """Return a Jacobian or a twist about the point of the same body that lies `lever` further."""
+    moved = jacobian.copy()
+    moved[:3] -= pin.skew(lever).dot(jacobian[3:])
+    return moved
+
+
+def displacement(start: Pose, end: Pose) -> Array:
+    """Return the twist that, held for one second, takes `start` straight to `end`."""
+    turn = pin.log3(end.rotation.dot(start.rotation.T))
+    return np.concatenate((end.translation - start.translation, turn))
+
+
+def displaced(start: Pose, twist: Array) -> Pose:
+    """Return the pose that `start` reaches under a twist held for one second."""
+    return pin.SE3(pin.exp3(twist[3:]).dot(start.rotation), start.translation + twist[:3])
+
+
+def mean_pose(poses: Sequence[Pose]) -> Pose:
+    """Return the mean of poses that lie close together."""
+    steps = [displacement(poses[0], other) for other in poses[1:]]
+    return displaced(poses[0], sum(steps, np.zeros(6)) / len(poses))
+
+
+def pose_vector(value: Pose) -> Array:
+    """Return a pose as `x y z qx qy qz qw`."""
+    vector: Array = pin.SE3ToXYZQUAT(value)
+    return vector

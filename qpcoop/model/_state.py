@@ -1,0 +1,82 @@
+"""A robot's kinematics at one configuration."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+import pinocchio as pin
+from numpy.typing import ArrayLike
+
+from qpcoop._arrays import Array, as_vector
+from qpcoop.model._spatial import Pose
+
+if TYPE_CHECKING:
+    from qpcoop.model._robot import Robot
+
+
+class Frame(ABC):
+    """A frame that is computed from a robot's own frames. Any task takes one in place of a name."""
+
+    @abstractmethod
+    def locate(self, state: State) -> tuple[Pose, Array]:
+        """Return the frame's pose in the world and its 6 x nv Jacobian."""
+
+
+FrameLike: TypeAlias = str | Frame
+
+
+class State:
+    """What tasks read: the configuration, and kinematics that are computed once for it.
+
+    Attributes:
+        robot: the robot.
+        q: its configuration.
+        velocity: its measured velocity or, for want of one, the last command.
+        time: in s.
+        data: the `pinocchio.Data`, with joint placements and Jacobians up to date.
+    """
+
+    def __init__(self, robot: Robot) -> None:
+        self.robot = robot
+        self.data = robot.model.createData()
+        self.q: Array = robot.home
+        self.velocity: Array = np.zeros(robot.nv)
+        self.time = 0.0
+        self._located: dict[FrameLike, tuple[Pose, Array]] = {}
+
+    def update(self, q: ArrayLike, velocity: ArrayLike | None = None, time: float = 0.0) -> State:
+        """Move this state to another configuration, and return it."""
+        robot = self.robot
+        checked = robot.as_configuration(q)
+        if velocity is not None:
+            self.velocity = as_vector(velocity, robot.nv, "The velocity")
+        self.q, self.time, self._located = checked, time, {}
+        pin.computeJointJacobians(robot.model, self.data, checked)
+        return self
+
+    def locate(self, frame: FrameLike) -> tuple[Pose, Array]:
+        """Return a frame's pose and Jacobian. Tasks share both, so do not change them."""
+        located = self._located.get(frame)
+        if located is None:
+            if isinstance(frame, Frame):
+                located = frame.locate(self)
+            else:
+                model, index = self.robot.model, self.robot.frame_index(frame)
+                jacobian = pin.getFrameJacobian(model, self.data, index, pin.LOCAL_WORLD_ALIGNED)
+                located = pin.updateFramePlacement(model, self.data, index), jacobian.reshape(6, -1)
+            self._located[frame] = located
+        return located
+
+    def pose(self, frame: FrameLike) -> Pose:
+        """Return a frame's pose in the world."""
+        return self.locate(frame)[0].copy()
+
+    def position(self, frame: FrameLike) -> Array:
+        """Return a frame's origin in the world."""
+        return np.array(self.locate(frame)[0].translation)
+
+    def jacobian(self, frame: FrameLike) -> Array:
+        """Return a frame's Jacobian: linear then angular, in world axes, about its origin."""
+        return self.locate(frame)[1].copy()

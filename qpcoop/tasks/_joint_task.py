@@ -1,0 +1,49 @@
+"""What the tasks on a set of joints share."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, TypeAlias, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qpcoop._arrays import Array
+from qpcoop.model._robot import Robot
+from qpcoop.tasks._task import Task, TaskOptions
+
+JointNames: TypeAlias = str | Iterable[str] | None
+"""Joints or groups by name. None leaves the choice to the task."""
+
+
+class Selection(NamedTuple):
+    """Some entries of one robot's velocity."""
+
+    robot: Robot
+    columns: NDArray[np.intp]
+    matrix: Array
+    names: list[str]
+    zero: Array
+
+
+class JointTask(Task):
+    """A task whose rows are single joints."""
+
+    _curved = False
+
+    def __init__(self, joints: JointNames, **options: Unpack[TaskOptions]) -> None:
+        super().__init__(**options)
+        self._joints = joints if joints is None or isinstance(joints, str) else list(joints)
+        self._selection: Selection | None = None
+
+    def check(self, robot: Robot) -> None:
+        self.measure(robot.state(robot.home))
+
+    def _columns(self, robot: Robot) -> NDArray[np.intp]:
+        return robot._joints.columns(self._joints)
+
+    def _select(self, robot: Robot) -> Selection:
+        if self._selection is None or self._selection.robot is not robot:
+            columns = self._columns(robot)
+            names = [robot._joints.velocity_names[column] for column in columns]
+            matrix = np.eye(robot.nv)[columns]
+            self._selection = Selection(robot, columns, matrix, names, np.zeros(len(columns)))
+        return self._selection

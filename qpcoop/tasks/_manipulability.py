@@ -1,0 +1,99 @@
+"""Yoshikawa's manipulability."""
+
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qpcoop._arrays import Array, positive
+from qpcoop.cascade._linalg import svd
+from qpcoop.errors import InvalidInputError
+from qpcoop.model._robot import Robot
+from qpcoop.model._spatial import cross
+from qpcoop.model._state import FrameLike, State
+from qpcoop.tasks._frame_task import TWIST_AXES, Axes, FrameTask, select_axes
+from qpcoop.tasks._joint_task import JointNames
+from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._task import Setting, TaskOptions
+
+
+class ManipulabilityTask(FrameTask):
+    """A task on the product of the singular values of a frame's Jacobian."""
+
+    def __init__(
+        self, frame: FrameLike, joints: JointNames, axes: Axes, **options: Unpack[TaskOptions]
+    ) -> None:
+        super().__init__(frame, **options)
+        self._joints = joints if joints is None or isinstance(joints, str) else list(joints)
+        self._rows = select_axes(axes, TWIST_AXES)[0]
+        self._bound: tuple[Robot, NDArray[np.intp], Array] | None = None
+
+    def check(self, robot: Robot) -> None:
+        self.manipulability(robot.state(robot.home))
+
+    def _bind(self, robot: Robot, jacobian: Array) -> tuple[Robot, NDArray[np.intp], Array]:
+        """Return the chain's columns, and which joint carries which."""
+        joints = robot._joints
+        columns = joints.columns(self._joints)
+        if self._joints is None:
+            columns = np.setdiff1d(columns, joints.columns("base"))
+        columns = columns[jacobian[:, columns].any(axis=0)]
+        if not len(columns):
+            raise InvalidInputError(f"None of the joints moves {self.frame}: no manipulability.")
+        return robot, columns, (joints.owner[columns, None] >= joints.owner).astype(float)
+
+    def manipulability(self, state: State) -> tuple[float, Array]:
+        """Return the manipulability and its gradient with respect to the velocity.
+
+        With C the derivative of the product by the Jacobian, and (v, w) the Jacobian's columns, a
+        joint k turns the columns of the joints that it carries by w_k, and moves the frame's origin
+        by v_k for the joints that carry it.
+        """
+        jacobian = state.locate(self.frame)[1]
+        if self._bound is None or self._bound[0] is not state.robot:
+            self._bound = self._bind(state.robot, jacobian)
+        _, columns, carried = self._bound
+        chain = jacobian[:, columns]
+        left, values, right = svd(chain[self._rows])
+        count = len(values)
+        others = np.where(np.eye(count, dtype=bool), 1.0, values).prod(axis=1)
+        c = np.zeros_like(chain)
+        c[self._rows] = (left[:, :count] * others) @ right[:count]
+        turned = (cross(chain[:3], c[:3]) + cross(chain[3:], c[3:])) @ carried
+        moved = cross(c[:3], chain[3:]) @ (1.0 - carried)
+        gradient = (jacobian[3:] * turned + jacobian[:3] * moved).sum(axis=0)
+        return float(others[0] * values[0]), gradient
+
+
+class ManipulabilityLimit(ManipulabilityTask):
+    """Keeps an arm away from singularities.
+
+    The value is the product of the singular values of the arm's Jacobian, which is
+    `sqrt(det(J J^T))` for an arm of enough joints.
+
+    Args:
+        frame: the arm's end.
+        lower: the least manipulability.
+        joints: the arm. By default every joint that moves the frame, but for the base.
+        axes: the Jacobian's rows to count, of `x y z rx ry rz`.
+    """
+
+    lower = Setting(positive)
+
+    def __init__(
+        self,
+        frame: FrameLike,
+        lower: float,
+        *,
+        joints: JointNames = None,
+        axes: Axes = None,
+        **options: Unpack[TaskOptions],
+    ) -> None:
+        self.lower = lower
+        self._scale, self._buffer = self.lower, self.lower / 2
+        super().__init__(frame, joints, axes, **options)
+
+    def measure(self, state: State) -> Quantity:
+        value, gradient = self.manipulability(state)
+        bounds = np.array([self.lower]), np.array([np.inf])
+        return Quantity._trusted(np.array([value]), gradient[None], *bounds, (str(self.frame),))

@@ -1,0 +1,71 @@
+"""A preferred posture."""
+
+from collections.abc import Mapping
+from typing import Unpack
+
+import numpy as np
+import pinocchio as pin
+from numpy.typing import ArrayLike, NDArray
+
+from qpcoop._arrays import Array, as_array, require_finite
+from qpcoop.errors import InvalidInputError
+from qpcoop.model._robot import Robot
+from qpcoop.model._state import State
+from qpcoop.tasks._joint_task import JointNames, JointTask
+from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._task import Setting, TaskOptions
+
+
+def _as_posture(value: object, what: str) -> Array | dict[str, ArrayLike] | None:
+    if value is None or isinstance(value, Mapping):
+        return None if value is None else dict(value)
+    posture = as_array(value, what)
+    require_finite(posture, what)
+    return posture
+
+
+class PostureTask(JointTask):
+    """Draws joints toward a configuration. The value is each joint's error in rad or m.
+
+    Args:
+        target: a configuration, or positions by name over the robot's home. None is the home.
+        joints: the joints to draw. By default all but the base's, which is left free to travel.
+    """
+
+    target = Setting(_as_posture)
+    _gain = 1.0
+
+    def __init__(
+        self,
+        target: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        *,
+        joints: JointNames = None,
+        **options: Unpack[TaskOptions],
+    ) -> None:
+        super().__init__(joints, **options)
+        self.target = target
+        self._resolved: tuple[object, Robot | None, Array] = (None, None, np.empty(0))
+
+    def _columns(self, robot: Robot) -> NDArray[np.intp]:
+        if self._joints is None:
+            return np.setdiff1d(np.arange(robot.nv), robot._joints.columns("base"))
+        return super()._columns(robot)
+
+    def _configuration(self, robot: Robot) -> Array:
+        target = self.target
+        if self._resolved[0] is not target or self._resolved[1] is not robot:
+            try:
+                q = robot.as_configuration({} if target is None else target)
+            except InvalidInputError as error:
+                raise InvalidInputError(f"The target of PostureTask: {error}") from None
+            self._resolved = target, robot, q
+        return target if isinstance(target, np.ndarray) else self._resolved[2]
+
+    def measure(self, state: State) -> Quantity:
+        robot, columns, jacobian, names, zero = self._select(state.robot)
+        target = self._configuration(robot)
+        if robot.nv > robot.model.njoints - 1:
+            # Only a joint of several DOF, such as a ball, has an error that is not linear.
+            jacobian = pin.dDifference(robot.model, target, state.q, pin.ARG1)[columns]
+        error = pin.difference(robot.model, target, state.q)[columns]
+        return Quantity._trusted(error, jacobian, zero, zero, names)

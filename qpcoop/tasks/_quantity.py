@@ -1,0 +1,83 @@
+"""What a task measures."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qpcoop._arrays import Array, excess, per_row, require_finite
+from qpcoop.cascade import Rows
+from qpcoop.errors import InvalidInputError
+
+
+class Quantity:
+    """Values that must stay between bounds: `lower <= value <= upper`.
+
+    A controller turns it into rows on its command, whether that is a velocity or an acceleration.
+
+    Args:
+        value: one number per row. None bounds the rate `jacobian @ velocity` itself.
+        jacobian: the value's derivative with respect to the velocity, one row per value.
+        lower, upper: the bounds; equal for an equality.
+        rate: how fast the bounds gain on the value while the robot stands still.
+        names: one per row, for messages and logs.
+    """
+
+    __slots__ = ("_box", "_equality", "jacobian", "lower", "names", "rate", "upper", "value")
+
+    def __init__(
+        self,
+        value: ArrayLike | None,
+        jacobian: ArrayLike,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        *,
+        rate: ArrayLike | None = None,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        rows = Rows(jacobian, lower, upper)
+        self.jacobian, self.lower, self.upper = rows.matrix, rows.lower, rows.upper
+        self.value = None if value is None else finite_per_row(value, len(rows), "The value")
+        self.rate = None if rate is None else finite_per_row(rate, len(rows), "The rate")
+        if names is not None and len(names) != len(rows):
+            raise InvalidInputError(f"There are {len(names)} names for {len(rows)} rows.")
+        self.names = names
+        self._equality = bool((self.lower == self.upper).all())
+        # The Jacobian is the identity, so a solver can take the rows as bounds on its variables.
+        self._box = False
+
+    @classmethod
+    def _trusted(
+        cls,
+        value: Array | None,
+        jacobian: Array,
+        lower: Array,
+        upper: Array,
+        names: Sequence[str] | None,
+        rate: Array | None = None,
+        box: bool = False,
+    ) -> Self:
+        """Build a quantity from valid arrays, without a copy. `lower is upper` marks equalities."""
+        quantity = cls.__new__(cls)
+        quantity.value, quantity.jacobian = value, jacobian
+        quantity.lower, quantity.upper, quantity.rate = lower, upper, rate
+        quantity.names, quantity._equality, quantity._box = names, lower is upper, box
+        return quantity
+
+    def __len__(self) -> int:
+        return len(self.jacobian)
+
+    @property
+    def error(self) -> Array:
+        """How far each value is above its upper bound (+) or below its lower one (-)."""
+        if self.value is None:
+            return np.zeros(len(self))
+        return excess(self.value, self.lower, self.upper)
+
+
+def finite_per_row(value: object, count: int, what: str) -> Array:
+    """Return one finite number for each row."""
+    array = per_row(value, count, what)
+    require_finite(array, what)
+    return array

@@ -1,0 +1,170 @@
+"""The base of every task."""
+
+import copy
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Generic, TypedDict, TypeVar, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qpcoop._arrays import Array, as_array, non_negative, positive, require_finite
+from qpcoop.cascade import Rows
+from qpcoop.cascade._rows import as_weights
+from qpcoop.errors import InvalidInputError
+from qpcoop.model._robot import Robot
+from qpcoop.model._state import State
+from qpcoop.tasks._quantity import Quantity, finite_per_row
+
+T = TypeVar("T")
+
+
+class Setting(Generic[T]):
+    """An attribute that is checked whenever it is set, so that a running loop never has to."""
+
+    def __init__(self, convert: Callable[[Any, str], T]) -> None:
+        self._convert = convert
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name, self._slot = name, f"_{name}"
+
+    def __get__(self, task: object, owner: type | None = None) -> T:
+        value: T = self if task is None else getattr(task, self._slot)  # type: ignore[assignment]
+        return value
+
+    def __set__(self, task: object, value: Any) -> None:
+        setattr(
+            task, self._slot, self._convert(value, f"The {self._name} of {type(task).__name__}")
+        )
+
+
+def _as_weight(value: object, what: str) -> Array:
+    weight = as_array(value, what)
+    return as_weights(weight, weight.size).reshape(weight.shape)
+
+
+def _as_feed_forward(value: object, what: str) -> Array | None:
+    if value is None:
+        return None
+    array = as_array(value, what)
+    require_finite(array, what)
+    return array
+
+
+class TaskOptions(TypedDict, total=False):
+    """The keyword arguments of every task. See `Task`."""
+
+    gain: float
+    weight: ArrayLike
+    margin: float
+    rate: ArrayLike | None
+    buffer: float
+    name: str
+
+
+class Task(ABC):
+    """Something that must hold. Any task can be hard or sit in a level.
+
+    A task measures a `Quantity`. At velocity level each of its rows becomes
+    `gain * (lower - value) + rate <= jacobian @ velocity <= gain * (upper - value) + rate`.
+
+    Every option is also an attribute, and may be set while a controller runs.
+
+    Args:
+        gain: in 1/s, how fast an error decays or a bound may be approached. At most `1 / dt` is used.
+        weight: the price of slack within the task's level; one number or one per row.
+        margin: keeps the value this far inside an inequality's bounds. Round an equality it is a
+            dead band.
+        rate: feed-forward, the speed of the target or the bounds; one number or one per row.
+        buffer: how far from a bound the reported activation starts to rise.
+        name: for messages and logs. By default `PoseTask` is `pose`, and so on.
+
+    Example:
+        >>> class ElbowOut(Task):
+        ...     def measure(self, state):
+        ...         y, dy = state.position("elbow")[1], state.jacobian("elbow")[1]
+        ...         return Quantity(y, dy, lower=0.2)
+    """
+
+    gain = Setting(non_negative)
+    weight = Setting(_as_weight)
+    margin = Setting(non_negative)
+    rate = Setting(_as_feed_forward)
+    buffer = Setting(positive)
+
+    _gain: float = 5.0
+    _weight: Array = np.array(1.0)
+    _margin: float = 0.0
+    _rate: Array | None = None
+    _buffer: float = 0.1
+    name: str = "task"
+
+    _scale: float = 1.0
+    """The size of one unit of the value against 1 m or 1 rad."""
+    _curved: ClassVar[bool] = True
+    """Whether the value is nonlinear in the joints, and so has singularities."""
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls):
+            words = re.findall(
+                r"[A-Z]?[a-z0-9]+|[A-Z]+(?![a-z])", cls.__name__.removesuffix("Task")
+            )
+            cls.name = "_".join(words).lower() or "task"
+        # A subclass may state defaults as plain class attributes.
+        for option in TaskOptions.__annotations__.keys() & vars(cls).keys() - {"name"}:
+            default = vars(cls)[option]
+            delattr(cls, option)
+            getattr(Task, option).__set__(cls, default)
+
+    def __init__(self, **options: Unpack[TaskOptions]) -> None:
+        for option, value in options.items():
+            if option not in TaskOptions.__annotations__:
+                known = ", ".join(TaskOptions.__annotations__)
+                raise InvalidInputError(
+                    f"{type(self).__name__} has no option {option!r}. Every task takes {known}."
+                )
+            setattr(self, option, value)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name!r}>"
+
+    @abstractmethod
+    def measure(self, state: State) -> Quantity | Rows | Sequence[Quantity]:
+        """Return what must hold at this state. `Rows` bound the velocity without feedback."""
+
+    def check(self, robot: Robot) -> None:  # noqa: B027
+        """Raise if the task cannot serve this robot. A controller calls it once, when built."""
+
+    def _evaluate(self, state: State) -> Sequence[Quantity]:
+        """Return the task's quantities, with the margin and the feed-forward in the first."""
+        measured = self.measure(state)
+        if isinstance(measured, Rows):
+            measured = Quantity(None, measured.matrix, measured.lower, measured.upper)
+        parts = measured if isinstance(measured, list | tuple) else (measured,)
+        for part in parts:
+            if not isinstance(part, Quantity):
+                raise InvalidInputError(
+                    f"measure must return a Quantity, not {type(part).__name__}."
+                )
+            if part.jacobian.shape[1] != state.robot.nv:
+                raise InvalidInputError(
+                    f"The Jacobian has {part.jacobian.shape[1]} columns, but the robot's velocity "
+                    f"has {state.robot.nv} entries."
+                )
+        if parts and (self._margin or self._rate is not None):
+            return (self._adjusted(parts[0]), *parts[1:])
+        return parts
+
+    def _adjusted(self, measured: Quantity) -> Quantity:
+        quantity = copy.copy(measured)
+        if self._rate is not None:
+            rate = finite_per_row(self._rate, len(quantity), "The rate")
+            quantity.rate = rate if quantity.rate is None else quantity.rate + rate
+        if self._margin:
+            width = quantity.upper - quantity.lower
+            inset = np.where(width == 0, -self._margin, np.minimum(self._margin, width / 2))
+            quantity.lower = quantity.lower + inset
+            quantity.upper = np.maximum(quantity.upper - inset, quantity.lower)
+            quantity._equality = False
+        return quantity
