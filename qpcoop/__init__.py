@@ -1,0 +1,84 @@
+"""Strict-priority QP control for robot arms, dual-arm robots and teams.
+
+The names here are the public interface. A name or a module that starts with `_` is not.
+"""
+
+from qpcoop import checks
+from qpcoop._run import Run, run
+from qpcoop.cascade import Rows, Solution, Status, solve_cascade
+from qpcoop.control._controller import Controller
+from qpcoop.control._policy import Decision, Policy, Reading
+from qpcoop.control._step import Step, TaskReport
+from qpcoop.errors import FileError, InvalidInputError, QpcoopError, UnknownNameError
+from qpcoop.model._frames import Offset
+from qpcoop.model._robot import Robot
+from qpcoop.model._shapes import Box, Cylinder, Shape, Sphere
+from qpcoop.model._spatial import pose
+from qpcoop.model._state import Frame, State
+from qpcoop.sim._check import Check
+from qpcoop.sim._plant import KinematicPlant, Plant
+from qpcoop.sim._problem import Payload, Problem
+from qpcoop.sim._scenes import load_scene
+from qpcoop.tasks._joint_limits import JointLimits
+from qpcoop.tasks._manipulability import ManipulabilityLimit
+from qpcoop.tasks._obstacles import BaseDistance, ObstacleDistance
+from qpcoop.tasks._pose import AttitudeTask, PoseTask, PositionTask
+from qpcoop.tasks._posture import PostureTask
+from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._task import Task
+from qpcoop.tasks._twist import TwistTask
+from qpcoop.tasks._workspace import HeightLimit
+from qpcoop.team._agent import Agent
+from qpcoop.team._reference import Goal, Reference
+from qpcoop.team._team import Team
+
+__all__ = [
+    "Agent",
+    "AttitudeTask",
+    "BaseDistance",
+    "Box",
+    "Check",
+    "Controller",
+    "Cylinder",
+    "Decision",
+    "FileError",
+    "Frame",
+    "Goal",
+    "HeightLimit",
+    "InvalidInputError",
+    "JointLimits",
+    "KinematicPlant",
+    "ManipulabilityLimit",
+    "ObstacleDistance",
+    "Offset",
+    "Payload",
+    "Plant",
+    "Policy",
+    "PoseTask",
+    "PositionTask",
+    "PostureTask",
+    "Problem",
+    "QpcoopError",
+    "Quantity",
+    "Reading",
+    "Reference",
+    "Robot",
+    "Rows",
+    "Run",
+    "Shape",
+    "Solution",
+    "Sphere",
+    "State",
+    "Status",
+    "Step",
+    "Task",
+    "TaskReport",
+    "Team",
+    "TwistTask",
+    "UnknownNameError",
+    "checks",
+    "load_scene",
+    "pose",
+    "run",
+    "solve_cascade",
+]

@@ -1,0 +1,6 @@
+"""`python -m qpcoop`."""
+
+from qpcoop.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,134 @@
+"""Running a problem, and the result."""
+
+import contextlib
+import json
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qpcoop._files import replacing, writable_folder, write_text
+from qpcoop.errors import FileError
+from qpcoop.sim._loop import simulate, tick_count
+from qpcoop.sim._problem import Problem
+from qpcoop.sim._recorder import FORMAT, Recorder
+from qpcoop.sim._scenes import load_scene
+
+
+class Run(Mapping[str, Any]):
+    """The log of a run: a mapping from keys such as `t` and `a/joints` to arrays."""
+
+    def __init__(self, log: Mapping[str, Any]) -> None:
+        self._log = dict(log)
+
+    def __getitem__(self, key: str) -> Any:
+        return self._log[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._log)
+
+    def __len__(self) -> int:
+        return len(self._log)
+
+    def __repr__(self) -> str:
+        verdict = "passed" if self.passed else "failed"
+        return f"<Run of {self.summary['scene']!r}: {len(self['t'])} ticks, {verdict}>"
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Run":
+        """Read a run's folder, or its `log.npz`."""
+        file = Path(path) / "log.npz" if Path(path).is_dir() else Path(path)
+        try:
+            with file.open("rb") as stream:
+                log = dict(np.lib.npyio.NpzFile(stream, allow_pickle=False))
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+            raise FileError(f"Cannot read the log {file}: {error}") from None
+        if not {"format", "t", "summary"} <= log.keys():
+            raise FileError(f"{file} is not a qpcoop log: it lacks format, t or summary.")
+        if log["format"] > FORMAT:
+            raise FileError(f"{file} has log format {log['format']}. Upgrade qpcoop to read it.")
+        return cls(log)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """Settings, versions, measured figures, and each check with its verdict."""
+        return dict(json.loads(str(self["summary"])))
+
+    @property
+    def passed(self) -> bool:
+        """Whether the run was completed and every check holds."""
+        return bool(self.summary["passed"])
+
+    def report(self) -> str:
+        """Return the report, as one self-contained HTML page."""
+        from qpcoop.report import render_report
+
+        return render_report(self)
+
+    def save(self, folder: str | PathLike[str], report: bool = True) -> None:
+        """Write `log.npz`, `summary.json` and `report.html`, each whole or not at all."""
+        folder = writable_folder(Path(folder))
+        with replacing(folder / "log.npz") as file:
+            np.savez_compressed(file, allow_pickle=False, **self._log)
+        # An earlier run's report would pass for this one's.
+        (folder / "report.html").unlink(missing_ok=True)
+        write_text(folder / "summary.json", f"{self['summary']}\n")
+        if report:
+            write_text(folder / "report.html", self.report())
+
+
+def run(
+    problem: Problem | str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    *,
+    report: bool = True,
+    progress: bool = False,
+) -> Run:
+    """Simulate a problem, a built-in scene by name, or a scene file.
+
+    Ctrl-C ends the run and returns the ticks so far. If the problem's own code raises, those ticks
+    are written to `out` before the exception goes on.
+
+    Args:
+        problem: what to run. For a scene with other settings, pass the result of `load_scene`.
+        out: a folder for the log, the summary and the report.
+        report: whether to write the report too.
+        progress: whether to show a progress bar.
+    """
+    if not isinstance(problem, Problem):
+        problem = load_scene(problem)
+    if out is not None:
+        writable_folder(Path(out))
+    with progress_bar(problem) if progress else contextlib.nullcontext() as on_tick:
+        log, error = simulate(problem, on_tick)
+    result = Run(log)
+    if out is not None:
+        result.save(out, report)
+    if isinstance(error, Exception):
+        raise error
+    return result
+
+
+@contextlib.contextmanager
+def progress_bar(problem: Problem) -> Iterator[Callable[[Recorder], None]]:
+    """Yield the callback that advances a bar on standard error."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    hidden = not (console.is_terminal or console.is_jupyter)
+    # A refreshing thread would take its time out of the ticks that are being measured.
+    with Progress(console=console, transient=True, auto_refresh=False, disable=hidden) as bar:
+        total = tick_count(problem)
+        task = bar.add_task(escape(problem.name), total=total)
+
+        def advance(recorder: Recorder) -> None:
+            if recorder.ticks % max(1, total // 200) == 0:
+                bar.update(task, completed=recorder.ticks, refresh=True)
+
+        yield advance

@@ -1,0 +1,78 @@
+"""Checks that most scenes want. Each function returns a list: unpack it into `Problem.checks`."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+
+from qpcoop._arrays import Array, excess
+from qpcoop.model._spatial import Pose, as_pose, displacement
+from qpcoop.sim._check import Check
+from qpcoop.sim._summary import by_source
+
+__all__ = ["clearance", "goal", "grasp", "joint_limits"]
+
+
+def _since(log: Mapping[str, Any], key: str, time: float) -> Array:
+    return np.asarray(log[key][log["t"] >= time])
+
+
+def goal(pose: Pose, distance: float = 0.005, angle: float = 0.01) -> list[Check]:
+    """The payload ends within a distance and an angle of a pose."""
+    target = as_pose(pose, "The goal")
+
+    def miss(log: Mapping[str, Any]) -> Array:
+        return displacement(pin.XYZQUATToSE3(log["object/pose"][-1]), target)
+
+    return [
+        Check("goal distance", lambda log: math.hypot(*miss(log)[:3]), at_most=distance, unit="m"),
+        Check("goal angle", lambda log: math.hypot(*miss(log)[3:]), at_most=angle, unit="rad"),
+    ]
+
+
+def grasp(distance: float = 0.002, angle: float = 0.01) -> list[Check]:
+    """The grippers never disagree on the payload's pose by more than a distance and an angle."""
+
+    def widest(log: Mapping[str, Any]) -> Array:
+        return np.asarray(np.nanmax(log["object/gap"], axis=0))
+
+    return [
+        Check("grasp gap", lambda log: widest(log)[0], at_most=distance, unit="m"),
+        Check("grasp angle", lambda log: widest(log)[1], at_most=angle, unit="rad"),
+    ]
+
+
+def clearance(depth: float = 0.001, after: float = 0.0) -> list[Check]:
+    """From the time `after` on, no robot enters a keep-out zone by more than a depth."""
+
+    def least(log: Mapping[str, Any]) -> float:
+        return min(
+            _since(log, f"{name}/clearance", after).min() for name in by_source(log, "clearance")
+        )
+
+    return [Check("least clearance", least, at_least=-depth, unit="m")]
+
+
+def joint_limits(position: float = 1e-9, speed: float = 1e-9, after: float = 0.0) -> list[Check]:
+    """No joint passes a position limit from the time `after` on, or a speed limit ever."""
+
+    def beyond_position(log: Mapping[str, Any]) -> float:
+        return max(
+            np.abs(
+                excess(_since(log, f"{name}/joints", after), *log[f"{name}/position_limits"])
+            ).max()
+            for name in by_source(log, "joints")
+        )
+
+    def beyond_speed(log: Mapping[str, Any]) -> float:
+        return max(
+            (np.abs(log[f"{name}/velocity"]) - log[f"{name}/speed_limits"]).max(initial=0.0)
+            for name in by_source(log, "joints")
+        )
+
+    return [
+        Check("joint position beyond its limit", beyond_position, at_most=position, unit="rad"),
+        Check("joint speed beyond its limit", beyond_speed, at_most=speed, unit="rad/s"),
+    ]

@@ -1,0 +1,1 @@
+"""Problems, plants, the run loop and the log."""

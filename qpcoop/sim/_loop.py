@@ -1,0 +1,48 @@
+"""The run loop."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qpcoop.sim._problem import Problem
+from qpcoop.sim._recorder import Recorder
+from qpcoop.sim._summary import summarise
+
+
+class Outcome(NamedTuple):
+    """A run's log, and the exception that cut it short, if one did."""
+
+    log: dict[str, Any]
+    error: BaseException | None
+
+
+def simulate(problem: Problem, on_tick: Callable[[Recorder], None] | None = None) -> Outcome:
+    """Run a problem. Whatever stops it, the ticks so far are returned."""
+    recorder, plant, dt = Recorder(problem), problem.plant, problem.controller.dt
+    error: BaseException | None = None
+    plant.reset(problem)
+    try:
+        for tick in range(tick_count(problem)):
+            time = tick * dt
+            if problem.update is not None:
+                problem.update(time)
+            decision = problem.controller.decide(time, plant.read())
+            recorder.record(time, decision)
+            if on_tick is not None:
+                on_tick(recorder)
+            if problem.until is not None and problem.until(time):
+                break
+            plant.advance(decision.commands, time, dt)
+    except (KeyboardInterrupt, Exception) as caught:
+        error = caught
+        message = f"stopped by {type(caught).__name__}: {caught}".removesuffix(": ")
+        recorder.events.append({"t": recorder.ticks * dt, "source": "run", "message": message})
+    log = recorder.arrays()
+    log["summary"] = np.array(summarise(problem, log, recorder.events, error is not None))
+    return Outcome(log, error)
+
+
+def tick_count(problem: Problem) -> int:
+    """Return the number of ticks in a full run. The first is at 0, the last at the duration."""
+    return round(problem.duration / problem.controller.dt) + 1

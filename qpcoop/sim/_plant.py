@@ -1,0 +1,86 @@
+"""What executes commands in a run."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qpcoop._arrays import Array, as_vector, non_negative
+from qpcoop.control._policy import Reading
+
+if TYPE_CHECKING:
+    from qpcoop.sim._problem import Problem
+
+
+class Plant(ABC):
+    """Simulated robots.
+
+    Attributes:
+        q, velocity: the true state, by robot.
+    """
+
+    q: dict[str, Array]
+    velocity: dict[str, Array]
+
+    def reset(self, problem: "Problem") -> None:
+        """Put the problem's robots at rest at their start."""
+        self._robots = problem.robots
+        self.q = {name: np.array(q, dtype=float) for name, q in problem.start.items()}
+        self.velocity = {name: np.zeros(robot.nv) for name, robot in problem.robots.items()}
+
+    def read(self) -> dict[str, Reading]:
+        """Return what each robot's sensors show."""
+        return {name: Reading(q.copy(), self.velocity[name].copy()) for name, q in self.q.items()}
+
+    @abstractmethod
+    def advance(self, commands: Mapping[str, Array], time: float, dt: float) -> None:
+        """Execute each robot's command from `time` for `dt` seconds."""
+
+
+class KinematicPlant(Plant):
+    """Robots that move at the commanded velocity. Nothing saturates, so every fault shows.
+
+    Args:
+        base_lag: in s, the time constant with which a mobile base follows its command.
+        base_noise: in m/s and rad/s, the standard deviation of a base's velocity in each tick.
+        sensor_noise: in rad or m, the standard deviation of each measured position.
+        seed: of the noise.
+    """
+
+    def __init__(
+        self,
+        base_lag: float = 0.0,
+        base_noise: float = 0.0,
+        sensor_noise: float = 0.0,
+        seed: int = 0,
+    ) -> None:
+        self._base_lag = non_negative(base_lag, "base_lag")
+        self._base_noise = non_negative(base_noise, "base_noise")
+        self._sensor_noise = non_negative(sensor_noise, "sensor_noise")
+        self._seed = int(non_negative(seed, "The seed"))
+
+    def reset(self, problem: "Problem") -> None:
+        super().reset(problem)
+        self._random = np.random.default_rng(self._seed)
+        self._bases = {name: robot._joints.columns("base") for name, robot in self._robots.items()}
+
+    def read(self) -> dict[str, Reading]:
+        readings = super().read()
+        if self._sensor_noise:
+            for name, robot in self._robots.items():
+                noise = self._random.normal(0.0, self._sensor_noise, robot.nv)
+                readings[name].q[:] = robot.integrate(self.q[name], noise, 1.0)
+        return readings
+
+    def advance(self, commands: Mapping[str, Array], time: float, dt: float) -> None:
+        kept = math.exp(-dt / self._base_lag) if self._base_lag else 0.0
+        for name, robot in self._robots.items():
+            velocity = as_vector(commands[name], robot.nv, f"The command for {name!r}")
+            base = self._bases[name]
+            velocity[base] += kept * (self.velocity[name][base] - velocity[base])
+            if self._base_noise:
+                velocity[base] += self._random.normal(0.0, self._base_noise, len(base))
+            self.velocity[name] = velocity
+            self.q[name] = robot.integrate(self.q[name], velocity, dt)

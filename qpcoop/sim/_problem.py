@@ -1,0 +1,98 @@
+"""What a run needs."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from qpcoop._arrays import positive
+from qpcoop.control._policy import Policy
+from qpcoop.errors import InvalidInputError
+from qpcoop.model._robot import Robot
+from qpcoop.model._shapes import Shape
+from qpcoop.model._spatial import Pose, as_pose
+from qpcoop.model._state import FrameLike, State
+from qpcoop.sim._check import Check
+from qpcoop.sim._plant import KinematicPlant, Plant
+
+_RESERVED = ("team", "object", "scene")
+
+
+@dataclass
+class Payload:
+    """The carried object.
+
+    Attributes:
+        shapes: in the object's frame.
+        grasps: by robot, the object's frame as that robot holds it.
+        goal: a pose at which to draw the object's goal.
+    """
+
+    shapes: Sequence[Shape]
+    grasps: Mapping[str, FrameLike]
+    _: KW_ONLY
+    goal: Pose | None = None
+
+    def __post_init__(self) -> None:
+        if self.goal is not None:
+            self.goal = as_pose(self.goal, "The payload's goal")
+
+
+@dataclass
+class Problem:
+    """A scene: robots, where they start, what commands them, and what must come out.
+
+    Controllers keep state, so build a problem anew for each run.
+
+    Attributes:
+        robots: by name, which is also their prefix in the log.
+        start: each robot's configuration, by the same names.
+        controller: a `Controller`, a `Team`, or any other `Policy`.
+        duration: in s.
+        checks: verdicts on the log. See `qpcoop.checks`.
+        payload: the carried object, if any.
+        plant: what executes the commands.
+        update: called with the time before each tick, to move targets and obstacles.
+        until: called with the time after each tick; the run ends early once it returns true.
+        probes: further values to log, by key, from the plant's state of each robot.
+        name, description, settings: for the summary. A scene file's are filled in when it loads.
+    """
+
+    robots: Mapping[str, Robot]
+    start: Mapping[str, ArrayLike]
+    controller: Policy
+    duration: float
+    _: KW_ONLY
+    checks: Sequence[Check] = ()
+    payload: Payload | None = None
+    plant: Plant = field(default_factory=KinematicPlant)
+    update: Callable[[float], object] | None = None
+    until: Callable[[float], bool] | None = None
+    probes: Mapping[str, Callable[[Mapping[str, State]], ArrayLike]] = field(default_factory=dict)
+    name: str = "problem"
+    description: str = ""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.duration = positive(self.duration, "The duration")
+        if not isinstance(self.robots, Mapping) or not isinstance(self.start, Mapping):
+            raise InvalidInputError("robots and start must be dictionaries by robot name.")
+        if self.robots.keys() != self.start.keys():
+            raise InvalidInputError(
+                f"robots has the names {list(self.robots)}, but start has {list(self.start)}."
+            )
+        for name in self.robots:
+            if not name or "/" in name or name in _RESERVED:
+                raise InvalidInputError(
+                    f"A robot cannot be named {name!r}: the log needs names without '/' and other "
+                    f"than {', '.join(_RESERVED)}."
+                )
+        self.start = {n: robot.as_configuration(self.start[n]) for n, robot in self.robots.items()}
+        if self.payload is not None and not self.payload.grasps.keys() <= self.robots.keys():
+            raise InvalidInputError(
+                f"The payload is held by {list(self.payload.grasps)}, "
+                f"but the robots are {list(self.robots)}."
+            )
+        if not all(isinstance(check, Check) for check in self.checks):
+            raise InvalidInputError("checks must be a flat list of Check; unpack lists with *.")

@@ -1,0 +1,119 @@
+"""From ticks to the arrays of the log."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qpcoop.control._policy import Decision
+from qpcoop.control._step import Step
+from qpcoop.model._spatial import Pose, displacement, mean_pose, pose_vector
+from qpcoop.model._state import State
+from qpcoop.sim._problem import Problem
+from qpcoop.sim._scenery import Scenery, keep_outs
+from qpcoop.sim._series import RowSeries, Series
+
+FORMAT = 1
+_TASK_FIGURES = ("value", "error", "slack", "activation")
+
+
+class Recorder:
+    """Collects a run. A tick counts only once it is recorded whole, so Ctrl-C cannot tear one."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.ticks = 0
+        self.events: list[dict[str, Any]] = []
+        self.scenery = Scenery(problem)
+        self.states = {name: State(robot) for name, robot in problem.robots.items()}
+        self._series: dict[str, Series] = {"t": Series(())}
+        for name, robot in problem.robots.items():
+            self._series[f"{name}/joints"] = Series((len(robot.joint_names),))
+            self._series[f"{name}/velocity"] = Series((robot.nv,))
+        self._tasks: dict[str, RowSeries] = {}
+        self._statuses: dict[str, dict[int, str]] = {}
+        self._news: dict[tuple[str, bool], str] = {}
+
+    def record(self, time: float, decision: Decision) -> None:
+        """Add the plant's present state and the decision made from it."""
+        self._put("t", time)
+        self._record_plant(time)
+        for name, command in decision.commands.items():
+            self._put(f"{name}/command", command)
+        for source, seconds in decision.seconds.items():
+            self._put(f"{source}/tick_time", seconds)
+        for source, step in decision.steps.items():
+            self._record_step(time, source, step)
+        for key, value in decision.record.items():
+            self._put(key, value)
+        for source, message in decision.events.items():
+            self._note(time, source, message, status=False)
+        self.ticks += 1
+
+    def arrays(self) -> dict[str, Any]:
+        """Return the log without its summary."""
+        log: dict[str, Any] = {"format": np.array(FORMAT)}
+        log |= {key: series.first(self.ticks) for key, series in self._series.items()}
+        for name, robot in self._problem.robots.items():
+            joints, positions = robot._joints, log[f"{name}/joints"]
+            positions[:, joints.continuous] = np.unwrap(positions[:, joints.continuous], axis=0)
+            log[f"{name}/joint_names"] = np.array(joints.names)
+            log[f"{name}/position_limits"] = joints.position_limits()
+            log[f"{name}/speed_limits"] = joints.speed
+        for source, statuses in self._statuses.items():
+            log[f"{source}/status"] = np.array(
+                [statuses.get(k, "") for k in range(self.ticks)], str
+            )
+        for prefix, rows in self._tasks.items():
+            log[f"{prefix}/rows"], values = np.array(rows.names, str), rows.first(self.ticks)
+            log |= {f"{prefix}/{figure}": values[:, k] for k, figure in enumerate(_TASK_FIGURES)}
+        return log | self.scenery.arrays()
+
+    def _put(self, key: str, value: ArrayLike) -> None:
+        if key not in self._series:
+            self._series[key] = Series(np.shape(value))
+        self._series[key].put(self.ticks, value)
+
+    def _record_plant(self, time: float) -> None:
+        problem, plant = self._problem, self._problem.plant
+        for name, state in self.states.items():
+            state.update(plant.q[name], plant.velocity[name], time)
+            self._put(f"{name}/joints", state.robot._joints.positions(state.q))
+            self._put(f"{name}/velocity", state.velocity)
+            if clearances := [task.clearance(state) for task in keep_outs(problem, name)]:
+                self._put(f"{name}/clearance", min(clearances))
+        for key, probe in problem.probes.items():
+            self._put(key, probe(self.states))
+        self.scenery.sample(time, self.states, self._record_payload(self.states))
+
+    def _record_payload(self, states: Mapping[str, State]) -> Pose | None:
+        payload = self._problem.payload
+        if payload is None:
+            return None
+        poses = [states[name].locate(grasp)[0] for name, grasp in payload.grasps.items()]
+        gaps = [displacement(*pair) for pair in itertools.combinations(poses, 2)]
+        carried = mean_pose(poses)
+        self._put("object/pose", pose_vector(carried))
+        distance = max((math.hypot(*gap[:3]) for gap in gaps), default=0.0)
+        self._put(
+            "object/gap", (distance, max((math.hypot(*gap[3:]) for gap in gaps), default=0.0))
+        )
+        return carried
+
+    def _record_step(self, time: float, source: str, step: Step) -> None:
+        self._statuses.setdefault(source, {})[self.ticks] = step.status.value
+        self._note(time, source, f"{step.status}: {step.reason}".removesuffix(": "), status=True)
+        for report in step.tasks.values():
+            prefix = f"{source}/tasks/{report.name.replace('/', '_')}"
+            if prefix not in self._tasks:
+                self._tasks[prefix] = RowSeries(len(_TASK_FIGURES))
+            figures = [getattr(report, figure) for figure in _TASK_FIGURES]
+            self._tasks[prefix].put_rows(self.ticks, report.rows, figures)
+
+    def _note(self, time: float, source: str, message: str, status: bool) -> None:
+        if message != self._news.get((source, status), "ok"):
+            self.events.append({"t": round(time, 9), "source": source, "message": message})
+            self._news[source, status] = message

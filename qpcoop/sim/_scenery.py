@@ -1,0 +1,105 @@
+"""The bodies of a run as they are drawn, sampled for the animation."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+
+from qpcoop._arrays import Array
+from qpcoop.model._shapes import Cylinder, Shape, Sphere
+from qpcoop.model._spatial import Pose, pose_vector
+from qpcoop.model._state import State
+from qpcoop.sim._problem import Problem
+from qpcoop.tasks._obstacles import BaseDistance, KeepOut
+
+_FRAME_PERIOD = 0.04
+
+
+class Scenery:
+    """Collects every body that a run shows. A body that is absent from a frame is NaN there."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.bodies: list[dict[str, Any]] = []
+        self._indices: dict[object, int] = {}
+        self._times: list[float] = []
+        self._frames: list[dict[int, Array]] = []
+        self._links: dict[tuple[str, str], list[Shape]] = {}
+        for name, robot in problem.robots.items():
+            for shape in robot.visuals:
+                self._links.setdefault((name, shape.frame or "universe"), []).append(shape)
+
+    def sample(self, time: float, states: Mapping[str, State], carried: Pose | None) -> None:
+        """Add a frame, if one is due."""
+        if not self._times or time - self._times[-1] >= _FRAME_PERIOD - 1e-9:
+            self._frames.append(self.poses(states, carried))
+            self._times.append(time)
+
+    def poses(self, states: Mapping[str, State], carried: Pose | None) -> dict[int, Array]:
+        """Return the pose of each body that is present, by its index in `bodies`."""
+        return {index: pose_vector(pose) for index, pose in self._present(states, carried)}
+
+    def arrays(self) -> dict[str, Any]:
+        """Return the log's `scene/` keys."""
+        poses = np.full((len(self._times), len(self.bodies), 7), np.nan, dtype=np.float32)
+        for poses_now, frame in zip(poses, self._frames, strict=False):
+            for index, pose in frame.items():
+                poses_now[index] = pose
+        bodies = np.array(json.dumps(self.bodies))
+        return {"scene/bodies": bodies, "scene/t": np.array(self._times), "scene/poses": poses}
+
+    def _present(
+        self, states: Mapping[str, State], carried: Pose | None
+    ) -> Iterator[tuple[int, Pose]]:
+        for (robot, link), shapes in self._links.items():
+            yield (
+                self._body((robot, link), link, "robot", shapes, robot),
+                states[robot].locate(link)[0],
+            )
+        payload = self._problem.payload
+        if payload is not None and carried is not None:
+            yield self._body("object", "object", "object", payload.shapes), carried
+            if payload.goal is not None:
+                yield self._body("goal", "goal", "goal", payload.shapes), payload.goal
+        for robot in states:
+            for task in keep_outs(self._problem, robot):
+                for obstacle in task.obstacles:
+                    yield self._obstacle(obstacle), obstacle.pose
+                    if task.distance and obstacle.kind == "sphere":
+                        yield self._margin(obstacle, task)
+
+    def _body(
+        self, key: object, name: str, role: str, shapes: Sequence[Shape], owner: str | None = None
+    ) -> int:
+        if key not in self._indices:
+            self._indices[key] = len(self.bodies)
+            drawn = [_drawn(shape) for shape in shapes]
+            self.bodies.append({"name": name, "role": role, "owner": owner, "shapes": drawn})
+        return self._indices[key]
+
+    def _obstacle(self, obstacle: Shape) -> int:
+        new = obstacle not in self._indices
+        index = self._body(obstacle, obstacle.name, "obstacle", [obstacle])
+        if new:
+            self.bodies[index]["shapes"][0]["pose"] = pose_vector(pin.SE3.Identity()).tolist()
+        return index
+
+    def _margin(self, obstacle: Shape, task: KeepOut) -> tuple[int, Pose]:
+        radius, position = obstacle.size[0] + task.distance, obstacle.position.copy()
+        zone: Shape = Sphere(radius)
+        if isinstance(task, BaseDistance):
+            zone, position[2] = Cylinder(radius, 0.01), 0.005
+        key = obstacle, zone.kind, radius
+        return self._body(key, obstacle.name, "margin", [zone]), pin.SE3(np.eye(3), position)
+
+
+def keep_outs(problem: Problem, robot: str) -> list[KeepOut]:
+    """Return the tasks that keep a robot from obstacles."""
+    return [task for task in problem.controller.tasks_of(robot) if isinstance(task, KeepOut)]
+
+
+def _drawn(shape: Shape) -> dict[str, Any]:
+    pose = pose_vector(shape.pose).tolist()
+    return {"kind": shape.kind, "size": list(shape.size), "pose": pose, "color": shape.color}

@@ -1,0 +1,1 @@
+"""Several robots that carry one object, each with its own controller."""
