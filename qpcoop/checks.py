@@ -15,10 +15,6 @@ from qpcoop.sim._summary import by_source
 __all__ = ["clearance", "goal", "grasp", "joint_limits"]
 
 
-def _since(log: Mapping[str, Any], key: str, time: float) -> Array:
-    return np.asarray(log[key][log["t"] >= time])
-
-
 def goal(pose: Pose, distance: float = 0.005, angle: float = 0.01) -> list[Check]:
     """The payload ends within a distance and an angle of a pose."""
     target = as_pose(pose, "The goal")
@@ -48,9 +44,8 @@ def clearance(depth: float = 0.001, after: float = 0.0) -> list[Check]:
     """From the time `after` on, no robot enters a keep-out zone by more than a depth."""
 
     def least(log: Mapping[str, Any]) -> float:
-        return min(
-            _since(log, f"{name}/clearance", after).min() for name in by_source(log, "clearance")
-        )
+        late = log["t"] >= after
+        return min(float(spare[late].min()) for spare in by_source(log, "clearance").values())
 
     return [Check("least clearance", least, at_least=-depth, unit="m")]
 
@@ -59,17 +54,16 @@ def joint_limits(position: float = 1e-9, speed: float = 1e-9, after: float = 0.0
     """No joint passes a position limit from the time `after` on, or a speed limit ever."""
 
     def beyond_position(log: Mapping[str, Any]) -> float:
+        late = log["t"] >= after
         return max(
-            np.abs(
-                excess(_since(log, f"{name}/joints", after), *log[f"{name}/position_limits"])
-            ).max()
-            for name in by_source(log, "joints")
+            float(np.abs(excess(joints[late], *log[f"{name}/position_limits"])).max())
+            for name, joints in by_source(log, "joints").items()
         )
 
     def beyond_speed(log: Mapping[str, Any]) -> float:
         return max(
-            (np.abs(log[f"{name}/velocity"]) - log[f"{name}/speed_limits"]).max(initial=0.0)
-            for name in by_source(log, "joints")
+            float((np.abs(log[f"{name}/velocity"]) - limits).max(initial=0.0))
+            for name, limits in by_source(log, "speed_limits").items()
         )
 
     return [

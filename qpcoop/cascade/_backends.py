@@ -32,7 +32,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
         "polishing": False,
         "raise_error": False,
     },
-    "proxqp": {"eps_abs": 1e-7, "max_iter": 200, "max_iter_in": 100},
+    "proxqp": {"eps_abs": 1e-7, "max_iter": 200},
 }
 
 

@@ -1,6 +1,7 @@
 """The cascade: hard rows first, then each level in what is left, then the least norm."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from qpcoop.cascade._backends import Backend, backend_named
 from qpcoop.cascade._freedom import Freedom
 from qpcoop.cascade._level import Answer, Level
 from qpcoop.cascade._linalg import row_norms
+from qpcoop.cascade._qp import FEASIBILITY
 from qpcoop.cascade._rows import Rows, require_ordered, stack
 from qpcoop.cascade._solution import Solution, Status
 from qpcoop.errors import InvalidInputError
@@ -19,7 +21,7 @@ HARD_TOLERANCE = 1e-7
 """A hard row holds if its slack is below this."""
 _NEGLIGIBLE = 1e-10
 """Damping below this is rounding."""
-_RELEASE = 0.5
+_RELEASE = 0.9
 """The share of a level's inherited damping that lasts into the next tick."""
 
 
@@ -92,36 +94,55 @@ class Cascade:
     ) -> int | None:
         """Solve the levels in order, and return the index of the one that fails, if any."""
         remembered, self._inherited = self._inherited, {}
-        singular_above = False
-        for index, rows in enumerate(levels):
+        unmet_above = False
+        size = len(freedom.x)
+        for index, rows in enumerate([*levels, _least_norm(size)]):
             if not freedom.dimension:
-                return None
-            level = Level(rows, freedom)
-            if not len(level.weight):
+                if unmet_above:
+                    stopping = _damping.STOPPING * rows.weight.max(initial=0.0) ** 2
+                    self._inherited[index] = np.full(size, stopping)
                 continue
-            own, stiffness = _damping.of_weak_directions(level)
-            answer, unconstrained = _solve(level, self._backend, own + damping[index] ** 2)
-            if answer is None:
-                return index
-            if answer.multipliers is not None:
-                extra = _damping.of_blocked_rows(level, answer, unconstrained)
-            else:
-                extra = np.zeros(len(own))
-            # Exactly at a singularity the rows above lose rank and their force vanishes. Releasing
-            # the damping gradually keeps this level from kicking the robot out of it.
-            inherited = _damping.of_rows_above(level, answer, stiffness)
-            if singular_above and index in remembered:
-                inherited = np.maximum(inherited, _RELEASE * remembered[index])
-            self._inherited[index] = inherited
-            singular_above = singular_above or bool((own + extra).max() > _NEGLIGIBLE)
-            total = own + damping[index] ** 2
-            if (extra + inherited).max() > _NEGLIGIBLE:
-                total = total + extra + inherited
-                answer = _solve(level, self._backend, total, answer)[0]
-                if answer is None:
+            if index == len(levels) and not unmet_above:
+                return None if self._shorten(freedom) else index
+            level = Level(rows, freedom)
+            if len(level.weight):
+                # Exactly at a singularity the rows above lose rank and their force vanishes.
+                # A gradual release keeps this level from kicking the robot out of it.
+                lasting = _RELEASE * unmet_above * remembered.get(index, np.zeros(size))
+                chosen = damping[index] ** 2 if index < len(levels) else 0.0
+                if not self._solve_level(index, level, lasting, chosen):
                     return index
-            level.commit(answer, bool(total.any()))
-        return None if _least_norm(freedom, self._backend) else len(levels)
+            unmet_above |= bool(rows._curvature @ np.abs(rows.slack(freedom.x)) > _NEGLIGIBLE)
+        return None
+
+    def _solve_level(self, index: int, level: Level, lasting: Array, chosen: float) -> bool:
+        """Solve a level, again with more damping if its answer calls for that, and commit it."""
+        own, stiffness = _damping.of_weak_directions(level)
+        total = own + lasting + chosen
+        answer, unconstrained = _solve(level, self._backend, total)
+        if answer is None:
+            return False
+        inherited = np.maximum(_damping.of_rows_above(level, answer, stiffness), lasting)
+        self._inherited[index] = inherited
+        further = _damping.of_blocked_rows(level, answer, unconstrained) + inherited - lasting
+        if further.max() > _NEGLIGIBLE:
+            total += further
+            answer = _solve(level, self._backend, total, answer)[0]
+            if answer is None:
+                return False
+        level.commit(answer, bool(total.any()))
+        return True
+
+    def _shorten(self, freedom: Freedom) -> bool:
+        """Move to the point of least norm, and return whether that succeeded."""
+        nearest = freedom.x - freedom.basis @ (freedom.x @ freedom.basis)
+        if not freedom.admits(nearest, FEASIBILITY):
+            answer = Level(_least_norm(len(nearest)), freedom).solve(self._backend, None, nearest)
+            if answer is None:
+                return False
+            nearest = answer.x
+        freedom.x = nearest
+        return True
 
 
 def _solve(
@@ -133,20 +154,9 @@ def _solve(
     return level.solve(backend, used, unconstrained, earlier and earlier.active), unconstrained
 
 
-def _least_norm(freedom: Freedom, backend: Backend) -> bool:
-    """Move to the point of least norm, and return whether that succeeded."""
-    if not freedom.dimension:
-        return True
-    nearest = freedom.x - freedom.basis @ (freedom.x @ freedom.basis)
-    if not freedom.admits(nearest, 0.0):
-        zero, one = np.zeros(freedom.dimension), np.ones(freedom.dimension)
-        level = Level(Rows._trusted(freedom.basis.T, zero, zero, one, zero), freedom)
-        answer = level.solve(backend, None, nearest)
-        if answer is None:
-            return False
-        nearest = answer.x
-    freedom.x = nearest
-    return True
+@cache
+def _least_norm(size: int) -> Rows:
+    return Rows(np.eye(size), 0.0, 0.0)
 
 
 def solve_cascade(
@@ -185,7 +195,7 @@ def solve_cascade(
     require_ordered(lower, upper)
     factors = per_row(damping, len(stacked), "The damping")
     if not ((factors >= 0) & (factors < np.inf)).all():
-        raise InvalidInputError(f"The damping must be finite and not negative, not {damping}.")
+        raise InvalidInputError(f"The damping must be finite and not negative, not {damping!r}.")
     return Cascade(solver).solve(stacked, hard_rows, (lower, upper), factors.tolist())
 
 

@@ -12,7 +12,7 @@ from qpcoop._arrays import Array
 from qpcoop.cascade._level import Answer, Level
 from qpcoop.cascade._linalg import RANK_TOLERANCE, least_squares, svd
 
-_MOST = 1e4
+STOPPING = 1e4
 """Inherited damping beyond this multiple of a level's own stiffness has already stopped it."""
 
 
@@ -57,5 +57,6 @@ def of_rows_above(level: Level, answer: Answer, stiffness: float) -> Array:
     if answer.multipliers is not None:
         bearing = [*bearing, freedom.normals[answer.multipliers > 0]]
     multipliers = least_squares(np.concatenate(bearing).T, force, RANK_TOLERANCE)
-    damping: Array = np.abs(multipliers[: len(bend)]) @ bend - stiffness
-    return np.clip(damping, 0.0, _MOST * level.weight.max() ** 2)
+    own = np.minimum(stiffness, level.weight**2 @ level.matrix**2)
+    damping: Array = np.abs(multipliers[: len(bend)]) @ bend - own / 2
+    return np.clip(damping, 0.0, STOPPING * level.weight.max() ** 2)

@@ -49,7 +49,8 @@ class Level:
         self.matrix = matrix / lengths[:, None]
         self.lower, self.upper = lower / lengths, upper / lengths
         self.weight = weight * lengths
-        self.bend = (np.abs(matrix) > _EMPTY) * (curvature / lengths)[:, None]
+        involved = np.abs(matrix).max(axis=0, initial=0.0) > _EMPTY
+        self.bend = ((matrix != 0) & involved) * (curvature / lengths)[:, None]
         self.equal = self.lower == self.upper
         self.all_equal = bool(self.equal.all())
         self.projected = self.matrix[self.equal] @ freedom.basis

@@ -62,7 +62,7 @@ def finish(qp: QP, active: Mask) -> Optimum | None:
             return Optimum(y, multipliers)
         # A move along the steepest feasible descent leaves a degenerate vertex, so no face recurs.
         slope = qp.cost @ descent
-        step = descent * (descent @ descent / max(slope @ slope, 1e-300))
+        step = descent * (descent @ descent / max(float(slope @ slope), 1e-300))
         y = y + _first_contact(qp, y, step)[0] * step
     return None
 

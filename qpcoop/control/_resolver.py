@@ -54,7 +54,7 @@ class HardRows:
         task, quantity = term.task, term.quantity
         tolerance = _OUTSIDE_CURVED * task._scale if task._curved else _OUTSIDE_FLAT
         outside = (np.abs(quantity.error) > tolerance) & (quantity.lower < quantity.upper)
-        self.outside += [term.label(row) for row in np.flatnonzero(outside)]
+        self.outside += [term.label(row) for row in np.flatnonzero(outside).tolist()]
 
     def missed(self, command: Array, free: Mask | None) -> list[str]:
         """Return labels of the rows that a command misses, among those that `free` joints move."""
@@ -63,7 +63,7 @@ class HardRows:
             missed = np.abs(term.rows.slack(command)) > HARD_TOLERANCE
             if free is not None:
                 missed &= np.abs(term.rows.matrix[:, free]).max(axis=1, initial=0.0) > 1e-12
-            labels += [term.label(row) for row in np.flatnonzero(missed)]
+            labels += [term.label(row) for row in np.flatnonzero(missed).tolist()]
         return labels
 
 

@@ -33,9 +33,10 @@ class Joints:
         self.names: list[str] = []
         self.velocity_names: list[str] = []
         self._columns: dict[str, list[int]] = {}
-        source, continuous, owner = [], [], []
+        source: list[int] = []
+        continuous, owner = [], []
         self.lower, self.upper = np.full(model.nv, -np.inf), np.full(model.nv, np.inf)
-        self.q_index = np.zeros(model.nv, dtype=int)
+        self.q_index = np.zeros(model.nv, dtype=np.intp)
         for index in range(1, model.njoints):
             joint, name = model.joints[index], model.names[index]
             self._columns[name] = list(range(joint.idx_v, joint.idx_v + joint.nv))
@@ -57,7 +58,7 @@ class Joints:
         self.upper[self.upper > _UNLIMITED] = np.inf
         self.limited = np.isfinite(self.lower) | np.isfinite(self.upper)
         self.speed: Array = np.where(model.velocityLimit < _UNLIMITED, model.velocityLimit, np.inf)
-        self.owner, self._source = np.array(owner, dtype=int), np.array(source, dtype=int)
+        self.owner, self._source = np.array(owner, dtype=np.intp), np.array(source, dtype=np.intp)
         self.continuous = np.array(continuous, dtype=bool)
         for column, name in enumerate(self.velocity_names):
             self._columns.setdefault(name, [column])
