@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import qpcoop as qc
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def youbot():
+    return qc.Robot.load("youbot")
+
+
+@pytest.fixture(scope="session")
+def arm():
+    return qc.Robot.load("youbot", base="fixed")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(params=["osqp", "daqp"])
+def solver(request):
+    return request.param
