@@ -127,8 +127,8 @@
       <material name="white"/>
     </visual>
     <visual>
-      <origin xyz="-0.05 0 0.225"/>
-      <geometry><box size="0.3 0.38 0.1"/></geometry>
+      <origin xyz="0.03 0 0.22"/>
+      <geometry><box size="0.14 0.36 0.1"/></geometry>
       <material name="white"/>
     </visual>
     <visual>
@@ -147,7 +147,7 @@
       <material name="graphite"/>
     </visual>
     <visual>
-      <origin xyz="-0.07 0 0.28"/>
+      <origin xyz="-0.09 0 0.276"/>
       <geometry><box size="0.3 0.34 0.014"/></geometry>
       <material name="graphite"/>
     </visual>
@@ -172,8 +172,8 @@
       <material name="graphite"/>
     </visual>
     <collision>
-      <origin xyz="-0.16 0 -0.09"/>
-      <geometry><box size="0.24 0.36 0.72"/></geometry>
+      <origin xyz="-0.2 0 -0.09"/>
+      <geometry><box size="0.16 0.36 0.72"/></geometry>
     </collision>
   </link>
 
@@ -377,8 +377,8 @@
       <material name="white"/>
     </visual>
     <visual>
-      <origin xyz="0.35 0 0"/>
-      <geometry><box size="0.1 0.13 0.11"/></geometry>
+      <origin xyz="0.36 0 0"/>
+      <geometry><box size="0.08 0.12 0.088"/></geometry>
       <material name="white"/>
     </visual>
     <collision>
@@ -450,8 +450,8 @@
       <material name="white"/>
     </visual>
     <visual>
-      <origin xyz="0.265 0 0"/>
-      <geometry><box size="0.11 0.088 0.07"/></geometry>
+      <origin xyz="0.27 0 0"/>
+      <geometry><box size="0.1 0.088 0.07"/></geometry>
       <material name="white"/>
     </visual>
     <collision>
@@ -649,8 +649,8 @@
       <material name="white"/>
     </visual>
     <visual>
-      <origin xyz="0.35 0 0"/>
-      <geometry><box size="0.1 0.13 0.11"/></geometry>
+      <origin xyz="0.36 0 0"/>
+      <geometry><box size="0.08 0.12 0.088"/></geometry>
       <material name="white"/>
     </visual>
     <collision>
@@ -722,8 +722,8 @@
       <material name="white"/>
     </visual>
     <visual>
-      <origin xyz="0.265 0 0"/>
-      <geometry><box size="0.11 0.088 0.07"/></geometry>
+      <origin xyz="0.27 0 0"/>
+      <geometry><box size="0.1 0.088 0.07"/></geometry>
       <material name="white"/>
     </visual>
     <collision>
