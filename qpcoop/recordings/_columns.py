@@ -1,0 +1,99 @@
+"""The columns of each kind of file, and how a header's cell is recognised as one of them."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from qpcoop.recordings import _units
+from qpcoop.recordings._units import Quantity
+
+_MOST_HEADING_CHARACTERS = 100
+_BRACKETED_UNIT = re.compile(r"(.*?)[\[({]([^\[({]*)[\])}]")
+_BEFORE_BARE_UNIT = re.compile(r"\s+in\s+|[\s_/]+", re.IGNORECASE)
+# ROS exports name a column by its path in the message, as in field.wrench.force.x.
+_MESSAGE_PATH = re.compile(r"^(?:field|wrench|twist|pose)+")
+
+
+class Column(NamedTuple):
+    """A column that a reader wants. `keys` are its name and aliases, as `key` writes them."""
+
+    name: str
+    quantity: Quantity
+    keys: tuple[str, ...]
+
+
+class Heading(NamedTuple):
+    """A header's cell, understood. `unit` is as written, and empty if there is none."""
+
+    column: Column
+    unit: str
+
+
+def key(name: str) -> str:
+    """Return a name without what varies between writers: case, spaces and punctuation."""
+    return re.sub(r"[\s_./:%#'-]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """Return a heading's name and the unit in its brackets."""
+    cell = cell.strip()[:_MOST_HEADING_CHARACTERS]
+    bracketed = _BRACKETED_UNIT.fullmatch(cell)
+    return (bracketed[1], bracketed[2].strip()) if bracketed else (cell, "")
+
+
+def recognise(cell: str, columns: Sequence[Column], prefix: str = "") -> Heading | None:
+    """Return the column that a header's cell names after `prefix`, if any."""
+    name, unit = split_unit(cell)
+    if column := _named(name, columns, prefix):
+        return Heading(column, unit)
+    # Without brackets only a known unit counts, so that fx_raw stays an extra column.
+    for gap in () if unit else _BEFORE_BARE_UNIT.finditer(name):
+        column, tail = _named(name[: gap.start()], columns, prefix), name[gap.end() :]
+        if column and tail[:1] not in "1-" and column.quantity.factor(tail) is not None:
+            return Heading(column, tail)
+    return None
+
+
+def prefix_of(cell: str, columns: Sequence[Column]) -> str | None:
+    """Return what precedes a column's name in a cell, such as left in left_fx."""
+    name, _ = split_unit(cell)
+    for gap in re.finditer(r"[\s_./:-]+|(?<=[a-z\d])(?=[A-Z])", name):
+        if gap.start() and recognise(name[gap.end() :], columns):
+            return name[: gap.start()]
+    return None
+
+
+def _named(name: str, columns: Sequence[Column], prefix: str) -> Column | None:
+    whole, start = key(name), key(prefix)
+    if not whole.startswith(start):
+        return None
+    rest = _MESSAGE_PATH.sub("", whole.removeprefix(start))
+    return next((column for column in columns if rest in column.keys), None)
+
+
+def _axes(quantity: Quantity, *stems: str) -> tuple[Column, ...]:
+    return tuple(
+        Column(stems[0] + axis, quantity, tuple(stem + axis for stem in stems)) for axis in "xyz"
+    )
+
+
+TIME = Column("t", _units.TIME, ("t", "time", "timestamp", "stamp", "elapsed", "elapsedtime"))
+WRENCH = (
+    *_axes(_units.FORCE, "f", "force"),
+    *_axes(_units.TORQUE, "t", "m", "torque", "moment", "tau"),
+)
+TWIST = (
+    *_axes(_units.SPEED, "v", "vel", "velocity", "linear"),
+    *_axes(_units.ANGULAR_SPEED, "w", "ω", "omega", "angular"),
+)
+POSITION = _axes(_units.LENGTH, "", "p", "pos", "position")
+ROLL_PITCH_YAW = tuple(Column(name, _units.ANGLE, (name,)) for name in ("roll", "pitch", "yaw"))
+QUATERNION = tuple(
+    Column(
+        f"q{axis}",
+        _units.PURE_NUMBER,
+        tuple(stem + axis for stem in ("q", "quat", "quaternion", "orientation")),
+    )
+    for axis in "xyzw"
+)

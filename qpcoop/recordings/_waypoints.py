@@ -1,0 +1,103 @@
+"""Poses and positions from a table of waypoints."""
+
+import difflib
+import math
+import os
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from qpcoop._arrays import Array
+from qpcoop.recordings._columns import POSITION, QUATERNION, ROLL_PITCH_YAW, key, split_unit
+from qpcoop.recordings._messages import shown
+from qpcoop.recordings._table import Table
+
+# Wide enough for components rounded to two decimals.
+_NORM_TOLERANCE = 0.01
+# A full turn, with room for its rounding to 6.3.
+_LARGEST_UNLABELLED_ANGLE = 2 * math.pi + 0.02
+# Each of these stands for different rotations in different makers' files.
+_OTHER_ATTITUDES = (
+    "rx ry rz",
+    "rotx roty rotz",
+    "a b c",
+    "w p r",
+    "q1 q2 q3",
+    "phi theta psi",
+    "alpha beta gamma",
+)
+_ATTITUDE_MEND = "Give either roll, pitch, yaw or qx, qy, qz, qw."
+
+
+def read_waypoints(path: str | os.PathLike[str], *, encoding: str | None = None) -> list[Array]:
+    """Read a CSV file of waypoints as 4x4 poses, or as 3-vectors if it gives no attitudes.
+
+    The columns are x, y, z in metres, with either qx, qy, qz, qw or roll, pitch, yaw in radians.
+    Angles follow URDF: R = Rz(yaw) Ry(pitch) Rx(roll). docs/recordings.md lists the accepted forms.
+
+    Raises:
+        FileError: The file is unreadable, ambiguous or wrong.
+    """
+    table = Table(path, (*POSITION, *ROLL_PITCH_YAW, *QUATERNION), encoding=encoding)
+    has_angles = any(map(table.has, ROLL_PITCH_YAW))
+    has_quaternion = any(map(table.has, QUATERNION))
+    if has_angles and has_quaternion:
+        raise table.header_error(f"the header has both angles and a quaternion. {_ATTITUDE_MEND}")
+    if not has_angles and not has_quaternion:
+        _refuse_unread_attitude(table)
+        return [position.copy() for position in table.read(POSITION)]
+    rows = table.read((*POSITION, *(ROLL_PITCH_YAW if has_angles else QUATERNION)))
+    poses = np.tile(np.eye(4), (len(rows), 1, 1))
+    poses[:, :3, :3] = (_from_angles if has_angles else _from_quaternions)(table, rows[:, 3:])
+    poses[:, :3, 3] = rows[:, :3]
+    return list(poses)
+
+
+def _refuse_unread_attitude(table: Table) -> None:
+    """Keep a file of poses from passing as positions because its attitude has other names."""
+    extras = {key(split_unit(cell)[0]): cell for cell in table.extra_headings()}
+    for names in map(str.split, _OTHER_ATTITUDES):
+        if all(name in extras for name in names):
+            raise table.header_error(
+                f"{', '.join(shown(extras[name]) for name in names)} look like an attitude, "
+                f"in a convention that their names do not fix. {_ATTITUDE_MEND}"
+            )
+    # One near miss is no evidence: an extra column may well be called role.
+    guesses = [
+        f"Is {shown(extras[nearest])} meant to be {column.name}?"
+        for column in (*ROLL_PITCH_YAW, *QUATERNION)
+        for nearest in difflib.get_close_matches(column.name, extras, n=1)
+    ]
+    if len(guesses) > 1:
+        raise table.header_error(f"the attitude is not named. {' '.join(guesses)} {_ATTITUDE_MEND}")
+
+
+def _from_angles(table: Table, angles: Array) -> Array:
+    labelled = next((column for column in ROLL_PITCH_YAW if table.factor(column) != 1), None)
+    for column, values in zip(ROLL_PITCH_YAW, angles.T, strict=True):
+        if table.unit(column):
+            continue
+        mend = f"Head the column '{column.name} [deg]' or '{column.name} [rad]'."
+        if labelled and values.any():
+            raise table.header_error(
+                f"{labelled.name} is in {shown(table.unit(labelled))}, "
+                f"but {column.name} has no unit. {mend}"
+            )
+        large = np.flatnonzero(np.abs(values) > _LARGEST_UNLABELLED_ANGLE)
+        if large.size:
+            raise table.cell_error(int(large[0]), column, f"is over a turn in radians. {mend}")
+    return np.asarray(Rotation.from_euler("xyz", angles).as_matrix())
+
+
+def _from_quaternions(table: Table, quaternions: Array) -> Array:
+    norms = np.hypot.reduce(quaternions, axis=1)
+    wrong = np.flatnonzero(np.abs(norms - 1) > _NORM_TOLERANCE)
+    if wrong.size:
+        row = int(wrong[0])
+        written = ", ".join(f"{component:g}" for component in quaternions[row])
+        raise table.row_error(
+            row,
+            f"the quaternion ({written}) has length {norms[row]:.4g}, not 1. Correct or "
+            "normalise it. For no rotation, qw is 1 and the others are 0.",
+        )
+    return np.asarray(Rotation.from_quat(quaternions).as_matrix())
