@@ -17,11 +17,12 @@ MOST_LINES = 2_000_000
 MOST_LINE_CHARACTERS = 50_000
 MOST_COLUMNS = 1000
 MOST_LINES_TO_HEADER = 100
+MOST_CELLS_TO_HEADER = 10_000
 
 _SEPARATORS = ",;\t| "
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
 # Spreadsheets write #N/A, #DIV/0! or #### in place of a number. Those rows are not comments.
-_COMMENT = re.compile(r'\s*"?(?:#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t|])|//|%)')
+_COMMENT = re.compile(r'\s*"?(?:#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t|])|//|%|```)')
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
 _DIGITS_FIRST = re.compile(r"\s*[-+\u2212]?[.,]?\d")
 _SPACE_AFTER_QUOTE = re.compile(r'"[ \xa0]+(?=[,;\t|]|$)')
@@ -93,8 +94,10 @@ def read_layout(path: Path, columns: Sequence[Column], prefix: str, encoding: st
     lines = _read_lines(path, encoding)
     declared = _SEPARATOR_LINE.fullmatch(lines[0])
     separators = declared[1] if declared and declared[1] != '"' else _SEPARATORS
-    best, best_score = None, 1
+    best, best_score, searched = None, 1, 0
     for number, line in enumerate(lines[:MOST_LINES_TO_HEADER], 1):
+        if searched > MOST_CELLS_TO_HEADER:
+            break
         if best and best_score >= 3 and _is_data(_split(line, best.separator)):
             break
         # NumPy and Octave write the header as a comment.
@@ -109,6 +112,7 @@ def read_layout(path: Path, columns: Sequence[Column], prefix: str, encoding: st
                     f"there are {len(cells):,} columns, and the limit is {MOST_COLUMNS:,}. "
                     "Keep one sample a row, and only the columns that are needed.",
                 )
+            searched += len(cells)
             score = _score(cells[:MOST_COLUMNS], columns, prefix)
             if score >= best_score:
                 best, best_score = Layout(path, lines, separator, number, cells), score
@@ -118,7 +122,8 @@ def read_layout(path: Path, columns: Sequence[Column], prefix: str, encoding: st
             path,
             number,
             f"the file starts with {shown(first)} and has no header in its first "
-            f"{MOST_LINES_TO_HEADER} lines. Above the numbers, add a line that names the columns, "
+            f"{MOST_LINES_TO_HEADER} lines or {MOST_CELLS_TO_HEADER:,} cells. "
+            "Above the numbers, add a line that names the columns, "
             f"from: {', '.join(column.name for column in columns)}.",
         )
     return best

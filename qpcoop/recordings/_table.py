@@ -13,9 +13,9 @@ from qpcoop.errors import FileError, InvalidInputError
 from qpcoop.recordings._columns import TIME, Column, key, prefix_of, recognise, split_unit
 from qpcoop.recordings._layout import read_layout
 from qpcoop.recordings._messages import error_at, shown
-from qpcoop.recordings._numbers import spelling
+from qpcoop.recordings._numbers import plain_numbers, spelling
 
-_NOT_PLAIN = re.compile(r"[^-+0-9.eE ]")
+_SUMMARY = re.compile(r"(?:(?:grand |sub)?totals?|sum|summe|mean|average):?", re.IGNORECASE)
 
 
 class Table:
@@ -140,9 +140,17 @@ class Table:
         self._cells = {column.name: [] for column in columns}
         targets = [(self._places[name], cells) for name, cells in self._cells.items()]
         self._lines = []
-        for line, row in self._layout.rows(labelled=0 not in self._places.values()):
+        labelled = 0 not in self._places.values()
+        for line, row in self._layout.rows(labelled=labelled):
             if not self._lines and self._take_units(line, row, columns):
                 continue
+            if labelled and _SUMMARY.fullmatch(row[0].strip()):
+                raise error_at(
+                    self._layout.path,
+                    line,
+                    f"{shown(row[0])} looks like a spreadsheet's summary row. "
+                    "Delete the row, or rename it if it is a sample.",
+                )
             self._lines.append(line)
             for place, cells in targets:
                 cells.append(row[place])
@@ -152,9 +160,11 @@ class Table:
     def _take_units(self, line: int, row: list[str], columns: Sequence[Column]) -> bool:
         """Adopt the units of a row below the header, as loggers write it, if this is one."""
         cells = [row[self._places[column.name]] for column in columns]
-        units = [split_unit(cell)[1] or cell.strip() for cell in cells]
+        units = [(split_unit(cell)[1] or cell).strip().strip("-") for cell in cells]
         given = [(column, unit) for column, unit in zip(columns, units, strict=True) if unit]
-        if any(map(spelling, cells)) or not any(c.quantity.factor(u) for c, u in given):
+        known = any(column.quantity.factor(unit) for column, unit in given)
+        only_dashes = not given and any(map(str.strip, cells))
+        if any(map(spelling, cells)) or not (known or only_dashes):
             return False
         for column, unit in given:
             if self.unit(column) and self.factor(column) != column.quantity.factor(unit):
@@ -168,20 +178,9 @@ class Table:
         return True
 
     def _numbers(self, columns: Sequence[Column]) -> Array:
-        by_column = [self._cells[column.name] for column in columns]
         usual_mark = "," if self._layout.separator == ";" else "."
-        # Long files come from loggers, whose numbers need no study cell by cell.
-        by_column_plain = by_column
-        if usual_mark == "," and not any("." in "".join(cells) for cells in by_column):
-            by_column_plain = [[cell.replace(",", ".") for cell in cells] for cells in by_column]
-        elif usual_mark == ",":
-            return self._spelt_numbers(columns, usual_mark)
-        if not any(_NOT_PLAIN.search("".join(cells)) for cells in by_column_plain):
-            try:
-                return np.array(by_column_plain, dtype=float).T
-            except ValueError:
-                pass
-        return self._spelt_numbers(columns, usual_mark)
+        plain = plain_numbers([self._cells[column.name] for column in columns], usual_mark)
+        return self._spelt_numbers(columns, usual_mark) if plain is None else plain.T
 
     def _spelt_numbers(self, columns: Sequence[Column], usual_mark: str) -> Array:
         values = np.empty((len(self._lines), len(columns)))

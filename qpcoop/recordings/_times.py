@@ -48,4 +48,5 @@ def _since_first(table: Table, rows: int) -> Array:
     # A float resolves today's Unix time to only 0.2 microseconds, so subtract before rounding.
     spellings = (spelling(table.cell(row, TIME)) for row in range(rows))
     stamps = [Decimal(number.plain) for number in spellings if number]
-    return np.array([float(stamp - stamps[0]) for stamp in stamps]) * table.factor(TIME)
+    unit = Decimal(str(table.factor(TIME)))
+    return np.array([float((stamp - stamps[0]) * unit) for stamp in stamps])

@@ -23,10 +23,12 @@ _OTHER_ATTITUDES = (
     "a b c",
     "w p r",
     "q1 q2 q3",
+    "quat1 quat2 quat3",
+    "ox oy oz",
     "phi theta psi",
     "alpha beta gamma",
 )
-_ATTITUDE_MEND = "Give either roll, pitch, yaw or qx, qy, qz, qw."
+_ATTITUDE_MEND = "Give either roll, pitch, yaw or qx, qy, qz, qw, or x, y, z alone."
 
 
 def read_waypoints(path: str | os.PathLike[str], *, encoding: str | None = None) -> list[Array]:
@@ -62,14 +64,16 @@ def _refuse_unread_attitude(table: Table) -> None:
                 f"{', '.join(shown(extras[name]) for name in names)} look like an attitude, "
                 f"in a convention that their names do not fix. {_ATTITUDE_MEND}"
             )
+    guesses = {}
+    for column in (*ROLL_PITCH_YAW, *QUATERNION):
+        containing = [name for name in extras if any(alias in name for alias in column.keys)]
+        for name in containing[:1] or difflib.get_close_matches(column.name, extras, n=1):
+            guesses[name] = f"Is {shown(extras[name])} meant to be {column.name}?"
     # One near miss is no evidence: an extra column may well be called role.
-    guesses = [
-        f"Is {shown(extras[nearest])} meant to be {column.name}?"
-        for column in (*ROLL_PITCH_YAW, *QUATERNION)
-        for nearest in difflib.get_close_matches(column.name, extras, n=1)
-    ]
     if len(guesses) > 1:
-        raise table.header_error(f"the attitude is not named. {' '.join(guesses)} {_ATTITUDE_MEND}")
+        raise table.header_error(
+            f"no column names an attitude. {' '.join(guesses.values())} {_ATTITUDE_MEND}"
+        )
 
 
 def _from_angles(table: Table, angles: Array) -> Array:
