@@ -7,24 +7,32 @@ from qpcoop import checks
 from qpcoop._run import Run, run
 from qpcoop.cascade import Rows, Solution, Status, solve_cascade
 from qpcoop.control._controller import Controller
+from qpcoop.control._master_slave import MasterSlaveController
 from qpcoop.control._policy import Decision, Policy, Reading
 from qpcoop.control._step import Step, TaskReport
+from qpcoop.control._virtual_chain import CoordinationTask, VirtualChainController
 from qpcoop.errors import FileError, InvalidInputError, QpcoopError, UnknownNameError
-from qpcoop.model._frames import Offset
+from qpcoop.model._ellipsoids import dual_arm_manipulability
+from qpcoop.model._frames import Midpoint, Offset
 from qpcoop.model._robot import Robot
 from qpcoop.model._shapes import Box, Cylinder, Shape, Sphere
 from qpcoop.model._spatial import pose
 from qpcoop.model._state import Frame, State
+from qpcoop.recordings import Recording, read_waypoints
 from qpcoop.sim._check import Check
+from qpcoop.sim._payload import Payload
 from qpcoop.sim._plant import KinematicPlant, Plant
-from qpcoop.sim._problem import Payload, Problem
+from qpcoop.sim._problem import Problem
 from qpcoop.sim._scenes import load_scene
+from qpcoop.tasks._admittance import AdmittanceTask
 from qpcoop.tasks._joint_limits import JointLimits
-from qpcoop.tasks._manipulability import ManipulabilityLimit
+from qpcoop.tasks._joint_velocity import JointVelocityTask
+from qpcoop.tasks._manipulability import ManipulabilityLimit, ManipulabilityTask
 from qpcoop.tasks._obstacles import BaseDistance, ObstacleDistance
 from qpcoop.tasks._pose import AttitudeTask, PoseTask, PositionTask
 from qpcoop.tasks._posture import PostureTask
 from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._relative_pose import RelativePoseTask
 from qpcoop.tasks._task import Task
 from qpcoop.tasks._twist import TwistTask
 from qpcoop.tasks._workspace import HeightLimit
@@ -33,12 +41,14 @@ from qpcoop.team._reference import Goal, Reference
 from qpcoop.team._team import Team
 
 __all__ = [
+    "AdmittanceTask",
     "Agent",
     "AttitudeTask",
     "BaseDistance",
     "Box",
     "Check",
     "Controller",
+    "CoordinationTask",
     "Cylinder",
     "Decision",
     "FileError",
@@ -47,8 +57,12 @@ __all__ = [
     "HeightLimit",
     "InvalidInputError",
     "JointLimits",
+    "JointVelocityTask",
     "KinematicPlant",
     "ManipulabilityLimit",
+    "ManipulabilityTask",
+    "MasterSlaveController",
+    "Midpoint",
     "ObstacleDistance",
     "Offset",
     "Payload",
@@ -61,7 +75,9 @@ __all__ = [
     "QpcoopError",
     "Quantity",
     "Reading",
+    "Recording",
     "Reference",
+    "RelativePoseTask",
     "Robot",
     "Rows",
     "Run",
@@ -76,9 +92,12 @@ __all__ = [
     "Team",
     "TwistTask",
     "UnknownNameError",
+    "VirtualChainController",
     "checks",
+    "dual_arm_manipulability",
     "load_scene",
     "pose",
+    "read_waypoints",
     "run",
     "solve_cascade",
 ]

@@ -18,6 +18,11 @@ def arm():
     return qc.Robot.load("youbot", base="fixed")
 
 
+@pytest.fixture(scope="session")
+def pr2():
+    return qc.Robot.load("pr2")
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)

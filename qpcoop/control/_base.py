@@ -50,7 +50,12 @@ class BaseController(ABC):
         self._last_velocity = np.zeros(robot.nv)
 
     def step(
-        self, q: ArrayLike, velocity: ArrayLike | None = None, *, time: float | None = None
+        self,
+        q: ArrayLike,
+        velocity: ArrayLike | None = None,
+        *,
+        time: float | None = None,
+        wrenches: Mapping[str, ArrayLike] | None = None,
     ) -> Step:
         """Return the command for one tick.
 
@@ -58,8 +63,9 @@ class BaseController(ABC):
             q: the measured configuration.
             velocity: the measured velocity; by default the last command.
             time: in s, for tasks that depend on it; by default `dt` after the last step, from 0.
+            wrenches: what the force sensors read, by frame, for tasks that use them.
         """
-        step = self._solve(self._observe(q, velocity, time))
+        step = self._solve(self._observe(q, velocity, time, wrenches))
         self._commanded(step.velocity)
         return step
 
@@ -71,8 +77,10 @@ class BaseController(ABC):
             )
         ((name, reading),) = readings.items()
         started = perf_counter()
-        step = self.step(reading.q, reading.velocity, time=time)
-        return Decision({name: self._command(step)}, {name: step}, {name: perf_counter() - started})
+        step = self.step(reading.q, reading.velocity, time=time, wrenches=reading.wrenches)
+        decision = Decision({name: step.velocity}, {name: step}, {name: perf_counter() - started})
+        self._annotate(name, decision)
+        return decision
 
     @abstractmethod
     def tasks_of(self, robot: str) -> Sequence[Task]:
@@ -82,14 +90,21 @@ class BaseController(ABC):
     def _solve(self, state: State) -> Step:
         """Return the command at a state."""
 
-    def _command(self, step: Step) -> Array:
-        return step.velocity
+    def _annotate(self, name: str, decision: Decision) -> None:  # noqa: B027
+        """Add to a run's log what only this kind of controller knows."""
 
-    def _observe(self, q: ArrayLike, velocity: ArrayLike | None, time: float | None) -> State:
+    def _observe(
+        self,
+        q: ArrayLike,
+        velocity: ArrayLike | None,
+        time: float | None,
+        wrenches: Mapping[str, ArrayLike] | None,
+    ) -> State:
         state = self._state
         state.update(q, velocity, self._next_time if time is None else as_number(time, "The time"))
         if velocity is None:
             state.velocity = self._last_velocity
+        state.wrenches = wrenches or {}
         return state
 
     def _commanded(self, velocity: Array) -> None:

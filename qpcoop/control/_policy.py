@@ -13,10 +13,11 @@ from qpcoop.tasks._task import Task
 
 @dataclass(frozen=True)
 class Reading:
-    """What one robot measures."""
+    """What one robot measures. Wrenches are by sensor frame, and in that frame."""
 
     q: Array
     velocity: Array | None = None
+    wrenches: Mapping[str, ArrayLike] = field(default_factory=dict)
 
 
 @dataclass
@@ -29,7 +30,7 @@ class Decision:
     seconds: dict[str, float] = field(default_factory=dict)
     """The time that each source took."""
     record: dict[str, ArrayLike] = field(default_factory=dict)
-    """Further values for the log, by key."""
+    """Further values for the log, by key. A list of names is logged once."""
     events: dict[str, str] = field(default_factory=dict)
     """News by source, logged whenever it changes."""
 

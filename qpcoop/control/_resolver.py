@@ -49,6 +49,8 @@ class HardRows:
             if missed.any():
                 general.append(rows._take(missed))
         self.rows = stack(general, size)
+        if not _is_sound(self.rows):
+            _blame(terms)
 
     def _note_outside(self, term: Term) -> None:
         task, quantity = term.task, term.quantity
@@ -84,9 +86,7 @@ class Resolver:
         lower, upper, size = hard.lower, hard.upper, len(hard.lower)
         if given is not None:
             lower, upper = np.where(*given, lower), np.where(*given, upper)
-        stacked = [stack([term.rows for term in terms], size) for terms in levels]
-        if not all(map(_is_sound, [hard.rows, *stacked])):
-            _blame([*hard.terms, *(term for terms in levels for term in terms)])
+        stacked = [stacked_rows(terms, size) for terms in levels]
         factors = damping or [0.0] * len(levels)
         solution = self._cascade.solve(stacked, hard.rows, (lower, upper), factors)
         violated = hard.outside
@@ -101,6 +101,14 @@ class Resolver:
             tuple(dict.fromkeys(violated)),
             solution.failed_level,
         )
+
+
+def stacked_rows(terms: Sequence[Term], size: int) -> Rows:
+    """Return the terms' rows as one level."""
+    rows = stack([term.rows for term in terms], size)
+    if not _is_sound(rows):
+        _blame(terms)
+    return rows
 
 
 def _is_sound(rows: Rows) -> bool:

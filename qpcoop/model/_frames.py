@@ -1,6 +1,12 @@
 """Frames that a model does not name."""
 
-from qpcoop._arrays import Array
+import math
+
+import numpy as np
+import pinocchio as pin
+from numpy.typing import ArrayLike
+
+from qpcoop._arrays import Array, as_vector
 from qpcoop.model._spatial import Pose, as_placement, shifted
 from qpcoop.model._state import Frame, FrameLike, State
 
@@ -24,3 +30,35 @@ class Offset(Frame):
         carrier, jacobian = state.locate(self.frame)
         placed = carrier * self.placement
         return placed, shifted(jacobian, placed.translation - carrier.translation)
+
+
+class Midpoint(Frame):
+    """The frame between two others: their origins' midpoint, with half their relative rotation.
+
+    Args:
+        first, second: the frames, such as two hands.
+        turn: roughly the rotation vector from `first` to `second`, in `first`. Half a turn can be
+            halved in two ways, so give this for frames that face each other.
+    """
+
+    def __init__(
+        self, first: FrameLike, second: FrameLike, turn: ArrayLike = (0.0, 0.0, 0.0)
+    ) -> None:
+        self.first, self.second, self.turn = first, second, as_vector(turn, 3, "The turn")
+
+    def __str__(self) -> str:
+        return f"midpoint of {self.first} and {self.second}"
+
+    def locate(self, state: State) -> tuple[Pose, Array]:
+        (first, first_jacobian), (second, second_jacobian) = map(
+            state.locate, (self.first, self.second)
+        )
+        turn = pin.log3(first.rotation.T.dot(second.rotation))
+        angle = math.hypot(*turn)
+        if turn.dot(self.turn) < (angle - math.pi) * angle:
+            turn *= 1 - 2 * math.pi / angle
+        rotation = first.rotation.dot(pin.exp3(turn / 2))
+        share = rotation @ pin.Jexp3(turn / 2) @ np.linalg.solve(pin.Jexp3(turn), second.rotation.T)
+        jacobian = (first_jacobian + second_jacobian) / 2
+        jacobian[3:] = first_jacobian[3:] + share.dot(second_jacobian[3:] - first_jacobian[3:]) / 2
+        return pin.SE3(rotation, (first.translation + second.translation) / 2), jacobian

@@ -17,6 +17,9 @@ from qpcoop.errors import InvalidInputError
 Pose: TypeAlias = Any
 """A `pinocchio.SE3`, which has no type stubs. Arguments may also be 4x4 matrices."""
 
+GRAVITY = np.array([0.0, 0.0, -9.81, 0.0, 0.0, 0.0])
+"""The wrench on one kilogram."""
+
 _IDENTITY = np.eye(3)
 _NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 
@@ -111,3 +114,16 @@ def pose_vector(value: Pose) -> Array:
     """Return a pose as `x y z qx qy qz qw`."""
     vector: Array = pin.SE3ToXYZQUAT(value)
     return vector
+
+
+def wrench_to_world(wrench: Array, frame: Pose, point: Array) -> Array:
+    """Return a wrench that is given in a frame, in world axes and about `point`."""
+    force = frame.rotation.dot(wrench[:3])
+    torque = frame.rotation.dot(wrench[3:]) + cross(frame.translation - point, force)
+    return np.concatenate((force, torque))
+
+
+def wrench_to_frame(wrench: Array, point: Array, frame: Pose) -> Array:
+    """Return a wrench that is given in world axes about `point`, as a sensor in `frame` reads it."""
+    torque = wrench[3:] + cross(point - frame.translation, wrench[:3])
+    return np.concatenate((wrench[:3].dot(frame.rotation), torque.dot(frame.rotation)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -35,6 +36,7 @@ class State:
         q: its configuration.
         velocity: its measured velocity or, for want of one, the last command.
         time: in s.
+        wrenches: what its force sensors read, by frame.
         data: the `pinocchio.Data`, with joint placements and Jacobians up to date.
     """
 
@@ -44,6 +46,7 @@ class State:
         self.q: Array = robot.home
         self.velocity: Array = np.zeros(robot.nv)
         self.time = 0.0
+        self.wrenches: Mapping[str, ArrayLike] = {}
         self._located: dict[FrameLike, tuple[Pose, Array]] = {}
 
     def update(self, q: ArrayLike, velocity: ArrayLike | None = None, time: float = 0.0) -> State:

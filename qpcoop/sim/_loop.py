@@ -27,7 +27,7 @@ def simulate(problem: Problem, on_tick: Callable[[Recorder], None] | None = None
             time = tick * dt
             if problem.update is not None:
                 problem.update(time)
-            decision = problem.controller.decide(time, plant.read())
+            decision = problem.controller.decide(time, plant.read(time))
             recorder.record(time, decision)
             if on_tick is not None:
                 on_tick(recorder)

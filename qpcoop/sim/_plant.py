@@ -9,6 +9,9 @@ import numpy as np
 
 from qpcoop._arrays import Array, as_vector, non_negative
 from qpcoop.control._policy import Reading
+from qpcoop.model._spatial import GRAVITY, wrench_to_frame
+from qpcoop.model._state import State
+from qpcoop.sim._payload import hand_of
 
 if TYPE_CHECKING:
     from qpcoop.sim._problem import Problem
@@ -26,13 +29,32 @@ class Plant(ABC):
 
     def reset(self, problem: "Problem") -> None:
         """Put the problem's robots at rest at their start."""
-        self._robots = problem.robots
+        self._robots, self._payload = problem.robots, problem.payload
         self.q = {name: np.array(q, dtype=float) for name, q in problem.start.items()}
+        self._states = {name: State(robot) for name, robot in problem.robots.items()}
         self.velocity = {name: np.zeros(robot.nv) for name, robot in problem.robots.items()}
 
-    def read(self) -> dict[str, Reading]:
+    def read(self, time: float) -> dict[str, Reading]:
         """Return what each robot's sensors show."""
-        return {name: Reading(q.copy(), self.velocity[name].copy()) for name, q in self.q.items()}
+        wrenches = self._wrenches(time)
+        return {
+            name: Reading(q.copy(), self.velocity[name].copy(), wrenches.get(name, {}))
+            for name, q in self.q.items()
+        }
+
+    def _wrenches(self, time: float) -> dict[str, dict[str, Array]]:
+        """Return the wrench at each hand if all hands bear equal shares of the load."""
+        payload = self._payload
+        if payload is None or (payload.push is None and not payload.mass):
+            return {}
+        holds = list(payload._holds())
+        load = payload._push(time) + payload.mass * GRAVITY
+        wrenches: dict[str, dict[str, Array]] = {name: {} for name in payload.grasps}
+        for name, grasp in holds:
+            state, hand = self._states[name].update(self.q[name]), hand_of(grasp)
+            point, sensor = state.position(grasp), state.pose(hand)
+            wrenches[name][str(hand)] = wrench_to_frame(load / len(holds), point, sensor)
+        return wrenches
 
     @abstractmethod
     def advance(self, commands: Mapping[str, Array], time: float, dt: float) -> None:
@@ -66,8 +88,8 @@ class KinematicPlant(Plant):
         self._random = np.random.default_rng(self._seed)
         self._bases = {name: robot._joints.columns("base") for name, robot in self._robots.items()}
 
-    def read(self) -> dict[str, Reading]:
-        readings = super().read()
+    def read(self, time: float) -> dict[str, Reading]:
+        readings = super().read(time)
         if self._sensor_noise:
             for name, robot in self._robots.items():
                 noise = self._random.normal(0.0, self._sensor_noise, robot.nv)

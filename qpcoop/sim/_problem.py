@@ -10,33 +10,12 @@ from qpcoop._arrays import positive
 from qpcoop.control._policy import Policy
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
-from qpcoop.model._shapes import Shape
-from qpcoop.model._spatial import Pose, as_pose
-from qpcoop.model._state import FrameLike, State
+from qpcoop.model._state import State
 from qpcoop.sim._check import Check
+from qpcoop.sim._payload import Payload
 from qpcoop.sim._plant import KinematicPlant, Plant
 
 _RESERVED = ("team", "object", "scene")
-
-
-@dataclass
-class Payload:
-    """The carried object.
-
-    Attributes:
-        shapes: in the object's frame.
-        grasps: by robot, the object's frame as that robot holds it.
-        goal: a pose at which to draw the object's goal.
-    """
-
-    shapes: Sequence[Shape]
-    grasps: Mapping[str, FrameLike]
-    _: KW_ONLY
-    goal: Pose | None = None
-
-    def __post_init__(self) -> None:
-        if self.goal is not None:
-            self.goal = as_pose(self.goal, "The payload's goal")
 
 
 @dataclass

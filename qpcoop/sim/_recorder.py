@@ -33,6 +33,7 @@ class Recorder:
         for name, robot in problem.robots.items():
             self._series[f"{name}/joints"] = Series((len(robot.joint_names),))
             self._series[f"{name}/velocity"] = Series((robot.nv,))
+        self._names: dict[str, Any] = {}
         self._tasks: dict[str, RowSeries] = {}
         self._statuses: dict[str, dict[int, str]] = {}
         self._news: dict[tuple[str, bool], str] = {}
@@ -70,9 +71,12 @@ class Recorder:
         for prefix, rows in self._tasks.items():
             log[f"{prefix}/rows"], values = np.array(rows.names, str), rows.first(self.ticks)
             log |= {f"{prefix}/{figure}": values[:, k] for k, figure in enumerate(_TASK_FIGURES)}
-        return log | self.scenery.arrays()
+        return log | self._names | self.scenery.arrays()
 
     def _put(self, key: str, value: ArrayLike) -> None:
+        if isinstance(value, list) and value and isinstance(value[0], str):
+            self._names[key] = np.array(value)
+            return
         if key not in self._series:
             self._series[key] = Series(np.shape(value))
         self._series[key].put(self.ticks, value)
@@ -87,15 +91,17 @@ class Recorder:
                 self._put(f"{name}/clearance", min(clearances))
         for key, probe in problem.probes.items():
             self._put(key, probe(self.states))
-        self.scenery.sample(time, self.states, self._record_payload(self.states))
+        self.scenery.sample(time, self.states, self._record_payload(time, self.states))
 
-    def _record_payload(self, states: Mapping[str, State]) -> Pose | None:
+    def _record_payload(self, time: float, states: Mapping[str, State]) -> Pose | None:
         payload = self._problem.payload
         if payload is None:
             return None
-        poses = [states[name].locate(grasp)[0] for name, grasp in payload.grasps.items()]
+        poses = [states[name].locate(grasp)[0] for name, grasp in payload._holds()]
         gaps = [displacement(*pair) for pair in itertools.combinations(poses, 2)]
         carried = mean_pose(poses)
+        if payload.push is not None:
+            self._put("object/push", payload._push(time))
         self._put("object/pose", pose_vector(carried))
         distance = max((math.hypot(*gap[:3]) for gap in gaps), default=0.0)
         self._put(

@@ -1,5 +1,6 @@
 """Yoshikawa's manipulability."""
 
+import math
 from typing import Unpack
 
 import numpy as np
@@ -17,7 +18,7 @@ from qpcoop.tasks._quantity import Quantity
 from qpcoop.tasks._task import Setting, TaskOptions
 
 
-class ManipulabilityTask(FrameTask):
+class ManipulabilityMeasure(FrameTask):
     """A task on the product of the singular values of a frame's Jacobian."""
 
     def __init__(
@@ -31,16 +32,22 @@ class ManipulabilityTask(FrameTask):
     def check(self, robot: Robot) -> None:
         self.manipulability(robot.state(robot.home))
 
-    def _bind(self, robot: Robot, jacobian: Array) -> tuple[Robot, NDArray[np.intp], Array]:
-        """Return the chain's columns, and which joint carries which."""
-        joints = robot._joints
-        columns = joints.columns(self._joints)
-        if self._joints is None:
-            columns = np.setdiff1d(columns, joints.columns("base"))
-        columns = columns[jacobian[:, columns].any(axis=0)]
-        if not len(columns):
-            raise InvalidInputError(f"None of the joints moves {self.frame}: no manipulability.")
-        return robot, columns, (joints.owner[columns, None] >= joints.owner).astype(float)
+    def _chain(self, state: State) -> tuple[Robot, NDArray[np.intp], Array]:
+        """Return the arm's columns, and which joint carries which."""
+        robot, joints = state.robot, state.robot._joints
+        if self._bound is None or self._bound[0] is not robot:
+            columns = joints.columns(self._joints)
+            if self._joints is None:
+                columns = np.setdiff1d(columns, joints.columns("base"))
+            columns = columns[state.locate(self.frame)[1][:, columns].any(axis=0)]
+            if not len(columns):
+                raise InvalidInputError(f"None of the joints moves {self.frame}.")
+            self._bound = (
+                robot,
+                columns,
+                (joints.owner[columns, None] >= joints.owner).astype(float),
+            )
+        return self._bound
 
     def manipulability(self, state: State) -> tuple[float, Array]:
         """Return the manipulability and its gradient with respect to the velocity.
@@ -50,9 +57,7 @@ class ManipulabilityTask(FrameTask):
         by v_k for the joints that carry it.
         """
         jacobian = state.locate(self.frame)[1]
-        if self._bound is None or self._bound[0] is not state.robot:
-            self._bound = self._bind(state.robot, jacobian)
-        _, columns, carried = self._bound
+        _, columns, carried = self._chain(state)
         chain = jacobian[:, columns]
         left, values, right = svd(chain[self._rows])
         count = len(values)
@@ -65,7 +70,7 @@ class ManipulabilityTask(FrameTask):
         return float(others[0] * values[0]), gradient
 
 
-class ManipulabilityLimit(ManipulabilityTask):
+class ManipulabilityLimit(ManipulabilityMeasure):
     """Keeps an arm away from singularities.
 
     The value is the product of the singular values of the arm's Jacobian, which is
@@ -97,3 +102,35 @@ class ManipulabilityLimit(ManipulabilityTask):
         value, gradient = self.manipulability(state)
         bounds = np.array([self.lower]), np.array([np.inf])
         return Quantity._trusted(np.array([value]), gradient[None], *bounds, (str(self.frame),))
+
+
+class ManipulabilityTask(ManipulabilityMeasure):
+    """Moves an arm toward greater manipulability.
+
+    Its joints are asked for `gain` times the gradient of the manipulability's logarithm, at most
+    `gain` rad/s in norm. One row on the rate would ask for unbounded speeds near the maximum.
+
+    Args:
+        frame, joints, axes: as for `ManipulabilityLimit`.
+    """
+
+    _gain = 0.5
+    _curved = False
+
+    def __init__(
+        self,
+        frame: FrameLike,
+        *,
+        joints: JointNames = None,
+        axes: Axes = None,
+        **options: Unpack[TaskOptions],
+    ) -> None:
+        super().__init__(frame, joints, axes, **options)
+
+    def measure(self, state: State) -> Quantity:
+        value, gradient = self.manipulability(state)
+        columns = self._chain(state)[1]
+        ascent = gradient[columns]
+        ascent *= self.gain / (math.hypot(value, *ascent) or 1.0)
+        names = [state.robot._joints.velocity_names[column] for column in columns]
+        return Quantity._trusted(None, np.eye(len(gradient))[columns], ascent, ascent, names)

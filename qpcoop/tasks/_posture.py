@@ -7,21 +7,19 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike, NDArray
 
-from qpcoop._arrays import Array, as_array, require_finite
+from qpcoop._arrays import Array
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import State
 from qpcoop.tasks._joint_task import JointNames, JointTask
 from qpcoop.tasks._quantity import Quantity
-from qpcoop.tasks._task import Setting, TaskOptions
+from qpcoop.tasks._task import Setting, TaskOptions, as_finite
 
 
 def _as_posture(value: object, what: str) -> Array | dict[str, ArrayLike] | None:
     if value is None or isinstance(value, Mapping):
         return None if value is None else dict(value)
-    posture = as_array(value, what)
-    require_finite(posture, what)
-    return posture
+    return as_finite(value, what)
 
 
 class PostureTask(JointTask):

@@ -44,12 +44,15 @@ def _as_weight(value: object, what: str) -> Array:
     return as_weights(weight, weight.size).reshape(weight.shape)
 
 
-def _as_feed_forward(value: object, what: str) -> Array | None:
-    if value is None:
-        return None
+def as_finite(value: object, what: str) -> Array:
+    """Return finite numbers of any shape."""
     array = as_array(value, what)
     require_finite(array, what)
     return array
+
+
+def _as_feed_forward(value: object, what: str) -> Array | None:
+    return None if value is None else as_finite(value, what)
 
 
 class TaskOptions(TypedDict, total=False):

@@ -86,7 +86,7 @@ class Agent:
 
     def _observe(self, time: float, reading: Reading) -> Pose:
         """Start a tick, and return where the object is by this grasp."""
-        state = self._controller._observe(reading.q, reading.velocity, time)
+        state = self._controller._observe(reading.q, reading.velocity, time, reading.wrenches)
         self._hard, (_, *self._levels) = self._controller._terms(state)
         return state.pose(self.grasp)
 

@@ -1,0 +1,163 @@
+"""Two arms on a common part, through a virtual kinematic chain.
+
+After Wang, Smith, Karayiannidis and Ögren, "Cooperative control of a serial-to-parallel structure
+using a virtual kinematic chain in a mobile dual-arm manipulation application".
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Unpack
+
+import numpy as np
+
+from qpcoop._arrays import Array
+from qpcoop.cascade import Rows, Solution, Status
+from qpcoop.cascade._cascade import Cascade
+from qpcoop.cascade._solution import worst
+from qpcoop.control._base import Levels, checked_levels
+from qpcoop.control._chain import Chain
+from qpcoop.control._policy import Decision
+from qpcoop.control._resolver import HardRows, Resolver, stacked_rows
+from qpcoop.control._step import Step
+from qpcoop.control._terms import Term, velocity_terms
+from qpcoop.control._two_arms import TwoArmController
+from qpcoop.errors import InvalidInputError
+from qpcoop.model._robot import Robot
+from qpcoop.model._spatial import Pose
+from qpcoop.model._state import State
+from qpcoop.tasks._frame_task import TWIST_AXES
+from qpcoop.tasks._joint_task import JointNames
+from qpcoop.tasks._joint_velocity import JointVelocityTask
+from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._task import Task, TaskOptions
+
+
+class CoordinationTask(Task):
+    """The arms move the virtual end-effector as the virtual chain does (equation 8 of Wang et al.).
+
+    The value is how far the hands have left the motions that a chain of fewer than six DOF allows,
+    in m and rad. Place the task in a `VirtualChainController`'s `arm_levels` to choose its rank or
+    to share its level with other tasks.
+    """
+
+    def __init__(self, **options: Unpack[TaskOptions]) -> None:
+        super().__init__(**options)
+        self._asked: Quantity | None = None
+
+    def measure(self, state: State) -> Quantity:
+        if self._asked is None:
+            raise InvalidInputError("It belongs in the arm_levels of a VirtualChainController.")
+        return self._asked
+
+
+class VirtualChainController(TwoArmController):
+    """Controls two arms that hold one object as if they were a single chain.
+
+    The first cascade (Table I) moves the common part and the virtual joints, under those hard rows
+    that involve no arm. The second (Table II) moves the whole robot under all hard rows and the
+    closed loop: first the common part as decided, then `arm_levels`. So the arms take slack when
+    they cannot follow, and the common part yields only when no arm motion can keep a hard row.
+
+    Args:
+        robot: any robot in which two arms branch from a common part, which may have no joints.
+        hands: the frames at the ends of the arms.
+        hard: tasks that must hold.
+        chain_levels: the first cascade. The tasks are the ordinary ones on the real robot, whose
+            arms are taken to follow the chain.
+        arm_levels: the second cascade. A `CoordinationTask` comes first unless one is listed.
+        dt, solver: as for `Controller`.
+        chain: the virtual joints from the common part outward, of `x y z rx ry rz spherical`.
+        arms: each arm's joints, to have them checked against the model.
+        grip: the second hand's pose in the first; by default as it is in the first step.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        hands: Sequence[str],
+        hard: Iterable[Task] = (),
+        chain_levels: Levels = (),
+        arm_levels: Levels = (),
+        dt: float = 0.005,
+        solver: str = "osqp",
+        *,
+        chain: str | Iterable[str] = "x y z spherical",
+        arms: Sequence[JointNames] | None = None,
+        grip: Pose | None = None,
+    ) -> None:
+        super().__init__(robot, hands, hard, dt, arms, grip)
+        self.chain_levels = checked_levels(chain_levels, robot)
+        self.arm_levels = checked_levels(arm_levels, robot)
+        listed = [t for level in self.arm_levels for t in level if isinstance(t, CoordinationTask)]
+        self._coordination = listed[0] if listed else CoordinationTask()
+        if not listed:
+            self.arm_levels = ((self._coordination,), *self.arm_levels)
+        names = [robot._joints.velocity_names[column] for column in self._common]
+        self._common_part = JointVelocityTask(0.0, joints=names, name="common_part")
+        self._chain, self._chain_velocity = Chain(chain), np.empty(0)
+        self._first, self._second = Cascade(solver), Resolver(solver)
+
+    @property
+    def chain_configuration(self) -> dict[str, float]:
+        """The virtual joints' positions by name, as of the last step."""
+        return self._chain.robot.positions(self._chain.q)
+
+    def tasks_of(self, robot: str) -> Sequence[Task]:
+        return [*self.hard, *(t for level in self.chain_levels + self.arm_levels for t in level)]
+
+    def _solve(self, state: State) -> Step:
+        hard, count = self._hard_rows(state), len(self._common)
+        middle, middle_jacobian = state.locate(self.middle)
+        chain_jacobian, off_chain = self._chain.fit(state.locate(self._mount)[0], middle)
+        chain_terms = [velocity_terms(level, state, self.dt) for level in self.chain_levels]
+        first = self._solve_chain(hard, chain_terms, self._lift(state, chain_jacobian))
+        self._common_part.target, self._chain_velocity = first.x[:count], first.x[count:]
+
+        by_arms, zero = middle_jacobian.copy(), np.zeros(6)
+        by_arms[:, self._common] = 0.0
+        twist = chain_jacobian @ self._chain_velocity
+        self._coordination._asked = Quantity._trusted(
+            -off_chain, by_arms, zero, zero, TWIST_AXES, twist
+        )
+        arm_levels = (self._common_part,), *self.arm_levels
+        arm_terms = [velocity_terms(level, state, self.dt) for level in arm_levels]
+        step = self._second.solve(hard, arm_terms)
+
+        step._levels = chain_terms + arm_terms
+        if first.failed_level is not None:
+            step.status, step.failed_level = (
+                worst((step.status, Status.DEGRADED)),
+                first.failed_level,
+            )
+        elif step.failed_level is not None:
+            step.failed_level += len(chain_terms)
+        return step
+
+    def _lift(self, state: State, chain_jacobian: Array) -> Array:
+        """Return the map from common and virtual velocities to the real robot's."""
+        count = len(self._common)
+        lift = np.zeros((self.robot.nv, count + chain_jacobian.shape[1]))
+        lift[self._common, :count] = np.eye(count)
+        for columns, jacobian in zip(self._arms, self._arm_jacobians(state), strict=True):
+            lift[columns, count:] = np.linalg.lstsq(jacobian, chain_jacobian, rcond=1e-6)[0]
+        return lift
+
+    def _solve_chain(self, hard: HardRows, levels: list[list[Term]], lift: Array) -> Solution:
+        def lifted(rows: Rows) -> Rows:
+            return Rows._trusted(
+                rows.matrix @ lift, rows.lower, rows.upper, rows.weight, rows._curvature
+            )
+
+        of_common_part = (
+            np.count_nonzero(np.delete(hard.rows.matrix, self._common, axis=1), axis=1) == 0
+        )
+        free = np.full(self._chain.robot.nv, np.inf)
+        bounds = np.r_[hard.lower[self._common], -free], np.r_[hard.upper[self._common], free]
+        rows = [lifted(stacked_rows(terms, self.robot.nv)) for terms in levels]
+        return self._first.solve(
+            rows, lifted(hard.rows._take(of_common_part)), bounds, [0.0] * len(rows)
+        )
+
+    def _annotate(self, name: str, decision: Decision) -> None:
+        super()._annotate(name, decision)
+        decision.record[f"{name}/chain/velocity"] = self._chain_velocity
+        decision.record[f"{name}/chain/names"] = self._chain.robot._joints.velocity_names

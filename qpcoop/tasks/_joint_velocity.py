@@ -1,0 +1,32 @@
+"""Joint velocities without feedback."""
+
+from typing import Unpack
+
+from numpy.typing import ArrayLike
+
+from qpcoop.model._state import State
+from qpcoop.tasks._joint_task import JointNames, JointTask
+from qpcoop.tasks._quantity import Quantity, finite_per_row
+from qpcoop.tasks._task import Setting, TaskOptions, as_finite
+
+
+class JointVelocityTask(JointTask):
+    """Moves joints at given velocities, in rad/s or m/s.
+
+    Args:
+        target: one velocity for all the joints, or one for each in the order given.
+        joints: the joints to move; all by default.
+    """
+
+    target = Setting(as_finite)
+
+    def __init__(
+        self, target: ArrayLike, *, joints: JointNames = None, **options: Unpack[TaskOptions]
+    ) -> None:
+        super().__init__(joints, **options)
+        self.target = target
+
+    def measure(self, state: State) -> Quantity:
+        selection = self._select(state.robot)
+        velocity = finite_per_row(self.target, len(selection.names), "The target velocity")
+        return Quantity._trusted(None, selection.matrix, velocity, velocity, selection.names)
