@@ -6,14 +6,16 @@ The names here are the public interface. A name or a module that starts with `_`
 from qpcoop import checks
 from qpcoop._run import Run, run
 from qpcoop.cascade import Rows, Solution, Status, solve_cascade
+from qpcoop.control._acceleration import AccelerationController
 from qpcoop.control._controller import Controller
 from qpcoop.control._master_slave import MasterSlaveController
+from qpcoop.control._path import Path
 from qpcoop.control._policy import Decision, Policy, Reading
-from qpcoop.control._step import Step, TaskReport
+from qpcoop.control._step import AccelerationStep, Step, TaskReport
 from qpcoop.control._virtual_chain import CoordinationTask, VirtualChainController
 from qpcoop.errors import FileError, InvalidInputError, QpcoopError, UnknownNameError
 from qpcoop.model._ellipsoids import dual_arm_manipulability
-from qpcoop.model._frames import Midpoint, Offset
+from qpcoop.model._frames import Midpoint, Offset, Span
 from qpcoop.model._robot import Robot
 from qpcoop.model._shapes import Box, Cylinder, Shape, Sphere
 from qpcoop.model._spatial import pose
@@ -21,10 +23,12 @@ from qpcoop.model._state import Frame, State
 from qpcoop.recordings import Recording, read_waypoints
 from qpcoop.sim._check import Check
 from qpcoop.sim._payload import Payload
-from qpcoop.sim._plant import KinematicPlant, Plant
+from qpcoop.sim._plant import DoubleIntegratorPlant, KinematicPlant, Plant
 from qpcoop.sim._problem import Problem
 from qpcoop.sim._scenes import load_scene
 from qpcoop.tasks._admittance import AdmittanceTask
+from qpcoop.tasks._axis import TiltLimit
+from qpcoop.tasks._distance import DistanceTask
 from qpcoop.tasks._joint_limits import JointLimits
 from qpcoop.tasks._joint_velocity import JointVelocityTask
 from qpcoop.tasks._manipulability import ManipulabilityLimit, ManipulabilityTask
@@ -35,12 +39,14 @@ from qpcoop.tasks._quantity import Quantity
 from qpcoop.tasks._relative_pose import RelativePoseTask
 from qpcoop.tasks._task import Task
 from qpcoop.tasks._twist import TwistTask
-from qpcoop.tasks._workspace import HeightLimit
+from qpcoop.tasks._workspace import HalfSpaceLimit, HeightLimit
 from qpcoop.team._agent import Agent
 from qpcoop.team._reference import Goal, Reference
 from qpcoop.team._team import Team
 
 __all__ = [
+    "AccelerationController",
+    "AccelerationStep",
     "AdmittanceTask",
     "Agent",
     "AttitudeTask",
@@ -51,9 +57,12 @@ __all__ = [
     "CoordinationTask",
     "Cylinder",
     "Decision",
+    "DistanceTask",
+    "DoubleIntegratorPlant",
     "FileError",
     "Frame",
     "Goal",
+    "HalfSpaceLimit",
     "HeightLimit",
     "InvalidInputError",
     "JointLimits",
@@ -65,6 +74,7 @@ __all__ = [
     "Midpoint",
     "ObstacleDistance",
     "Offset",
+    "Path",
     "Payload",
     "Plant",
     "Policy",
@@ -83,6 +93,7 @@ __all__ = [
     "Run",
     "Shape",
     "Solution",
+    "Span",
     "Sphere",
     "State",
     "Status",
@@ -90,6 +101,7 @@ __all__ = [
     "Task",
     "TaskReport",
     "Team",
+    "TiltLimit",
     "TwistTask",
     "UnknownNameError",
     "VirtualChainController",

@@ -1,6 +1,7 @@
 """Checked conversion of users' numbers to arrays."""
 
 import math
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -79,6 +80,14 @@ def positive(value: object, what: str) -> float:
     if not 0 < number < math.inf:
         raise InvalidInputError(f"{what} must be finite and positive, not {value!r}.")
     return number
+
+
+@lru_cache(maxsize=1024)
+def filled(count: int, value: float) -> Array:
+    """Return a shared, read-only array of one value."""
+    array = np.full(count, value, dtype=float)
+    array.flags.writeable = False
+    return array
 
 
 def excess(value: Array, lower: Array, upper: Array) -> Array:

@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from time import perf_counter
-from typing import TypeAlias
+from typing import Generic, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, as_number, positive
+from qpcoop._arrays import Array, as_number, non_negative, per_row, positive
 from qpcoop.control._policy import Decision, Reading
 from qpcoop.control._step import Step
 from qpcoop.errors import InvalidInputError
@@ -16,6 +16,7 @@ from qpcoop.model._robot import Robot
 from qpcoop.model._state import State
 from qpcoop.tasks._task import Task
 
+StepT = TypeVar("StepT", bound=Step)
 Levels: TypeAlias = Iterable[Task | Iterable[Task]]
 """Highest priority first. A level is a list of tasks, or one task alone."""
 
@@ -38,7 +39,14 @@ def checked_levels(levels: Levels, robot: Robot) -> tuple[tuple[Task, ...], ...]
     return tuple(checked_tasks(level, robot) for level in levels)
 
 
-class BaseController(ABC):
+def checked_damping(damping: ArrayLike, levels: int) -> list[float]:
+    """Return one damping factor per level."""
+    return [
+        non_negative(factor, "The damping") for factor in per_row(damping, levels, "The damping")
+    ]
+
+
+class BaseController(ABC, Generic[StepT]):
     """Keeps the clock and the kinematic state of one robot, and serves a run loop."""
 
     def __init__(self, robot: Robot, dt: float) -> None:
@@ -56,7 +64,7 @@ class BaseController(ABC):
         *,
         time: float | None = None,
         wrenches: Mapping[str, ArrayLike] | None = None,
-    ) -> Step:
+    ) -> StepT:
         """Return the command for one tick.
 
         Args:
@@ -87,10 +95,10 @@ class BaseController(ABC):
         """Return all of the controller's tasks."""
 
     @abstractmethod
-    def _solve(self, state: State) -> Step:
+    def _solve(self, state: State) -> StepT:
         """Return the command at a state."""
 
-    def _annotate(self, name: str, decision: Decision) -> None:  # noqa: B027
+    def _annotate(self, name: str, decision: Decision) -> None:
         """Add to a run's log what only this kind of controller knows."""
 
     def _observe(

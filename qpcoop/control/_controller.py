@@ -4,8 +4,13 @@ from collections.abc import Iterable, Sequence
 
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import non_negative, per_row
-from qpcoop.control._base import BaseController, Levels, checked_levels, checked_tasks
+from qpcoop.control._base import (
+    BaseController,
+    Levels,
+    checked_damping,
+    checked_levels,
+    checked_tasks,
+)
 from qpcoop.control._resolver import HardRows, Resolver
 from qpcoop.control._saddle import STALLED, find_way_out
 from qpcoop.control._step import Step
@@ -16,7 +21,7 @@ from qpcoop.model._state import State
 from qpcoop.tasks._task import Task
 
 
-class Controller(BaseController):
+class Controller(BaseController[Step]):
     """Turns tasks in order of priority into joint velocities.
 
     Args:
@@ -56,8 +61,7 @@ class Controller(BaseController):
         super().__init__(robot, dt)
         self.hard, self.levels = checked_tasks(hard, robot), checked_levels(levels, robot)
         self.solver = solver
-        factors = per_row(damping, len(self.levels), "The damping")
-        self._damping = [non_negative(factor, "The damping") for factor in factors]
+        self._damping = checked_damping(damping, len(self.levels))
         self._resolver = Resolver(solver)
         self._vehicle_arm = None
         if compensate_base or base_period is not None:

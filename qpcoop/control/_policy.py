@@ -36,7 +36,10 @@ class Decision:
 
 
 class Policy(Protocol):
-    """Commands one robot or several. Every controller and every team is one."""
+    """Commands one robot or several. Every controller and every team is one.
+
+    Commands are velocities, unless the policy has a true attribute `commands_acceleration`.
+    """
 
     @property
     def dt(self) -> float:

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qpcoop._arrays import Array, Mask
+from qpcoop._arrays import Array, Mask, filled
 from qpcoop.cascade import Rows, Status
 from qpcoop.cascade._cascade import HARD_TOLERANCE, Cascade
 from qpcoop.cascade._rows import stack
 from qpcoop.control._step import Step
-from qpcoop.control._terms import Term
+from qpcoop.control._terms import Term, row_label
 from qpcoop.errors import InvalidInputError
 
 _OUTSIDE_CURVED, _OUTSIDE_FLAT = 1e-3, 1e-9
@@ -27,9 +27,15 @@ class HardRows:
         outside: labels of the rows whose quantity is outside its limits already.
     """
 
-    def __init__(self, terms: Sequence[Term], size: int) -> None:
-        self.terms = terms
-        self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
+    def __init__(
+        self,
+        terms: Sequence[Term],
+        size: int,
+        bounds: tuple[Array, Array] | None = None,
+        tolerance: float = 0.0,
+    ) -> None:
+        self.terms, self._tolerance = terms, tolerance
+        self.lower, self.upper = bounds or (filled(size, -np.inf), filled(size, np.inf))
         self.outside: list[str] = []
         general = []
         for term in terms:
@@ -55,8 +61,12 @@ class HardRows:
     def _note_outside(self, term: Term) -> None:
         task, quantity = term.task, term.quantity
         tolerance = _OUTSIDE_CURVED * task._scale if task._curved else _OUTSIDE_FLAT
-        outside = (np.abs(quantity.error) > tolerance) & (quantity.lower < quantity.upper)
-        self.outside += [term.label(row) for row in np.flatnonzero(outside).tolist()]
+        outside = (np.abs(quantity.error) > tolerance + self._tolerance) & (
+            quantity.lower < quantity.upper
+        )
+        self.outside += [
+            row_label(term.task, term.quantity, row) for row in np.flatnonzero(outside).tolist()
+        ]
 
     def missed(self, command: Array, free: Mask | None) -> list[str]:
         """Return labels of the rows that a command misses, among those that `free` joints move."""
@@ -65,7 +75,9 @@ class HardRows:
             missed = np.abs(term.rows.slack(command)) > HARD_TOLERANCE
             if free is not None:
                 missed &= np.abs(term.rows.matrix[:, free]).max(axis=1, initial=0.0) > 1e-12
-            labels += [term.label(row) for row in np.flatnonzero(missed).tolist()]
+            labels += [
+                row_label(term.task, term.quantity, row) for row in np.flatnonzero(missed).tolist()
+            ]
         return labels
 
 

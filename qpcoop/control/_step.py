@@ -9,7 +9,7 @@ import numpy as np
 
 from qpcoop._arrays import Array, Mask
 from qpcoop.cascade import Status
-from qpcoop.control._terms import Term
+from qpcoop.control._terms import Term, row_names
 from qpcoop.errors import UnknownNameError, unknown_name
 from qpcoop.tasks._task import Task
 
@@ -125,7 +125,7 @@ class Step:
                 parts = [term for term in terms if term.task is task]
                 namesakes = sum(report.task.name == task.name for report in reports)
                 name = f"{task.name}_{namesakes + 1}" if namesakes else task.name
-                rows = [term.row_name(row) for term in parts for row in range(len(term.rows))]
+                rows = [row for term in parts for row in row_names(term.quantity)]
                 columns = zip(*(self._diagnose(term) for term in parts), strict=True)
                 reports.append(TaskReport(task, name, level, rows, *map(np.concatenate, columns)))
         return reports
@@ -142,3 +142,19 @@ class Step:
 
     def _rate(self, term: Term) -> Array:
         return term.quantity.jacobian @ self._solution
+
+
+class AccelerationStep(Step):
+    """A step whose command is an acceleration. Its slacks are accelerations too.
+
+    Attributes:
+        acceleration: the command.
+        velocity: the velocity that it leads to after one period.
+    """
+
+    def __init__(self, solved: Step, acceleration: Array, velocity: Array, dt: float) -> None:
+        vars(self).update(vars(solved))
+        self.acceleration, self.velocity = acceleration, velocity + acceleration * dt
+
+    def _rate(self, term: Term) -> Array:
+        return term.quantity.jacobian @ self.velocity

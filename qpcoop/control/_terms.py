@@ -1,12 +1,11 @@
 """From tasks to rows on the velocity."""
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from qpcoop._arrays import Array, per_row
+from qpcoop._arrays import Array, filled, per_row
 from qpcoop.cascade import Rows
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._state import State
@@ -25,22 +24,15 @@ class Term(NamedTuple):
     quantity: Quantity
     rows: Rows
 
-    def row_name(self, row: int) -> str:
-        """Return a row's name within its task."""
-        names = self.quantity.names
-        return str(row) if names is None else names[row]
 
-    def label(self, row: int) -> str:
-        """Return a row's name with its task's."""
-        return f"{self.task.name}: {self.row_name(row)}"
+def row_names(quantity: Quantity) -> Sequence[str]:
+    """Return the names of a quantity's rows, which are numbers if it gives none."""
+    return [str(row) for row in range(len(quantity))] if quantity.names is None else quantity.names
 
 
-@lru_cache(maxsize=1024)
-def filled(count: int, value: float) -> Array:
-    """Return a shared, read-only array of one value."""
-    array = np.full(count, value)
-    array.flags.writeable = False
-    return array
+def row_label(task: Task, quantity: Quantity, row: int) -> str:
+    """Return a row's name with its task's."""
+    return f"{task.name}: {row_names(quantity)[row]}"
 
 
 def evaluate(task: Task, state: State) -> Sequence[tuple[Quantity, Array]]:

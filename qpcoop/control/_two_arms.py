@@ -10,6 +10,7 @@ from qpcoop._arrays import Array
 from qpcoop.control._base import BaseController, checked_tasks
 from qpcoop.control._policy import Decision
 from qpcoop.control._resolver import HardRows
+from qpcoop.control._step import Step
 from qpcoop.control._terms import velocity_terms
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._ellipsoids import dual_arm_manipulability
@@ -22,7 +23,7 @@ from qpcoop.tasks._relative_pose import RelativePoseTask
 from qpcoop.tasks._task import Task
 
 
-class TwoArmController(BaseController):
+class TwoArmController(BaseController[Step]):
     """What the controllers of two arms on one object share.
 
     Attributes:

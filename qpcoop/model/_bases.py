@@ -1,5 +1,6 @@
 """The joints between the world and a robot's root link."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,30 +8,41 @@ import pinocchio as pin
 
 from qpcoop._arrays import as_vector, positive
 from qpcoop.errors import InvalidInputError, unknown_name
+from qpcoop.model._composition import graft
+from qpcoop.model._description import Description
 
 _PLANAR = {"base_x": pin.JointModelPX, "base_y": pin.JointModelPY, "base_yaw": pin.JointModelRZ}
 BASE_JOINTS: dict[str, dict[str, Any]] = {"fixed": {}, "planar": _PLANAR}
 
 
-def on_base(model: Any, base: str, speed: tuple[float, float] | None) -> Any:
-    """Return a copy of the model on a base, with linear and angular speed limits if given."""
+def on_base(description: Description, base: str, speed: tuple[float, float] | None) -> Description:
+    """Return a copy of the robot on a base, with linear and angular speed limits if given."""
     if base not in BASE_JOINTS:
         raise unknown_name("base", base, BASE_JOINTS)
     if base == "fixed":
-        return model.copy()
+        return replace(description, model=description.model.copy())
     linear = angular = np.inf
     if speed is not None:
         linear, angular = (positive(s, "A base speed") for s in as_vector(speed, 2, "base_speed"))
-    carrier, parent, frame = pin.Model(), 0, 0
+    model, parent, frame = pin.Model(), 0, 0
+    model.name = description.model.name
     for name, joint in BASE_JOINTS[base].items():
-        if model.existJointName(name):
+        if description.model.existJointName(name):
             raise InvalidInputError(f"The model already has a joint {name!r}; use base='fixed'.")
-        parent = carrier.addJoint(parent, joint(), pin.SE3.Identity(), name)
-        frame = carrier.addJointFrame(parent, frame)
-    mounted = pin.appendModel(carrier, model, frame, pin.SE3.Identity())
-    mounted.name = model.name
-    count = carrier.nv
-    mounted.velocityLimit[:count] = [linear, linear, angular]
-    mounted.lowerPositionLimit[: carrier.nq] = -np.inf
-    mounted.upperPositionLimit[: carrier.nq] = np.inf
-    return mounted
+        parent = model.addJoint(parent, joint(), pin.SE3.Identity(), name)
+        frame = model.addJointFrame(parent, frame)
+    model.velocityLimit = np.array([linear, linear, angular])
+    model.lowerPositionLimit, model.upperPositionLimit = np.outer(
+        [-1, 1], np.full(model.nq, np.inf)
+    )
+    graft(model, description.model, parent, pin.SE3.Identity())
+    return replace(description, model=model, bases={"": base})
+
+
+def base_groups(description: Description) -> dict[str, list[str]]:
+    """Return the group `base`, and one such as `a/base` for each mobile part."""
+    groups = {
+        f"{prefix}base": [prefix + joint for joint in BASE_JOINTS[kind]]
+        for prefix, kind in description.bases.items()
+    }
+    return groups | {"base": [joint for members in groups.values() for joint in members]}

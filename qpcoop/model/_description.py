@@ -15,3 +15,7 @@ class Description:
     collisions: list[Shape] = field(default_factory=list)
     groups: dict[str, list[str]] = field(default_factory=dict)
     postures: dict[str, dict[str, Any]] = field(default_factory=dict)
+    bases: dict[str, str] = field(default_factory=dict)
+    """The kind of each mobile base, by the prefix of its joints' names."""
+    parts: list[str] = field(default_factory=list)
+    """The robots that a composed one is made of."""

@@ -7,8 +7,11 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from qpcoop._arrays import Array, as_vector
-from qpcoop.model._spatial import Pose, as_placement, shifted
+from qpcoop.errors import InvalidInputError
+from qpcoop.model._spatial import Pose, as_direction, as_placement, cross, shifted, unit_and_length
 from qpcoop.model._state import Frame, FrameLike, State
+
+_SHORTEST = 1e-6
 
 
 class Offset(Frame):
@@ -21,6 +24,18 @@ class Offset(Frame):
 
     def __init__(self, frame: FrameLike, placement: Pose) -> None:
         self.frame, self.placement = frame, as_placement(placement, "The placement")
+
+    @classmethod
+    def along(
+        cls, frame: FrameLike, start: ArrayLike, end: ArrayLike, count: int
+    ) -> list["Offset"]:
+        """Return evenly spaced points on a line in a frame, such as the axis of a carried bar."""
+        if not isinstance(count, int) or count < 2:
+            raise InvalidInputError(
+                f"A line needs a whole number of points above 1, not {count!r}."
+            )
+        points = np.linspace(as_vector(start, 3, "The start"), as_vector(end, 3, "The end"), count)
+        return [cls(frame, point) for point in points]
 
     def __str__(self) -> str:
         x, y, z = self.placement.translation.round(3) + 0.0
@@ -61,4 +76,34 @@ class Midpoint(Frame):
         share = rotation @ pin.Jexp3(turn / 2) @ np.linalg.solve(pin.Jexp3(turn), second.rotation.T)
         jacobian = (first_jacobian + second_jacobian) / 2
         jacobian[3:] = first_jacobian[3:] + share.dot(second_jacobian[3:] - first_jacobian[3:]) / 2
+        return pin.SE3(rotation, (first.translation + second.translation) / 2), jacobian
+
+
+class Span(Frame):
+    """The frame of a bar that is pinned at two origins: at their midpoint, with x along the bar.
+
+    Args:
+        first, second: the frames at the bar's ends; x points to the second.
+        up: a direction in the world, never along the bar, to which the frame's z stays closest.
+    """
+
+    def __init__(self, first: FrameLike, second: FrameLike, up: ArrayLike = "z") -> None:
+        self.first, self.second, self.up = first, second, as_direction(up, "up")
+
+    def __str__(self) -> str:
+        return f"span from {self.first} to {self.second}"
+
+    def locate(self, state: State) -> tuple[Pose, Array]:
+        (first, first_jacobian), (second, second_jacobian) = map(
+            state.locate, (self.first, self.second)
+        )
+        x, length = unit_and_length(second.translation - first.translation)
+        y, across = unit_and_length(cross(self.up, x), normal_to=x)
+        z = cross(x, y)
+        swing = (second_jacobian[:3] - first_jacobian[:3]) / max(length, _SHORTEST)
+        yaw, pitch = y.dot(swing), -z.dot(swing)
+        roll = yaw * (self.up.dot(x) / max(across, _SHORTEST))
+        rotation = np.array((x, y, z)).T
+        angular = rotation.dot(np.array((roll, pitch, yaw)))
+        jacobian = np.concatenate(((first_jacobian[:3] + second_jacobian[:3]) / 2, angular))
         return pin.SE3(rotation, (first.translation + second.translation) / 2), jacobian

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,13 @@ from numpy.typing import ArrayLike
 from qpcoop._arrays import Array, as_number, as_vector
 from qpcoop._data import data_folder
 from qpcoop.errors import InvalidInputError, unknown_name
-from qpcoop.model._bases import BASE_JOINTS, on_base
+from qpcoop.model._bases import base_groups, on_base
+from qpcoop.model._composition import add_part
 from qpcoop.model._description import Description
+from qpcoop.model._dh import describe_dh
 from qpcoop.model._frames import Offset
 from qpcoop.model._joints import Joints
-from qpcoop.model._spatial import Pose, as_pose
+from qpcoop.model._spatial import Pose, as_placement, as_pose
 from qpcoop.model._state import FrameLike, State
 from qpcoop.model._urdf import read_urdf
 
@@ -36,6 +38,7 @@ class Robot:
         model: the `pinocchio.Model`, base included. Configurations and velocities follow it.
         nq, nv: the sizes of a configuration and of a velocity.
         groups: lists of joints by name, accepted wherever joints are. `base` is always one.
+        parts: the names of the robots that a composed one is made of.
         visuals, collisions: the robot's shapes, each in one of its frames.
     """
 
@@ -48,13 +51,15 @@ class Robot:
                 "For a file, call Robot.from_file."
             )
         description = model if isinstance(model, Description) else Description(model)
-        self.model = on_base(description.model, base, base_speed)
+        self._description = description = on_base(description, base, base_speed)
+        self.model, self._bases = description.model, description.bases
+        self.parts = tuple(description.parts)
         self.name: str = self.model.name
         self.base = base
         self.nq: int = self.model.nq
         self.nv: int = self.model.nv
         self.visuals, self.collisions = description.visuals, description.collisions
-        self._joints = Joints(self.model, description.groups | {"base": list(BASE_JOINTS[base])})
+        self._joints = Joints(self.model, description.groups | base_groups(description))
         self.groups = self._joints.groups
         self._postures = description.postures
         # A link and a joint may share a name, and then the link is meant.
@@ -83,6 +88,47 @@ class Robot:
         description.groups = settings.get("groups", {})
         description.postures = settings.get("postures", {})
         return cls(description, base or settings["base"], base_speed=settings.get("base_speed"))
+
+    @classmethod
+    def from_dh(
+        cls,
+        table: Iterable[Mapping[str, float]],
+        convention: str,
+        *,
+        tool: Pose = (0.0, 0.0, 0.0),
+        base: str = "fixed",
+    ) -> Robot:
+        """Build a chain with joints `joint_1`..., the table's frames `link_0`..., and `tool`.
+
+        Args:
+            table: per joint `a`, `alpha`, `d` and `theta`, each zero by default; optionally
+                `prismatic=True`, and the limits `lower`, `upper` and `speed`. The joint's position
+                is added to `theta`, or to `d`.
+            convention: `standard`, or `modified` (Craig's), where `a` and `alpha` precede the joint.
+            tool: the tool's pose in the last link.
+            base: as for `Robot`.
+        """
+        return cls(describe_dh(table, convention, as_placement(tool, "The tool's pose")), base)
+
+    @classmethod
+    def compose(cls, parts: Mapping[str, Robot | tuple[Robot, Pose]]) -> Robot:
+        """Join robots into one model, each at its own placement, so that tasks can span them.
+
+        The frame `tool` of the part `a` becomes `a/tool`, and likewise for joints and groups. The
+        group `a` holds all of its joints. A run logs each part as a robot of its own.
+        """
+        whole = Description(pin.Model())
+        whole.model.name = " and ".join(parts)
+        for name, part in parts.items():
+            robot, placement = part if isinstance(part, tuple) else (part, pin.SE3.Identity())
+            if not isinstance(robot, Robot) or not name or "/" in name:
+                raise InvalidInputError(
+                    f"The part {name!r} needs a name without '/', and a Robot or (Robot, pose)."
+                )
+            add_part(
+                whole, name, robot._description, as_placement(placement, f"The pose of {name!r}")
+            )
+        return cls(whole)
 
     def __repr__(self) -> str:
         return f"<Robot {self.name!r}: {self.nv} DOF, {self.base} base>"

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qpcoop._arrays import Array, as_vector, non_negative
-from qpcoop.model._spatial import Pose, as_placement
+from qpcoop._setting import Setting
+from qpcoop.model._spatial import Pose, as_placement, as_point
 
 
 class ShapeOptions(TypedDict, total=False):
@@ -15,13 +16,14 @@ class ShapeOptions(TypedDict, total=False):
     name: str | None
     frame: str | None
     velocity: ArrayLike
+    acceleration: ArrayLike
     color: ArrayLike | None
 
 
 class Shape:
     """A solid at a pose in the world or, given `frame`, in that frame of a robot.
 
-    `pose`, `position` and `velocity` may be set while a controller runs.
+    `pose`, `position`, `velocity` and `acceleration` may be set while a controller runs.
 
     Args:
         size: what `kind` needs, in m.
@@ -29,10 +31,15 @@ class Shape:
         name: for rows and messages; the kind by default.
         frame: the robot's frame that carries the shape.
         velocity: in m/s, so that a robot gives way to a moving obstacle in time.
+        acceleration: in m/s², which only an `AccelerationController` uses.
         color: red, green, blue and opacity, from 0 to 1.
     """
 
     kind: ClassVar[str]
+    pose = Setting(as_placement)
+    velocity = Setting(as_point)
+    acceleration = Setting(as_point)
+    _pose: Pose
 
     def __init__(
         self,
@@ -42,24 +49,16 @@ class Shape:
         name: str | None = None,
         frame: str | None = None,
         velocity: ArrayLike = (0.0, 0.0, 0.0),
+        acceleration: ArrayLike = (0.0, 0.0, 0.0),
         color: ArrayLike | None = None,
     ) -> None:
         self.size = tuple(non_negative(length, f"The size of a {self.kind}") for length in size)
         self.name, self.frame = name or self.kind, frame
-        self.pose, self.velocity = pose, velocity
+        self.pose, self.velocity, self.acceleration = pose, velocity, acceleration
         self.color = None if color is None else as_vector(color, 4, "The colour").tolist()
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r} of size {self.size} at {self.position}>"
-
-    @property
-    def pose(self) -> Pose:
-        """The pose of the shape's centre."""
-        return self._pose
-
-    @pose.setter
-    def pose(self, value: Pose) -> None:
-        self._pose = as_placement(value, f"The pose of {self.name!r}")
 
     @property
     def position(self) -> Array:
@@ -69,15 +68,6 @@ class Shape:
     @position.setter
     def position(self, value: ArrayLike) -> None:
         self._pose.translation = as_vector(value, 3, f"The position of {self.name!r}")
-
-    @property
-    def velocity(self) -> Array:
-        """The velocity of the shape's centre, in world axes."""
-        return self._velocity
-
-    @velocity.setter
-    def velocity(self, value: ArrayLike) -> None:
-        self._velocity = as_vector(value, 3, f"The velocity of {self.name!r}")
 
 
 class Sphere(Shape):
@@ -117,3 +107,12 @@ class Cylinder(_Rod):
     """A cylinder along its z axis."""
 
     kind = "cylinder"
+
+
+class HalfSpace(Shape):
+    """Everything below the x-y plane of a pose: by default, the floor."""
+
+    kind = "halfspace"
+
+    def __init__(self, pose: Pose = (0.0, 0.0, 0.0), **options: Unpack[ShapeOptions]) -> None:
+        super().__init__((), pose, **options)

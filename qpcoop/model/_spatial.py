@@ -4,6 +4,7 @@ A twist is linear then angular velocity, in world axes, about the origin of the 
 moves. Every Jacobian in qpcoop maps joint velocities to such a twist.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -69,6 +70,13 @@ def as_placement(value: object, what: str) -> Pose:
     return as_pose(value, what)
 
 
+def as_point(value: object, what: str) -> Array:
+    """Return a point, from one or from a pose."""
+    if isinstance(value, pin.SE3) or getattr(value, "shape", None) == (4, 4):
+        value = as_pose(value, what).translation
+    return as_vector(value, 3, what)
+
+
 def as_direction(value: object, what: str) -> Array:
     """Return a unit vector, from any vector or from `x`, `y`, `z`, `-x`, `-y` or `-z`."""
     if isinstance(value, str) and value.removeprefix("-") in ("x", "y", "z"):
@@ -127,3 +135,12 @@ def wrench_to_frame(wrench: Array, point: Array, frame: Pose) -> Array:
     """Return a wrench that is given in world axes about `point`, as a sensor in `frame` reads it."""
     torque = wrench[3:] + cross(point - frame.translation, wrench[:3])
     return np.concatenate((wrench[:3].dot(frame.rotation), torque.dot(frame.rotation)))
+
+
+def unit_and_length(vector: Array, normal_to: Array = _IDENTITY[2]) -> tuple[Array, float]:
+    """Return a vector's direction and length. A zero vector gets a direction across `normal_to`."""
+    length = math.hypot(*vector)
+    if length > 1e-12:
+        return vector / length, length
+    across = cross(_IDENTITY[np.abs(normal_to).argmin()], normal_to)
+    return across / math.hypot(*across), length

@@ -47,6 +47,8 @@ class State:
         self.velocity: Array = np.zeros(robot.nv)
         self.time = 0.0
         self.wrenches: Mapping[str, ArrayLike] = {}
+        # How far this state looks past the moment for which targets and obstacles were set.
+        self._lead = 0.0
         self._located: dict[FrameLike, tuple[Pose, Array]] = {}
 
     def update(self, q: ArrayLike, velocity: ArrayLike | None = None, time: float = 0.0) -> State:

@@ -2,19 +2,23 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qpcoop._arrays import Array, as_vector, non_negative
 from qpcoop.control._policy import Reading
+from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.model._spatial import GRAVITY, wrench_to_frame
 from qpcoop.model._state import State
 from qpcoop.sim._payload import hand_of
 
 if TYPE_CHECKING:
     from qpcoop.sim._problem import Problem
+
+Disturbance: TypeAlias = Callable[[float], ArrayLike]
 
 
 class Plant(ABC):
@@ -24,11 +28,17 @@ class Plant(ABC):
         q, velocity: the true state, by robot.
     """
 
+    takes_acceleration = False
     q: dict[str, Array]
     velocity: dict[str, Array]
 
     def reset(self, problem: "Problem") -> None:
         """Put the problem's robots at rest at their start."""
+        if getattr(problem.controller, "commands_acceleration", False) != self.takes_acceleration:
+            raise InvalidInputError(
+                f"{type(self).__name__} cannot execute this controller's commands. Accelerations "
+                "need a DoubleIntegratorPlant, and velocities any other plant."
+            )
         self._robots, self._payload = problem.robots, problem.payload
         self.q = {name: np.array(q, dtype=float) for name, q in problem.start.items()}
         self._states = {name: State(robot) for name, robot in problem.robots.items()}
@@ -106,3 +116,34 @@ class KinematicPlant(Plant):
                 velocity[base] += self._random.normal(0.0, self._base_noise, len(base))
             self.velocity[name] = velocity
             self.q[name] = robot.integrate(self.q[name], velocity, dt)
+
+
+class DoubleIntegratorPlant(Plant):
+    """Robots that accelerate as commanded, plus a disturbance that no controller is told of.
+
+    Args:
+        disturbance: from time to an acceleration of each joint, or such functions by robot.
+    """
+
+    takes_acceleration = True
+
+    def __init__(self, disturbance: Disturbance | Mapping[str, Disturbance] | None = None) -> None:
+        self._disturbance = disturbance
+
+    def reset(self, problem: "Problem") -> None:
+        super().reset(problem)
+        given = self._disturbance or {}
+        self._disturbances = given if isinstance(given, Mapping) else dict.fromkeys(self.q, given)
+        for name in self._disturbances.keys() - self.q.keys():
+            raise unknown_name("robot", name, self.q)
+
+    def advance(self, commands: Mapping[str, Array], time: float, dt: float) -> None:
+        for name, robot in self._robots.items():
+            acceleration = as_vector(commands[name], robot.nv, f"The command for {name!r}")
+            if name in self._disturbances:
+                acceleration += as_vector(
+                    self._disturbances[name](time), robot.nv, "The disturbance"
+                )
+            mean = self.velocity[name] + acceleration * (dt / 2)
+            self.q[name] = robot.integrate(self.q[name], mean, dt)
+            self.velocity[name] = self.velocity[name] + acceleration * dt

@@ -61,10 +61,11 @@ class Problem:
             raise InvalidInputError(
                 f"robots has the names {list(self.robots)}, but start has {list(self.start)}."
             )
-        for name in self.robots:
-            if not name or "/" in name or name in _RESERVED:
+        names = [*self.robots, *(part for robot in self.robots.values() for part in robot.parts)]
+        for name in names:
+            if names.count(name) > 1 or not name or "/" in name or name in _RESERVED:
                 raise InvalidInputError(
-                    f"A robot cannot be named {name!r}: the log needs names without '/' and other "
+                    f"A robot cannot be named {name!r}: the log needs distinct names without '/', other "
                     f"than {', '.join(_RESERVED)}."
                 )
         self.start = {n: robot.as_configuration(self.start[n]) for n, robot in self.robots.items()}

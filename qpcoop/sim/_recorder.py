@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from qpcoop.control._policy import Decision
 from qpcoop.control._step import Step
+from qpcoop.model._robot import Robot
 from qpcoop.model._spatial import Pose, displacement, mean_pose, pose_vector
 from qpcoop.model._state import State
 from qpcoop.sim._problem import Problem
@@ -17,7 +18,7 @@ from qpcoop.sim._scenery import Scenery, keep_outs
 from qpcoop.sim._series import RowSeries, Series
 
 FORMAT = 1
-_TASK_FIGURES = ("value", "error", "slack", "activation")
+_TASK_FIGURES = ("value", "error", "slack", "activation", "binding")
 
 
 class Recorder:
@@ -33,7 +34,7 @@ class Recorder:
         for name, robot in problem.robots.items():
             self._series[f"{name}/joints"] = Series((len(robot.joint_names),))
             self._series[f"{name}/velocity"] = Series((robot.nv,))
-        self._names: dict[str, Any] = {}
+        self._constants: dict[str, Any] = {}
         self._tasks: dict[str, RowSeries] = {}
         self._statuses: dict[str, dict[int, str]] = {}
         self._news: dict[tuple[str, bool], str] = {}
@@ -59,11 +60,8 @@ class Recorder:
         log: dict[str, Any] = {"format": np.array(FORMAT)}
         log |= {key: series.first(self.ticks) for key, series in self._series.items()}
         for name, robot in self._problem.robots.items():
-            joints, positions = robot._joints, log[f"{name}/joints"]
-            positions[:, joints.continuous] = np.unwrap(positions[:, joints.continuous], axis=0)
-            log[f"{name}/joint_names"] = np.array(joints.names)
-            log[f"{name}/position_limits"] = joints.position_limits()
-            log[f"{name}/speed_limits"] = joints.speed
+            log |= _by_part(name, robot, log)
+        log["command_order"] = np.array(1 + self._problem.plant.takes_acceleration)
         for source, statuses in self._statuses.items():
             log[f"{source}/status"] = np.array(
                 [statuses.get(k, "") for k in range(self.ticks)], str
@@ -71,11 +69,11 @@ class Recorder:
         for prefix, rows in self._tasks.items():
             log[f"{prefix}/rows"], values = np.array(rows.names, str), rows.first(self.ticks)
             log |= {f"{prefix}/{figure}": values[:, k] for k, figure in enumerate(_TASK_FIGURES)}
-        return log | self._names | self.scenery.arrays()
+        return log | self._constants | self.scenery.arrays()
 
     def _put(self, key: str, value: ArrayLike) -> None:
         if isinstance(value, list) and value and isinstance(value[0], str):
-            self._names[key] = np.array(value)
+            self._constants[key] = np.array(value)
             return
         if key not in self._series:
             self._series[key] = Series(np.shape(value))
@@ -116,6 +114,9 @@ class Recorder:
             prefix = f"{source}/tasks/{report.name.replace('/', '_')}"
             if prefix not in self._tasks:
                 self._tasks[prefix] = RowSeries(len(_TASK_FIGURES))
+                self._constants[f"{prefix}/level"] = np.array(
+                    -1 if report.level is None else report.level
+                )
             figures = [getattr(report, figure) for figure in _TASK_FIGURES]
             self._tasks[prefix].put_rows(self.ticks, report.rows, figures)
 
@@ -123,3 +124,24 @@ class Recorder:
         if message != self._news.get((source, status), "ok"):
             self.events.append({"t": round(time, 9), "source": source, "message": message})
             self._news[source, status] = message
+
+
+def _by_part(name: str, robot: Robot, log: dict[str, Any]) -> dict[str, Any]:
+    """Take a robot's joint series out of the log, and return them under each of its parts."""
+    joints, positions = robot._joints, log.pop(f"{name}/joints")
+    positions[:, joints.continuous] = np.unwrap(positions[:, joints.continuous], axis=0)
+    by_position = {"joints": positions, "position_limits": joints.position_limits()}
+    by_velocity = {"speed_limits": joints.speed}
+    by_velocity |= {
+        key: log.pop(f"{name}/{key}") for key in ("velocity", "command") if f"{name}/{key}" in log
+    }
+    split: dict[str, Any] = {}
+    for part, prefix in {part: f"{part}/" for part in robot.parts}.items() or [(name, "")]:
+        for names, series in (joints.names, by_position), (joints.velocity_names, by_velocity):
+            own = [joint.startswith(prefix) for joint in names]
+            split |= {f"{part}/{key}": values[..., own] for key, values in series.items()}
+        own_names = [
+            joint.removeprefix(prefix) for joint in joints.names if joint.startswith(prefix)
+        ]
+        split[f"{part}/joint_names"] = np.array(own_names)
+    return split

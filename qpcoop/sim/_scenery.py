@@ -8,11 +8,12 @@ import numpy as np
 import pinocchio as pin
 
 from qpcoop._arrays import Array
-from qpcoop.model._shapes import Cylinder, Shape, Sphere
+from qpcoop.model._shapes import Cylinder, HalfSpace, Shape, Sphere
 from qpcoop.model._spatial import Pose, pose_vector
 from qpcoop.model._state import State
 from qpcoop.sim._problem import Problem
 from qpcoop.tasks._obstacles import BaseDistance, KeepOut
+from qpcoop.tasks._workspace import HalfSpaceLimit
 
 _FRAME_PERIOD = 0.04
 
@@ -54,8 +55,9 @@ class Scenery:
         self, states: Mapping[str, State], carried: Pose | None
     ) -> Iterator[tuple[int, Pose]]:
         for (robot, link), shapes in self._links.items():
+            owner = link.split("/")[0] if states[robot].robot.parts else robot
             yield (
-                self._body((robot, link), link, "robot", shapes, robot),
+                self._body((robot, link), link, "robot", shapes, owner),
                 states[robot].locate(link)[0],
             )
         payload = self._problem.payload
@@ -64,6 +66,9 @@ class Scenery:
             if payload.goal is not None:
                 yield self._body("goal", "goal", "goal", payload.shapes), payload.goal
         for robot in states:
+            for limit in self._problem.controller.tasks_of(robot):
+                if isinstance(limit, HalfSpaceLimit):
+                    yield from self._planes(limit)
             for task in keep_outs(self._problem, robot):
                 for obstacle in task.obstacles:
                     yield self._obstacle(obstacle), obstacle.pose
@@ -85,6 +90,15 @@ class Scenery:
         if new:
             self.bodies[index]["shapes"][0]["pose"] = pose_vector(pin.SE3.Identity()).tolist()
         return index
+
+    def _planes(self, limit: HalfSpaceLimit) -> Iterator[tuple[int, Pose]]:
+        for inward, bound in (1.0, limit.lower), (-1.0, limit.upper):
+            if np.isfinite(bound):
+                turn = pin.Quaternion.FromTwoVectors(
+                    np.eye(3)[2], inward * limit.direction
+                ).matrix()
+                body = self._body((limit, inward), limit.name, "margin", [HalfSpace()])
+                yield body, pin.SE3(turn, bound * limit.direction)
 
     def _margin(self, obstacle: Shape, task: KeepOut) -> tuple[int, Pose]:
         radius, position = obstacle.size[0] + task.distance, obstacle.position.copy()

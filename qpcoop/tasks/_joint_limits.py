@@ -45,8 +45,10 @@ class JointLimits(JointTask):
         speed = np.where(chosen, joints.speed * self._speed_scale, np.inf)
         names = [f"{name} speed" for name in joints.velocity_names]
         speeds = [Quantity._trusted(None, np.eye(robot.nv), -speed, speed, names, box=True)]
-        if robot.base != "fixed" and speed[0] < np.inf:
-            speeds.append(ground_speed_limit(robot, speed[0]))
+        for prefix in robot._bases:
+            x = int(joints.columns(f"{prefix}base")[0])
+            if speed[x] < np.inf:
+                speeds.append(ground_speed_limit(robot, prefix, speed[x]))
         lower, upper = (
             np.where(chosen, joints.lower, -np.inf),
             np.where(chosen, joints.upper, np.inf),
@@ -63,14 +65,14 @@ class JointLimits(JointTask):
         return Quantity._trusted(position, identity, lower, upper, names, box=True), *speeds
 
 
-def ground_speed_limit(robot: Robot, speed: float) -> Quantity:
+def ground_speed_limit(robot: Robot, prefix: str, speed: float) -> Quantity:
     """Return rows that keep the base's speed over the ground below `speed` in every direction.
 
     They are the octagon inside that circle, so full speed is reached along axes and diagonals.
     """
     angles = np.pi / 8 + np.pi / 4 * np.arange(4)
     jacobian = np.zeros((4, robot.nv))
-    jacobian[:, 0], jacobian[:, 1] = np.cos(angles), np.sin(angles)
+    jacobian[:, robot._joints.columns(f"{prefix}base")[:2]] = np.c_[np.cos(angles), np.sin(angles)]
     reach = np.full(4, speed * np.cos(np.pi / 8))
-    names = [f"ground speed at {np.degrees(angle):g} degrees" for angle in angles]
+    names = [f"{prefix}ground speed at {np.degrees(angle):g} degrees" for angle in angles]
     return Quantity._trusted(None, jacobian, -reach, reach, names)

@@ -4,10 +4,11 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
+from qpcoop._setting import Setting
 from qpcoop.model._state import State
 from qpcoop.tasks._joint_task import JointNames, JointTask
 from qpcoop.tasks._quantity import Quantity, finite_per_row
-from qpcoop.tasks._task import Setting, TaskOptions, as_finite
+from qpcoop.tasks._task import TaskOptions, as_finite
 
 
 class JointVelocityTask(JointTask):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpcoop._arrays import Array, positive
+from qpcoop._setting import Setting
 from qpcoop.cascade._linalg import svd
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
@@ -15,7 +16,7 @@ from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import TWIST_AXES, Axes, FrameTask, select_axes
 from qpcoop.tasks._joint_task import JointNames
 from qpcoop.tasks._quantity import Quantity
-from qpcoop.tasks._task import Setting, TaskOptions
+from qpcoop.tasks._task import TaskOptions
 
 
 class ManipulabilityMeasure(FrameTask):

@@ -7,13 +7,14 @@ from typing import Unpack
 import numpy as np
 
 from qpcoop._arrays import Array, non_negative, positive
+from qpcoop._setting import Setting
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.model._shapes import Shape
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import FramesTask
 from qpcoop.tasks._quantity import Quantity
-from qpcoop.tasks._task import Setting, Task, TaskOptions
+from qpcoop.tasks._task import Task, TaskOptions
 
 
 class KeepOut(Task):
@@ -86,6 +87,9 @@ class ObstacleDistance(FramesTask, KeepOut):
         obstacles = self.obstacles
         centres = np.array([obstacle.position for obstacle in obstacles]).reshape(-1, 3)
         velocities = np.array([obstacle.velocity for obstacle in obstacles]).reshape(-1, 3)
+        if state._lead:
+            centres += state._lead * velocities
+            velocities += state._lead * np.array([o.acceleration for o in obstacles]).reshape(-1, 3)
         offsets = points[:, None] - centres
         if self._level_with_obstacles:
             offsets[..., 2] = 0.0
@@ -109,7 +113,7 @@ class BaseDistance(ObstacleDistance):
     """Keeps the centre of a mobile base away from obstacles, measured horizontally.
 
     `distance` is from the obstacle's surface, so it is the base's own radius plus what to spare.
-    See `ObstacleDistance` for the rest.
+    `part` names the robot within a composed one. See `ObstacleDistance` for the rest.
     """
 
     _level_with_obstacles = True
@@ -119,15 +123,17 @@ class BaseDistance(ObstacleDistance):
         obstacles: Shape | Iterable[Shape],
         distance: float,
         *,
+        part: str | None = None,
         horizon: float = 1.0,
         **options: Unpack[TaskOptions],
     ) -> None:
-        super().__init__("base_yaw", obstacles, distance, horizon=horizon, **options)
-        self._labels = ["base"]
+        prefix = "" if part is None else f"{part}/"
+        super().__init__(f"{prefix}base_yaw", obstacles, distance, horizon=horizon, **options)
+        self._labels = [f"{prefix}base"]
 
     def check(self, robot: Robot) -> None:
-        if "base_yaw" not in robot.frame_names:
+        if self._frames[0] not in robot.frame_names:
             raise InvalidInputError(
-                f"BaseDistance needs a base that drives on the floor, but {robot.name!r} has a "
-                f"{robot.base} one. Use ObstacleDistance on a frame instead."
+                f"BaseDistance needs a base that drives on the floor, but {robot.name!r} has no "
+                f"frame {self._frames[0]}. On a fixed or floating base, use ObstacleDistance."
             )

@@ -6,12 +6,13 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, as_vector
-from qpcoop.model._spatial import Pose, as_pose, as_rotation
+from qpcoop._arrays import Array
+from qpcoop._setting import Setting
+from qpcoop.model._spatial import Pose, as_point, as_pose, as_rotation
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import TWIST_AXES, Axes, FrameTask, select_axes
 from qpcoop.tasks._quantity import Quantity
-from qpcoop.tasks._task import Setting, TaskOptions
+from qpcoop.tasks._task import TaskOptions
 
 
 def attitude_error(rotation: Array, target: Array, jacobian: Array) -> tuple[Array, Array]:
@@ -39,9 +40,11 @@ class TargetTask(FrameTask):
         self._rows = None if self._axes == among else rows - TWIST_AXES.index(among[0])
         self._zero = np.zeros(len(rows))
 
+    def _chosen(self, rows: Array) -> Array:
+        return rows if self._rows is None else rows[self._rows]
+
     def _nulling(self, error: Array, jacobian: Array) -> Quantity:
-        if self._rows is not None:
-            error, jacobian = error[self._rows], jacobian[self._rows]
+        error, jacobian = self._chosen(error), self._chosen(jacobian)
         return Quantity._trusted(error, jacobian, self._zero, self._zero, self._axes)
 
 
@@ -71,13 +74,6 @@ class PoseTask(TargetTask):
         return self._nulling(*pose_error(placed, self._target, jacobian))
 
 
-def as_position(value: object, what: str) -> Array:
-    """Return a point, from one or from a pose."""
-    if isinstance(value, pin.SE3) or getattr(value, "shape", None) == (4, 4):
-        value = as_pose(value, what).translation
-    return as_vector(value, 3, what)
-
-
 class PositionTask(TargetTask):
     """Brings a frame's origin to a point. The value is the error in m, in world axes.
 
@@ -87,7 +83,7 @@ class PositionTask(TargetTask):
         axes: the rows to keep, of `x y z`.
     """
 
-    target = Setting(as_position)
+    target = Setting(as_point)
 
     def __init__(
         self,

@@ -8,12 +8,13 @@ import pinocchio as pin
 from numpy.typing import ArrayLike, NDArray
 
 from qpcoop._arrays import Array
+from qpcoop._setting import Setting
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import State
 from qpcoop.tasks._joint_task import JointNames, JointTask
 from qpcoop.tasks._quantity import Quantity
-from qpcoop.tasks._task import Setting, TaskOptions, as_finite
+from qpcoop.tasks._task import TaskOptions, as_finite
 
 
 def _as_posture(value: object, what: str) -> Array | dict[str, ArrayLike] | None:

@@ -5,13 +5,14 @@ from typing import Unpack
 import numpy as np
 
 from qpcoop._arrays import Array
+from qpcoop._setting import Setting
 from qpcoop.model._robot import Robot
 from qpcoop.model._spatial import Pose, as_pose, shifted
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import TWIST_AXES, Axes
 from qpcoop.tasks._pose import TargetTask, pose_error
 from qpcoop.tasks._quantity import Quantity
-from qpcoop.tasks._task import Setting, TaskOptions
+from qpcoop.tasks._task import TaskOptions
 
 
 def locate_in(state: State, frame: FrameLike, reference: FrameLike) -> tuple[Pose, Array]:

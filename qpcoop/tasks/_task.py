@@ -3,40 +3,20 @@
 import copy
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Generic, TypedDict, TypeVar, Unpack
+from collections.abc import Sequence
+from typing import ClassVar, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qpcoop._arrays import Array, as_array, non_negative, positive, require_finite
+from qpcoop._setting import Setting
 from qpcoop.cascade import Rows
 from qpcoop.cascade._rows import as_weights
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import State
 from qpcoop.tasks._quantity import Quantity, finite_per_row
-
-T = TypeVar("T")
-
-
-class Setting(Generic[T]):
-    """An attribute that is checked whenever it is set, so that a running loop never has to."""
-
-    def __init__(self, convert: Callable[[Any, str], T]) -> None:
-        self._convert = convert
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name, self._slot = name, f"_{name}"
-
-    def __get__(self, task: object, owner: type | None = None) -> T:
-        value: T = self if task is None else getattr(task, self._slot)  # type: ignore[assignment]
-        return value
-
-    def __set__(self, task: object, value: Any) -> None:
-        setattr(
-            task, self._slot, self._convert(value, f"The {self._name} of {type(task).__name__}")
-        )
 
 
 def _as_weight(value: object, what: str) -> Array:
@@ -62,6 +42,7 @@ class TaskOptions(TypedDict, total=False):
     weight: ArrayLike
     margin: float
     rate: ArrayLike | None
+    acceleration: ArrayLike | None
     buffer: float
     name: str
 
@@ -80,6 +61,7 @@ class Task(ABC):
         margin: keeps the value this far inside an inequality's bounds. Round an equality it is a
             dead band.
         rate: feed-forward, the speed of the target or the bounds; one number or one per row.
+        acceleration: the change of `rate` per second, which only an `AccelerationController` uses.
         buffer: how far from a bound the reported activation starts to rise.
         name: for messages and logs. By default `PoseTask` is `pose`, and so on.
 
@@ -94,12 +76,14 @@ class Task(ABC):
     weight = Setting(_as_weight)
     margin = Setting(non_negative)
     rate = Setting(_as_feed_forward)
+    acceleration = Setting(_as_feed_forward)
     buffer = Setting(positive)
 
     _gain: float = 5.0
     _weight: Array = np.array(1.0)
     _margin: float = 0.0
     _rate: Array | None = None
+    _acceleration: Array | None = None
     _buffer: float = 0.1
     name: str = "task"
 
@@ -155,15 +139,20 @@ class Task(ABC):
                     f"The Jacobian has {part.jacobian.shape[1]} columns, but the robot's velocity "
                     f"has {state.robot.nv} entries."
                 )
-        if parts and (self._margin or self._rate is not None):
-            return (self._adjusted(parts[0]), *parts[1:])
+        if parts and (self._margin or self._rate is not None or self._acceleration is not None):
+            return (self._adjusted(parts[0], state._lead), *parts[1:])
         return parts
 
-    def _adjusted(self, measured: Quantity) -> Quantity:
+    def _adjusted(self, measured: Quantity, lead: float) -> Quantity:
         quantity = copy.copy(measured)
-        if self._rate is not None:
-            rate = finite_per_row(self._rate, len(quantity), "The rate")
-            quantity.rate = rate if quantity.rate is None else quantity.rate + rate
+        for given, factor, what in (
+            (self._rate, 1, "rate"),
+            (self._acceleration, lead, "acceleration"),
+        ):
+            if given is not None and factor:
+                if given.shape != quantity.lower.shape:
+                    given = finite_per_row(given, len(quantity), f"The {what}")
+                quantity.rate = given * factor + (0.0 if quantity.rate is None else quantity.rate)
         if self._margin:
             width = quantity.upper - quantity.lower
             inset = np.where(width == 0, -self._margin, np.minimum(self._margin, width / 2))

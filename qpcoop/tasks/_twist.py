@@ -5,10 +5,11 @@ from typing import Unpack
 from numpy.typing import ArrayLike
 
 from qpcoop._arrays import as_vector
+from qpcoop._setting import Setting
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import TWIST_AXES, Axes, FrameTask, select_axes
 from qpcoop.tasks._quantity import Quantity
-from qpcoop.tasks._task import Setting, TaskOptions
+from qpcoop.tasks._task import TaskOptions
 
 
 class TwistTask(FrameTask):

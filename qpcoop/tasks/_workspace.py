@@ -3,26 +3,54 @@
 from collections.abc import Iterable
 from typing import Unpack
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from qpcoop._arrays import as_number
-from qpcoop.errors import InvalidInputError
+from qpcoop._setting import Setting
+from qpcoop.model._spatial import as_direction
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import FramesTask
+from qpcoop.tasks._interval import IntervalTask
 from qpcoop.tasks._quantity import Quantity
-from qpcoop.tasks._task import Setting, TaskOptions
+from qpcoop.tasks._task import TaskOptions
 
 
-class HeightLimit(FramesTask):
+class HalfSpaceLimit(FramesTask, IntervalTask):
+    """Keeps frames on one side of a plane, or between two parallel ones.
+
+    The value is each origin's coordinate along `direction`, in m.
+
+    Args:
+        frames: one frame or several.
+        direction: the planes' normal in the world, as a vector or a name such as `x` or `-y`.
+        lower, upper: where the planes are along it; give at least one.
+    """
+
+    direction = Setting(as_direction)
+
+    def __init__(
+        self,
+        frames: FrameLike | Iterable[FrameLike],
+        direction: ArrayLike,
+        lower: float | None = None,
+        upper: float | None = None,
+        **options: Unpack[TaskOptions],
+    ) -> None:
+        super().__init__(frames, **options)
+        self.direction = direction
+        self._bound(lower, upper)
+
+    def measure(self, state: State) -> Quantity:
+        points, jacobians = self._origins(state)
+        return self._bounded(points.dot(self.direction), self.direction @ jacobians, self._labels)
+
+
+class HeightLimit(HalfSpaceLimit):
     """Keeps frames between two heights. The value is each origin's z in the world, in m.
 
     Args:
         frames: one frame or several.
         lower, upper: the heights; give at least one.
     """
-
-    lower = Setting(as_number)
-    upper = Setting(as_number)
 
     def __init__(
         self,
@@ -31,21 +59,4 @@ class HeightLimit(FramesTask):
         upper: float | None = None,
         **options: Unpack[TaskOptions],
     ) -> None:
-        super().__init__(frames, **options)
-        if lower is None and upper is None:
-            raise InvalidInputError(f"{type(self).__name__} needs a lower or an upper bound.")
-        self.lower = -np.inf if lower is None else lower
-        self.upper = np.inf if upper is None else upper
-        self._direction = np.array([0.0, 0.0, 1.0])
-        self._bounds()
-
-    def _bounds(self) -> tuple[float, float]:
-        if self.lower > self.upper:
-            raise InvalidInputError(f"lower ({self.lower}) is above upper ({self.upper}).")
-        return self.lower, self.upper
-
-    def measure(self, state: State) -> Quantity:
-        points, jacobians = self._origins(state)
-        lower, upper = (np.full(len(points), bound) for bound in self._bounds())
-        value, jacobian = points @ self._direction, self._direction @ jacobians
-        return Quantity._trusted(value, jacobian, lower, upper, self._labels)
+        super().__init__(frames, "z", lower, upper, **options)

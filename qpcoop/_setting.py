@@ -1,0 +1,25 @@
+"""Attributes that check what they are given."""
+
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+T = TypeVar("T")
+
+
+class Setting(Generic[T]):
+    """An attribute that is checked whenever it is set, so that a running loop never has to."""
+
+    def __init__(self, convert: Callable[[Any, str], T]) -> None:
+        self._convert = convert
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name, self._slot = name, f"_{name}"
+
+    def __get__(self, holder: object, owner: type | None = None) -> T:
+        value: T = self if holder is None else getattr(holder, self._slot)  # type: ignore[assignment]
+        return value
+
+    def __set__(self, holder: object, value: Any) -> None:
+        setattr(
+            holder, self._slot, self._convert(value, f"The {self._name} of {type(holder).__name__}")
+        )

@@ -1,0 +1,224 @@
+"""The acceleration controller."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qpcoop._arrays import Array, filled, per_row, positive
+from qpcoop.cascade import Rows, Status
+from qpcoop.control import _laws
+from qpcoop.control._base import (
+    BaseController,
+    Levels,
+    checked_damping,
+    checked_levels,
+    checked_tasks,
+)
+from qpcoop.control._mandatory import Watch
+from qpcoop.control._motion import Motion, Prober
+from qpcoop.control._path import Path
+from qpcoop.control._policy import Decision
+from qpcoop.control._resolver import HardRows, Resolver
+from qpcoop.control._step import AccelerationStep, Step
+from qpcoop.control._terms import Term
+from qpcoop.errors import InvalidInputError, unknown_name
+from qpcoop.model._robot import Robot
+from qpcoop.model._state import State
+from qpcoop.tasks._task import Task
+
+_LAWS, _TRACKING = ("qp", "sliding"), ("model", "switching")
+_AT_REST = 1e-3
+
+
+class AccelerationController(BaseController[AccelerationStep]):
+    """Turns the same tasks as `Controller` into joint accelerations. Pass `velocity` to `step`.
+
+    A task's gain is the double pole of its error. If the hard tasks cannot be met, the robot brakes
+    to rest with status `recovering`, which names them, and then tries again.
+
+    Args:
+        robot, hard, levels, dt, solver, damping: as for `Controller`.
+        law: for the hard tasks. `qp` bounds the acceleration with the exact drift, and does not
+            chatter. `sliding` needs first derivatives only and bears disturbances that it is not
+            told of, but chatters in a band of `dt * amplitude`.
+        tracking: for the levels. `model` inverts the kinematics; `switching` slides.
+        amplitude: how fast `sliding` drives a surface back, in m/s or rad/s.
+        tracking_amplitude: the same for `switching`; by default `amplitude`.
+        smooth: a time constant in s. The laws then act on the jerk, so the acceleration is
+            continuous. Keep it below the inverse of the gains.
+        max_acceleration: one limit or one per joint. It holds under every status.
+        braking: in 1/s, how fast the speed of joints that no task needs decays, and of all in a stop.
+        path: moves a task's target, slowing down when the hard tasks are strained.
+    """
+
+    commands_acceleration = True
+
+    def __init__(
+        self,
+        robot: Robot,
+        hard: Iterable[Task] = (),
+        levels: Levels = (),
+        dt: float = 0.001,
+        solver: str = "osqp",
+        *,
+        law: str = "qp",
+        tracking: str = "model",
+        amplitude: float = 10.0,
+        tracking_amplitude: float | None = None,
+        smooth: float | None = None,
+        max_acceleration: ArrayLike = np.inf,
+        braking: float = 50.0,
+        damping: ArrayLike = 0.0,
+        path: Path | None = None,
+    ) -> None:
+        super().__init__(robot, dt)
+        for kind, name, known in ("law", law, _LAWS), ("tracking law", tracking, _TRACKING):
+            if name not in known:
+                raise unknown_name(kind, name, known)
+        self.hard, self.levels = checked_tasks(hard, robot), checked_levels(levels, robot)
+        self.path = path
+        amplitude = positive(amplitude, "amplitude")
+        self._amplitude = amplitude if law == "sliding" else None
+        self._tracking_amplitude = None
+        if tracking == "switching":
+            chosen = amplitude if tracking_amplitude is None else tracking_amplitude
+            self._tracking_amplitude = positive(chosen, "tracking_amplitude")
+        self._smooth = None if smooth is None else max(positive(smooth, "smooth"), self.dt)
+        self._limit = per_row(max_acceleration, robot.nv, "max_acceleration")
+        if not (self._limit > 0).all():
+            raise InvalidInputError("max_acceleration must be above zero.")
+        self._braking = min(positive(braking, "braking"), 1 / self.dt)
+        self._damping = checked_damping(damping, len(self.levels))
+        self._resolver, self._prober = Resolver(solver), Prober(self._state)
+        self._watch = Watch(self.dt, self._amplitude, self._smooth)
+        self._stopping_for: tuple[str, ...] = ()
+        self._rest = self._acceleration = self._measured = np.zeros(robot.nv)
+        self._earlier_velocity: Array | None = None
+        self._reserve: float | None = None
+
+    def tasks_of(self, robot: str) -> Sequence[Task]:
+        return [*self.hard, *(task for level in self.levels for task in level)]
+
+    def _solve(self, state: State) -> AccelerationStep:
+        if self.path is not None and self._reserve is not None:
+            self.path._advance(self._reserve, self.dt)
+        self._prepare(state.velocity)
+        smooth = self._smooth is not None
+        hard = self._prober.motions(self.hard, smooth or self._amplitude is None)
+        lost = self._watch.observe(hard)
+        levels = [
+            self._prober.motions(level, smooth or self._tracking_amplitude is None)
+            for level in self.levels
+        ]
+        terms = [[self._tracking_term(motion) for motion in level] for level in levels]
+        if np.abs(state.velocity).max() < _AT_REST:
+            self._stopping_for = ()
+        self._stopping_for = self._stopping_for or lost
+        hard_terms = [self._term(motion, self._amplitude) for motion in hard]
+        if not self._stopping_for:
+            step, self._stopping_for = self._attempt(hard_terms, terms)
+            if self._stopping_for and self._amplitude is not None:
+                # Dependent rows cannot all return at the same speed, but may at that speed or more.
+                hard_terms = [
+                    self._term(motion, self._amplitude, one_sided=True) for motion in hard
+                ]
+                step, self._stopping_for = self._attempt(hard_terms, terms)
+        if self._stopping_for:
+            step = self._stop(hard_terms, terms)
+        self._acceleration = np.clip(self._rest + step.velocity, -self._limit, self._limit)
+        load = float(np.abs(self._acceleration / self._limit).max())
+        self._reserve = -1.0 if self._stopping_for else self._watch.reserve(load)
+        return AccelerationStep(step, self._acceleration.copy(), state.velocity, self.dt)
+
+    def _prepare(self, velocity: Array) -> None:
+        """Set the acceleration from which the cascade counts, so that it damps toward braking."""
+        if self._earlier_velocity is not None:
+            self._measured = (velocity - self._earlier_velocity) / self.dt
+        self._earlier_velocity = velocity
+        braking = -self._braking * velocity
+        braking /= max(1.0, float(np.abs(braking / self._limit).max()))
+        self._rest = self._eased(braking, self._acceleration)
+
+    def _eased(self, wanted: Array, now: Array) -> Array:
+        return wanted if self._smooth is None else now + (wanted - now) * (self.dt / self._smooth)
+
+    def _tracking_term(self, motion: Motion) -> Term:
+        if self._tracking_amplitude is not None and motion.quantity.value is not None:
+            return self._term(motion, self._tracking_amplitude)
+        if motion.drift is None:
+            motion = motion._replace(drift=np.zeros(len(motion.rate)))
+        now = motion.quantity.jacobian.dot(self._acceleration)
+        lower, upper = _laws.model_bounds(motion, self.dt)
+        return self._shifted(motion, self._eased(lower, now), self._eased(upper, now))
+
+    def _term(self, motion: Motion, amplitude: float | None, one_sided: bool = False) -> Term:
+        if amplitude is None:
+            return self._shifted(motion, *_laws.model_bounds(motion, self.dt))
+        level, lag = _laws.surface(motion, self.dt)
+        if self._smooth is None:
+            return self._shifted(
+                motion, *_laws.switching_bounds(motion, level, lag, amplitude, self.dt, one_sided)
+            )
+        # Equation 36: the surface plus its own rate, which the jerk drives.
+        jacobian = motion.quantity.jacobian
+        level = level + self._smooth * (
+            _laws.free_rate(motion, self.dt) + lag * jacobian.dot(self._measured)
+        )
+        jerks = _laws.switching_bounds(
+            motion, level, lag * self._smooth, amplitude, self.dt, one_sided
+        )
+        lower, upper = (jacobian.dot(self._acceleration) + self.dt * jerk for jerk in jerks)
+        return self._shifted(motion, lower, upper)
+
+    def _shifted(self, motion: Motion, lower: Array, upper: Array) -> Term:
+        task, jacobian = motion.task, motion.quantity.jacobian
+        at_rest = jacobian.dot(self._rest)
+        # The automatic damping would take the chatter of a switching law for a demand.
+        steady = self._amplitude is None and self._tracking_amplitude is None
+        curvature = filled(
+            len(lower), steady * task._curved * task._scale * 4 * self.dt / self._braking
+        )
+        rows = Rows._trusted(jacobian, lower - at_rest, upper - at_rest, motion.weight, curvature)
+        return Term(task, motion.quantity, rows)
+
+    def _bounds(self) -> tuple[Array, Array]:
+        return -self._limit - self._rest, self._limit - self._rest
+
+    def _attempt(self, hard: list[Term], levels: list[list[Term]]) -> tuple[Step, tuple[str, ...]]:
+        """Return the step, and the hard rows that it cannot meet."""
+        band = 0.0 if self._amplitude is None else self._watch.tolerance
+        rows = HardRows(hard, self.robot.nv, self._bounds(), band)
+        step = self._resolver.solve(rows, levels, self._damping)
+        return step, tuple(rows.missed(step.velocity, None)) if step.violated else ()
+
+    def _stop(self, hard: list[Term], levels: list[list[Term]]) -> Step:
+        """Brake along the present motion, so that what the hard equalities hold is not torn."""
+        holding = []
+        for motion in self._prober.motions(self.hard, with_drift=True):
+            if motion.quantity._equality and motion.quantity.value is not None:
+                assert motion.drift is not None
+                held = motion.quantity.jacobian.dot(self._rest) - self._eased(
+                    motion.drift, 0 * motion.drift
+                )
+                holding.append(self._shifted(motion, held, held))
+        step = self._resolver.solve(HardRows([], self.robot.nv, self._bounds()), [holding], [0.01])
+        return Step(step.velocity, Status.RECOVERING, hard, levels, self._stopping_for)
+
+    def _annotate(self, name: str, decision: Decision) -> None:
+        step = decision.steps[name]
+        assert isinstance(step, AccelerationStep)
+        decision.commands[name] = step.acceleration
+        decision.record |= {
+            f"{name}/mandatory/{key}": v for key, v in self._watch.figures().items()
+        }
+        if self.path is not None:
+            task = self.path.task
+            record: dict[str, ArrayLike] = {
+                "parameter": self.path.parameter,
+                "speed": self.path.speed,
+                "reference": self.path._position(),
+                "tracked": self._state.position(task.frame),
+                "task": [step.tasks[task].name],
+            }
+            decision.record |= {f"{name}/path/{key}": value for key, value in record.items()}
