@@ -14,7 +14,15 @@ from qpcoop.report._record import Record
 _MOST_FRAMES = 1500
 _FARTHEST_DRAWN = 1e9
 _ON_THE_FLOOR = 1e-6
-_SCRIPTS = ("math.js", "meshes.js", "scene.js", "camera.js", "renderer.js", "player.js")
+_SCRIPTS = (
+    "math.js",
+    "meshes.js",
+    "scene.js",
+    "camera.js",
+    "renderer.js",
+    "stills.js",
+    "player.js",
+)
 
 
 def animation(record: Record) -> Markup:
@@ -32,10 +40,24 @@ def animation(record: Record) -> Markup:
         "times": times[frames].tolist(),
         "bodies": [_body(body, poses[:, index]) for index, body in enumerate(bodies)],
         "robots": [{"name": name, "color": record.color(name)} for name in owners if name],
+        "references": _paths(record, "path/reference", times[frames]),
+        "followed": _paths(record, "path/tracked", times[frames]),
     }
     code = "\n".join(asset(name) for name in _SCRIPTS)
     script = tag("script", Markup(f'"use strict";\n{{\n{code}}}'))
     return tag("div", asset("player.html"), json_script("scene", scene), script)
+
+
+def _paths(record: Record, quantity: str, times: Array) -> list[list[list[float]]]:
+    """Return each source's path with one point for every frame, bridging ticks without one."""
+    paths = []
+    for source in record.owners(quantity):
+        points = record.table(f"{source}/{quantity}", 3)
+        known = (np.abs(points) < _FARTHEST_DRAWN).all(axis=1)
+        if known.any():
+            axes = [np.interp(times, record.t[known], axis) for axis in points[known].T]
+            paths.append(np.column_stack(axes).round(5).tolist())
+    return paths
 
 
 def _body(body: dict[str, Any], poses: Array) -> dict[str, Any]:

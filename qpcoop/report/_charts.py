@@ -8,6 +8,9 @@ import numpy as np
 from qpcoop._arrays import Array
 from qpcoop.report._palette import DISTINCT_COLORS, nth_color
 
+# Below each magnitude, the prefix and the factor that keep an axis's numbers short.
+_PREFIXES = ((1e-5, "µ", 1e6), (1e-2, "m", 1e3))
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -29,6 +32,8 @@ class Panel:
         span: Values that the axis includes besides the data, so that rounding noise is not
             magnified and related panels share a scale.
         bound: The label and the height of a dashed horizontal line.
+        lanes: The names of the heights 0, -1, -2 and so on, which replace the scale.
+        instants: Times marked by a vertical line, and by a circle on each curve.
     """
 
     label: str
@@ -36,6 +41,8 @@ class Panel:
     span: tuple[float, float] = (0.0, 0.0)
     bound: tuple[str, float] | None = None
     logarithmic: bool = False
+    lanes: Sequence[str] = ()
+    instants: Sequence[float] = ()
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,15 @@ def extent(*arrays: Array, including: tuple[float, float] = (0.0, 0.0)) -> tuple
     """Return the least and the greatest number in `arrays` and `including`, ignoring NaN."""
     values = np.concatenate([np.array(including), *(array.ravel() for array in arrays)])
     return float(np.nanmin(values)), float(np.nanmax(values))
+
+
+def readable_unit(unit: str, values: Array) -> tuple[str, float]:
+    """Return `unit`, such as "m" or "m or rad", prefixed to suit `values`, and their factor."""
+    largest = extent(np.abs(values))[1]
+    for magnitude, prefix, factor in _PREFIXES:
+        if largest < magnitude:
+            return " or ".join(prefix + name for name in unit.split(" or ")), factor
+    return unit, 1.0
 
 
 def row_maximum(table: Array) -> Array:

@@ -18,6 +18,7 @@ from qpcoop.report._palette import GRID, INK, MUTED
 _WIDTH, _LEFT, _RIGHT = 6.4, 0.92, 0.16
 _TITLE, _BOTTOM, _GAP, _LEGEND_ROW = 0.36, 0.54, 0.14, 0.22
 _PLOT_HEIGHT, _LEAST_PANEL_HEIGHT = 3.1, 1.4
+_LANE_HEIGHT = 0.36
 _AXES_WIDTH = _WIDTH - _LEFT - _RIGHT
 _LEGEND_HANDLE, _LEGEND_CHARACTER = 0.5, 0.082
 
@@ -30,6 +31,7 @@ def draw(chart: Chart, t: Array) -> Figure:
     """Return the figure of `chart`, whose curves are sampled at the times `t`."""
     headroom = [_GAP + _LEGEND_ROW * _legend_shape(panel)[0] for panel in chart.panels]
     panel_height = max((_PLOT_HEIGHT + 0.4 - sum(headroom)) / len(headroom), _LEAST_PANEL_HEIGHT)
+    panel_height = max([panel_height, *(_LANE_HEIGHT * len(p.lanes) for p in chart.panels)])
     height = _TITLE + sum(headroom) + panel_height * len(headroom) + _BOTTOM
     figure = Figure(figsize=(_WIDTH, height), facecolor="white")
     figure.suptitle(
@@ -50,6 +52,8 @@ def draw(chart: Chart, t: Array) -> Figure:
         _plot(axes, panel, t)
         _scale(axes, panel, t)
         _decorate(axes, panel)
+        _mark_instants(axes, panel, t)
+        _name_lanes(axes, panel)
         axes.tick_params(labelbottom=panel is chart.panels[-1])
     figure.axes[-1].set_xlabel("time (s)", fontsize=10.5, **_PLAIN)
     return figure
@@ -65,6 +69,8 @@ def _plot(axes: Axes, panel: Panel, t: Array) -> None:
         (line,) = axes.plot(
             times, values, color=curve.color, linestyle=curve.style, linewidth=curve.width
         )
+        if panel.lanes:
+            line.set_solid_capstyle("butt")
         if alone.any():
             line.set(marker=".", markevery=alone)
         if curve.label:
@@ -110,19 +116,53 @@ def _scale(axes: Axes, panel: Panel, t: Array) -> None:
         low, high = extent(*values, including=panel.span)
         padding = 0.06 * (high - low) or 1.0
         axes.set_ylim(low - padding, high + padding)
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        # A label of two lines leaves no room for the extra digit of quarter steps.
+        steps = [1, 2, 5, 10] if "\n" in panel.label else [1, 2, 2.5, 5, 10]
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=steps))
     # The default formatter puts a common factor above the axis, where the legend is.
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
 
 
 def _decorate(axes: Axes, panel: Panel) -> None:
     axes.set_ylabel(panel.label, fontsize=10.5, **_PLAIN)
-    axes.yaxis.set_label_coords((0.22 - _LEFT) / _AXES_WIDTH, 0.5)
+    # A label grows outward, so one of two lines starts nearer to the axis.
+    inset = 0.33 if "\n" in panel.label else 0.22
+    axes.yaxis.set_label_coords((inset - _LEFT) / _AXES_WIDTH, 0.5)
     axes.grid(color=GRID, linewidth=0.8)
     axes.set_axisbelow(True)
     axes.tick_params(color=MUTED, labelcolor=INK, labelsize=10, length=3)
     for side, spine in axes.spines.items():
         spine.set(visible=side in ("left", "bottom"), color=MUTED)
+
+
+def _mark_instants(axes: Axes, panel: Panel, t: Array) -> None:
+    if not panel.instants:
+        return
+    axes.grid(False, axis="x")
+    for instant in panel.instants:
+        axes.axvline(instant, color=MUTED, linestyle=":", linewidth=0.7, zorder=1)
+    ticks = np.minimum(np.searchsorted(t, panel.instants), len(t) - 1)
+    for curve in panel.curves:
+        axes.plot(t[ticks], curve.values[ticks], "o", color=curve.color, mfc="white", clip_on=False)
+
+
+def _name_lanes(axes: Axes, panel: Panel) -> None:
+    """Write each name above its lane: the margin is too narrow, and the lane is the data's."""
+    if not panel.lanes:
+        return
+    axes.set_ylim(0.6 - len(panel.lanes), 0.8)
+    axes.set_yticks(-np.arange(len(panel.lanes)), [""] * len(panel.lanes))
+    for lane, name in enumerate(panel.lanes):
+        axes.annotate(
+            _printable(name, _LONGEST_LABEL),
+            (0, -lane),
+            xycoords=("axes fraction", "data"),
+            xytext=(5, 8),
+            textcoords="offset points",
+            fontsize=10,
+            bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
+            **_PLAIN,
+        )
 
 
 def _legend_labels(panel: Panel) -> list[str]:

@@ -12,7 +12,9 @@ def figures(log: LogArrays) -> dict[str, Figure]:
 
     A team has `reference`, `activation`, `proposal/<agent>`, `twist`, `difficulty`, `clearance`
     and `grasp`. A lone controller has `error/<source>/<task>`, `activation/<source>` and
-    `command/<robot>`. Both have `tick_time`. A figure is absent if the log lacks its data.
+    `command/<robot>`. An acceleration controller adds `tracking/<source>`, `path/<source>`,
+    `mandatory/<source>`, `binding/<source>` and `speed/<robot>`. All have `tick_time`. A figure is
+    absent if the log lacks its data.
     """
     record = Record(log)
     return {

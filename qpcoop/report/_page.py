@@ -11,6 +11,7 @@ from qpcoop.report._details import details
 from qpcoop.report._draw import draw
 from qpcoop.report._html import Markup, asset, tag
 from qpcoop.report._record import LogArrays, Record
+from qpcoop.report._stills import stills
 from qpcoop.report._verdict import checks_table, headline, scene_name, verdict
 from qpcoop.report.sections import sections
 
@@ -34,6 +35,7 @@ def render_report(log: LogArrays) -> str:
         "body",
         headline(summary),
         tag("div", checks_table(summary), animation(record), class_="opening"),
+        stills(record),
         *(_section(section, record.t) for section in sections(record)),
         details(summary),
     )

@@ -30,6 +30,7 @@ class Record:
         self.robots = self.owners("joints")
         self.sources = list(dict.fromkeys(self.owners("status") + self.owners("tick_time")))
         self.agents = self.owners("proposal")
+        self.command_order = int(log["command_order"]) if "command_order" in log else 1
 
     def __contains__(self, key: str) -> bool:
         return key in self._log
@@ -50,6 +51,14 @@ class Record:
         """Return the strings under `key`, or none if it is absent."""
         return [str(name) for name in self._log[key]] if key in self else []
 
+    def column_names(self, key: str, columns: int) -> list[str]:
+        """Return the names under `key`, or indices if they do not pair with the columns.
+
+        A floating or differential base has fewer velocities than positions.
+        """
+        names = self.names(key)
+        return names if len(names) == columns else [f"[{index}]" for index in range(columns)]
+
     def json(self, key: str) -> Any:
         """Return the parsed JSON text under `key`."""
         try:
@@ -68,6 +77,15 @@ class Record:
             task: self.table(prefix + task + suffix) for task in self._between(prefix, suffix)
         }
         return {task: table for task, table in tables.items() if table.shape[1]}
+
+    def is_hard(self, source: str, task: str) -> bool:
+        """Tell whether the log marks a task as hard."""
+        key = f"{source}/tasks/{task}/level"
+        return key in self and bool(self.series(key) < 0)
+
+    def path_task(self, source: str) -> str | None:
+        """Return the name of the task with which `source` follows a path, if it has one."""
+        return next(iter(self.names(f"{source}/path/task")), None)
 
     def color(self, name: str) -> str:
         """Return the colour that stands for a robot or a source throughout the report."""

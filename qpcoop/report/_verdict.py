@@ -9,7 +9,8 @@ import numpy as np
 
 from qpcoop.report._html import Markup, join, table, tag
 
-_SMALL_BOUND = 0.1
+# Below the least, a bound needs an exponent in either unit, and the plain one reads better.
+_LEAST_BOUND, _SMALL_BOUND = 1e-6, 0.1
 _THOUSANDTHS = {"m": "mm", "rad": "mrad"}
 _RELATIONS = (("at_least", "≥"), ("at_most", "≤"))
 
@@ -77,7 +78,9 @@ def _badge(word: str) -> Markup:
 def _value_and_bound(check: Mapping[str, Any]) -> tuple[str, str]:
     bounds = {sign: check[key] for key, sign in _RELATIONS if check.get(key) is not None}
     value, unit, scale = check["value"], check.get("unit") or "", 1.0
-    if unit in _THOUSANDTHS and all(abs(bound) < _SMALL_BOUND for bound in bounds.values()):
+    if unit in _THOUSANDTHS and all(
+        bound == 0 or _LEAST_BOUND <= abs(bound) < _SMALL_BOUND for bound in bounds.values()
+    ):
         unit, scale = _THOUSANDTHS[unit], 1e3
 
     def quantity(number: float, digits: int) -> str:

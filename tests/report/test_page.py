@@ -64,6 +64,7 @@ def test_the_page_opens_with_the_verdict(make_log, passed, interrupted, word):
         (check(-0.0, "m", at_least=-0.001), "0 mm", "≥ -1 mm"),
         (check(1234, "", at_most=0), "1234", "≤ 0"),
         (check(2e-12, "m", at_most=1e-6), "2e-09 mm", "≤ 0.001 mm"),
+        (check(2e-12, "rad", at_most=1e-9), "2e-12 rad", "≤ 1e-09 rad"),
         (check(0.5, "s", at_least=0.25, at_most=1), "0.5 s", "≥ 0.25 s, ≤ 1 s"),
         (check(0.549996, "m", at_least=0.55), "0.549996 m", "≥ 0.55 m"),
         (check(float("inf"), "m", at_least=0), "inf mm", "≥ 0 mm"),
@@ -153,3 +154,14 @@ def test_only_a_sphere_centred_on_the_floor_becomes_a_hemisphere(make_log):
     scene = Page({key: log[key] for key in log if key == "t" or key.startswith("scene/")}).scene()
     kinds = [body["shapes"][0]["kind"] for body in scene["bodies"]]
     assert kinds == ["box", "hemisphere", "sphere"]
+
+
+def test_an_acceleration_run_has_twelve_frames_from_start_to_end(path_log):
+    times = [float(c["data-time"]) for c in Page(path_log).all("canvas") if "data-time" in c]
+    np.testing.assert_allclose(times, np.linspace(0, 0.96, 12))
+
+
+def test_the_viewer_gets_the_reference_at_each_frame_despite_missing_ticks(path_log):
+    path_log["arm/path/reference"][8] = np.nan
+    scene = Page(path_log).scene()
+    np.testing.assert_allclose(scene["references"][0], np.outer(scene["times"], [1, 2, 0]))

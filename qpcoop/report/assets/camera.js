@@ -4,8 +4,9 @@ const FOCAL_LENGTH = 3.6;
 const FRAME_FILL = 0.88;
 
 class Camera {
-  constructor(scene) {
+  constructor(scene, framed = scene.points) {
     this.scene = scene;
+    this.framed = framed;
     this.aspect = 1.6;
     this.reset();
   }
@@ -23,7 +24,7 @@ class Camera {
     const longest = Math.atan2(2 * xy, xx - yy) / 2;
     // A planar mechanism is seen from above, with x to the right, as on paper.
     this.azimuth = flat ? -Math.PI / 2 : (alongY && longest < 0 ? Math.PI : 0) + longest - 2.15;
-    this.elevation = flat ? 1.35 : 0.5;
+    this.elevation = flat ? Math.PI / 2 : 0.5;
     this.zoom = 1;
     this.target = middle;
     this.fit();
@@ -36,12 +37,13 @@ class Camera {
     return [[-sa, ca, 0], [-se * ca, -se * sa, ce], [ce * ca, ce * sa, se]];
   }
 
-  /** Move to the nearest place from which every point of the run is in the picture. */
+  /** Move to the nearest place from which every framed point is in the picture. */
   fit() {
     const [right, up, back] = this.axes();
     const slopes = [(FRAME_FILL * this.aspect) / FOCAL_LENGTH, FRAME_FILL / FOCAL_LENGTH];
-    const { points, middle, radius } = this.scene;
-    const offsets = points.map((point) => subtract(point, middle));
+    const { middle, size } = bounds(this.framed);
+    const radius = Math.max(Math.hypot(...size) / 2, 0.01);
+    const offsets = this.framed.map((point) => subtract(point, middle));
     this.target = middle;
     this.distance = 1.2 * radius;
     [right, up].forEach((axis, i) => {

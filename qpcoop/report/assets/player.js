@@ -24,6 +24,8 @@ class Player {
     this.time = clamp(linked || 0, scene.start, scene.end);
     this.visible = true;
     this.listen(gl);
+    const stills = document.getElementById("stills");
+    if (stills) drawStills(stills, this.renderer, scene);
     this.resize();
     this.setPlaying(Number.isNaN(linked) && !calm);
   }
@@ -135,10 +137,12 @@ class Player {
   }
 }
 
-const canvas = document.querySelector("#player canvas");
-const gl = canvas.getContext("webgl2", { stencil: true, preserveDrawingBuffer: true });
-if (gl) {
+// The still frames come later in the page than this script.
+addEventListener("DOMContentLoaded", () => {
+  const canvas = document.querySelector("#player canvas");
+  const gl = canvas.getContext("webgl2", { stencil: true, preserveDrawingBuffer: true });
+  if (!gl) return;
   document.getElementById("player").hidden = false;
   document.getElementById("no-player").hidden = true;
   new Player(canvas, gl, new Scene(JSON.parse(document.getElementById("scene").textContent)));
-}
+});

@@ -48,6 +48,8 @@ const BACKGROUND = [0.985, 0.988, 0.992, 1];
 const FLOOR_COLOR = [0.93, 0.94, 0.955, 1];
 const SHADOW_COLOR = [0.1, 0.14, 0.2, 0.16];
 const TRAIL_COLOR = [0.2, 0.42, 0.72, 1];
+const REFERENCE_COLOR = [0.2, 0.75, 0.3, 0.6];
+const IN_WORLD = { matrix: translation([0, 0, 0]), half: [1, 1, 1] };
 
 class Renderer {
   constructor(gl, scene) {
@@ -72,8 +74,11 @@ class Renderer {
         .map((name) => [name, gl.getUniformLocation(program, name)]));
     this.meshes = Object.fromEntries(
       Object.entries(MESHES).map(([name, vertices]) => [name, this.upload(vertices)]));
-    const thickness = Math.min(scene.radius / 400, scene.actorRadius / 150);
+    // A path that is compared with its reference must still show in a small still frame.
+    const thickness = Math.min(scene.radius / 400, scene.actorRadius / 150)
+      * (scene.references.length ? (scene.flat ? 2.4 : 1.3) : 1);
     this.trails = scene.trails().map((path) => this.upload(tube(path, thickness)));
+    this.references = scene.references.map((path) => this.upload(tube(path, 2 * thickness)));
 
     gl.enable(gl.BLEND);
     gl.enable(gl.CULL_FACE);
@@ -106,11 +111,17 @@ class Renderer {
     // The floor is a backdrop without depth, so that parts below it still show.
     gl.disable(gl.DEPTH_TEST);
     this.drawFloor();
-    this.drawShadows(solids);
+    // From above, shadows would read as a second mechanism.
+    if (!this.scene.flat) this.drawShadows(solids);
 
     gl.enable(gl.DEPTH_TEST);
     gl.uniform1i(uniforms.pass, SHADED_PASS);
     solids.forEach((part) => this.drawPart(part));
+
+    // The reference writes no depth, so that the thinner trail shows where it runs inside it.
+    gl.depthMask(false);
+    this.references.forEach((mesh) => this.drawPart({ ...IN_WORLD, color: REFERENCE_COLOR }, mesh));
+    gl.depthMask(true);
     this.drawTrails(time);
 
     gl.depthMask(false);
@@ -144,7 +155,7 @@ class Renderer {
 
   drawTrails(time) {
     const travelled = this.scene.frameAt(time) / (this.scene.times.length - 1);
-    const placement = { matrix: translation([0, 0, 0]), half: [1, 1, 1], color: TRAIL_COLOR };
+    const placement = { ...IN_WORLD, color: TRAIL_COLOR };
     for (const { array, count } of this.trails) {
       this.drawPart(placement, { array, count: Math.round(count * travelled) });
     }

@@ -44,9 +44,11 @@ function outline({ mesh, half, matrix }) {
 }
 
 class Scene {
-  constructor({ times, bodies, robots }) {
+  constructor({ times, bodies, robots, references, followed }) {
     this.times = times;
     this.robots = robots;
+    this.references = references;
+    this.followed = followed;
     this.start = times[0];
     this.end = times.at(-1);
     this.bodies = bodies.map(({ role, owner, shapes, poses }) => ({
@@ -59,10 +61,13 @@ class Scene {
 
     const snapshots = Array.from({ length: OUTLINE_SAMPLES + 1 }, (_, i) =>
       this.boundedParts(this.start + ((this.end - this.start) * i) / OUTLINE_SAMPLES));
-    this.points = snapshots.flat().flatMap(outline);
+    this.points = [...snapshots.flat().flatMap(outline), ...references.flat()];
+    const work = snapshots.flat().filter(({ role }) => role !== "robot");
+    this.workPoints = [...work.flatMap(outline), ...references.flat()];
     if (!this.points.length) this.points = [[-0.5, -0.5, 0], [0.5, 0.5, 0.5]];
     const { middle, size } = bounds(this.points);
     this.middle = middle;
+    this.size = size;
     this.radius = Math.max(Math.hypot(...size) / 2, 0.01);
     const links = snapshots.flat().filter(({ role }) => role === "robot");
     const swept = bounds(links.length ? links.map(({ matrix }) => originOf(matrix)) : this.points);
@@ -102,7 +107,13 @@ class Scene {
       const offset = subtract(this.middle, originOf(matrix));
       const [u, v] = [matrix.slice(0, 3), matrix.slice(4, 7)];
       matrix = multiply(matrix, translation([dot(offset, u), dot(offset, v), 0]));
-      half = scaled(half, 0.7 * this.radius);
+      const reach = (axis) => Math.max(dot(axis.map(Math.abs), this.size) / 2, 0.05 * this.radius);
+      half = [reach(u), reach(v), 1e-3 * this.radius];
+      if (this.flat && Math.abs(matrix[10]) < 0.5) {
+        // From above a wall is seen edge on, so it gets a thickness, on its solid side.
+        half[2] = 0.025 * this.radius;
+        matrix = multiply(matrix, translation([0, 0, -half[2]]));
+      }
     }
     return { ...part, role, owner, matrix, half };
   }
@@ -117,8 +128,9 @@ class Scene {
     return bounds(actors.length ? actors.flatMap(outline) : this.points);
   }
 
-  /** Return the path of each carried object, with one point for every frame. */
+  /** Return the path of each tracked point, or else of each carried object, frame by frame. */
   trails() {
+    if (this.followed.length) return this.followed;
     return this.bodies
       .filter(({ role, poses }) => role === "object" && poses.length > 7)
       .map((body) => this.times.map((_, frame) => this.pose(body, frame).slice(0, 3)));

@@ -6,9 +6,16 @@ looks for its own keys in the log and returns no charts if they are absent.
 
 from qpcoop.report._charts import Section
 from qpcoop.report._record import Record
-from qpcoop.report.sections import arms, controller, safety, team, timing
+from qpcoop.report.sections import acceleration, arms, controller, safety, team, timing
 
-_FAMILIES = (team.section, arms.section, controller.section, safety.section, timing.section)
+_FAMILIES = (
+    team.section,
+    arms.section,
+    acceleration.section,
+    controller.section,
+    safety.section,
+    timing.section,
+)
 
 
 def sections(record: Record) -> list[Section]:

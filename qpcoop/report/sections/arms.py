@@ -9,11 +9,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qpcoop._arrays import Array
 from qpcoop.report._charts import Chart, Curve, Panel, Section, column_panels
 from qpcoop.report._palette import AXIS_COLORS, INK, nth_color
 from qpcoop.report._record import Record
 
 _VISIBLE_SLACK = 1e-5
+_SAME_HEIGHT = 1e-6
 
 
 def section(record: Record) -> Section:
@@ -85,6 +87,27 @@ def _charts(record: Record, robot: str) -> Iterator[Chart]:
     heights = record.table(f"{robot}/arms/hand_height", 2)
     span = (float(heights[0].min()), float(heights[0].max())) if len(heights) else (0.0, 0.0)
     caption = "Each hand's height above the floor."
-    yield Chart(
-        f"height/{robot}", "Hand height", caption, [Panel("height (m)", pair("hand_height"), span)]
-    )
+    limit = _height_limit(record, robot, heights)
+    bound = None if limit is None else (f"limit, {limit:.3g} m", limit)
+    panel = Panel("height (m)", pair("hand_height"), span, bound)
+    yield Chart(f"height/{robot}", "Hand height", caption, [panel])
+
+
+def _height_limit(record: Record, robot: str, heights: Array) -> float | None:
+    """Return the bound on a hand's height that is crossed farthest, if any is crossed.
+
+    The log holds no bounds, but outside one a row's value minus its error is that bound.
+    """
+    errors = record.tasks(robot, "error")
+    farthest, limit = 0.0, None
+    for task, values in record.tasks(robot, "value").items():
+        if task not in errors:
+            continue
+        for value, error in zip(values.T, np.nan_to_num(errors[task]).T, strict=True):
+            crossed = np.abs(error).max(initial=0)
+            if crossed > farthest and any(np.allclose(value, hand) for hand in heights.T):
+                bounds = (value - error)[error != 0]
+                # A target that moves is not a limit.
+                if np.ptp(bounds) < _SAME_HEIGHT:
+                    farthest, limit = crossed, float(bounds[0])
+    return limit

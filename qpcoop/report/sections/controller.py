@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qpcoop.report._charts import Chart, Section, column_panels, extent, row_maximum
+from qpcoop.report._charts import Chart, Section, extent
 from qpcoop.report._record import Record
 from qpcoop.report.sections._activation import activation_chart
+from qpcoop.report.sections._errors import error_panels
+from qpcoop.report.sections._joints import joint_panels
 
-_NEGLIGIBLE_ERROR = 1e-9
-_MOST_ROWS_DRAWN = 8
-_PLANAR_BASE = ["base_x", "base_y", "base_yaw"]
+# A hundredth of a millimetre is the integrator's residue, not behaviour.
+_NEGLIGIBLE_ERROR = 1e-5
 
 
 def section(record: Record) -> Section:
@@ -31,36 +32,25 @@ def section(record: Record) -> Section:
 
 def _errors(record: Record, source: str) -> Iterator[Chart]:
     for task, error in record.tasks(source, "error").items():
-        if extent(np.abs(error))[1] < _NEGLIGIBLE_ERROR:
+        # The error of the task that follows a path has its own chart, with the opposite sign.
+        if task == record.path_task(source) or extent(np.abs(error))[1] < _NEGLIGIBLE_ERROR:
             continue
-        names = _column_names(record, f"{source}/tasks/{task}/rows", error.shape[1])
-        if len(names) > _MOST_ROWS_DRAWN:
-            names, error = [f"largest of {len(names)} rows"], row_maximum(np.abs(error))[:, None]
+        names = record.column_names(f"{source}/tasks/{task}/rows", error.shape[1])
         yield Chart(
             f"error/{source}/{task}",
             f"Error of {task}" + (f" ({source})" if len(record.sources) > 1 else ""),
-            "How far each row lies from its target or outside its bounds.",
-            column_panels("error (row's SI unit)", names, error),
+            "How far each row lies from its target or outside its bounds. A row that bounds a "
+            "speed is per second.",
+            error_panels(names, error),
         )
 
 
 def _commands(record: Record, robot: str) -> Iterator[Chart]:
-    command = record.table(f"{robot}/command")
-    names = _column_names(record, f"{robot}/joint_names", command.shape[1])
-    base = len(_PLANAR_BASE) if names[: len(_PLANAR_BASE)] == _PLANAR_BASE else 0
-    panels = [
-        *column_panels("base (m/s, rad/s)", names[:base], command[:, :base]),
-        *column_panels("joints (rad/s)", names[base:], command[:, base:]),
-    ]
-    if panels:
-        caption = "The velocities that the controller sent. A prismatic joint's is in m/s."
-        yield Chart(f"command/{robot}", f"Commands to {robot}", caption, panels)
-
-
-def _column_names(record: Record, key: str, columns: int) -> list[str]:
-    """Return the names under `key`, or indices if they do not pair with the columns.
-
-    A floating or differential base has fewer velocities than positions.
-    """
-    names = record.names(key)
-    return names if len(names) == columns else [f"[{index}]" for index in range(columns)]
+    quantity, quantities, per = (
+        ("Acceleration", "accelerations", "s²")
+        if record.command_order == 2
+        else ("Velocity", "velocities", "s")
+    )
+    if panels := joint_panels(record, robot, "command", per):
+        caption = f"The {quantities} that the controller sent. A prismatic joint's is in m/{per}."
+        yield Chart(f"command/{robot}", f"{quantity} commands to {robot}", caption, panels)
