@@ -7,13 +7,16 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint
+.PHONY: demo test test-long lint
 
 demo: $(VENV)/.base
 	$(BIN)/qpcoop run youbot-obstacle --out out/youbot-obstacle
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 -m "not long"
+
+test-long: $(VENV)/.dev
+	$(BIN)/pytest -q -n 2 -m long
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -177,7 +177,7 @@ class AccelerationController(BaseController[AccelerationStep]):
         # The automatic damping would take the chatter of a switching law for a demand.
         steady = self._amplitude is None and self._tracking_amplitude is None
         curvature = filled(
-            len(lower), steady * task._curved * task._scale * 4 * self.dt / self._braking
+            len(lower), steady * task._curved * task._scale * self.dt / self._braking
         )
         rows = Rows._trusted(jacobian, lower - at_rest, upper - at_rest, motion.weight, curvature)
         return Term(task, motion.quantity, rows)

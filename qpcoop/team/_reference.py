@@ -4,8 +4,8 @@ import math
 from abc import ABC, abstractmethod
 
 from qpcoop._arrays import Array, positive
+from qpcoop._setting import Setting
 from qpcoop.model._spatial import Pose, as_pose, displacement
-from qpcoop.tasks._task import Setting
 
 
 class Reference(ABC):
