@@ -16,6 +16,7 @@ from qpcoop.errors import InvalidInputError
 from qpcoop.model._frames import hand_of
 from qpcoop.model._robot import Robot
 from qpcoop.model._spatial import GRAVITY, Pose, pose_vector
+from qpcoop.model._state import FrameLike
 from qpcoop.sim._inertia import payload_inertia, principal_inertia
 from qpcoop.sim._payload import Payload
 
@@ -29,11 +30,12 @@ class Hand(NamedTuple):
 
     robot: str
     frame: str
+    grasp: FrameLike
 
 
 def hands_of(payload: Payload | None) -> list[Hand]:
     """Return the hands that hold a payload, each once."""
-    hands = []
+    hands = {}
     for robot, grasp in payload._holds() if payload else ():
         frame = hand_of(grasp)
         if not isinstance(frame, str):
@@ -41,8 +43,8 @@ def hands_of(payload: Payload | None) -> list[Hand]:
                 f"MujocoPlant cannot weld the payload to the {frame} of {robot!r}, which is fixed "
                 "in no link. Give one grasp for each hand; see Robot.grasp."
             )
-        hands.append(Hand(robot, frame))
-    return list(dict.fromkeys(hands))
+        hands[robot, frame] = Hand(robot, frame, grasp)
+    return list(hands.values())
 
 
 def joint_axes(robot: Robot) -> Array:

@@ -10,17 +10,18 @@ import numpy as np
 from qpcoop._arrays import Array, as_vector, non_negative, positive
 from qpcoop._extras import require
 from qpcoop.errors import InvalidInputError
-from qpcoop.model._frames import hand_of
-from qpcoop.model._spatial import GRAVITY, as_pose, shifted
+from qpcoop.model._spatial import GRAVITY, Pose, as_pose, displaced, displacement, shifted
 from qpcoop.sim._carrying import measure_grasp
 from qpcoop.sim._inertia import payload_inertia
-from qpcoop.sim._mjcf import describe, hands_of, pose_from, pose_numbers
+from qpcoop.sim._mjcf import Hand, describe, hands_of, pose_from, pose_numbers
 from qpcoop.sim._payload import Payload
 from qpcoop.sim._plant import Plant
 from qpcoop.sim._servos import Servos, closed_share, driven_inertia
 
 if TYPE_CHECKING:
     from qpcoop.sim._problem import Problem
+
+_SEATING_TIME = 0.5
 
 
 class MujocoPlant(Plant):
@@ -51,6 +52,8 @@ class MujocoPlant(Plant):
     def reset(self, problem: "Problem") -> None:
         super().reset(problem)
         self._hands, self._held, self.carried = hands_of(self._payload), False, None
+        self._seats: list[tuple[Pose, Array]] = []
+        self._seated = 1.0
         self._update_states()
         if (payload := self._payload) is not None:
             start = measure_grasp(payload, self._states)[0] if payload.held else payload.pose
@@ -97,14 +100,17 @@ class MujocoPlant(Plant):
         for name, state in self._states.items():
             state.update(self.q[name])
 
+    def _seat_of(self, hand: Hand) -> Pose:
+        """Return the pose in a hand at which its grasp says that the payload is."""
+        state = self._states[hand.robot]
+        return state.pose(hand.frame).actInv(state.pose(hand.grasp))
+
     def _driven_inertia(self, name: str) -> Array:
         loads = []
         if (payload := self._payload) is not None:
             inertia = payload_inertia(payload)
-            for robot, grasp in payload._holds():
-                if robot == name:
-                    state, hand = self._states[name], str(hand_of(grasp))
-                    loads.append((hand, state.pose(hand).actInv(state.pose(grasp)).act(inertia)))
+            hands = [hand for hand in self._hands if hand.robot == name]
+            loads = [(hand.frame, self._seat_of(hand).act(inertia)) for hand in hands]
         return driven_inertia(self._states[name], loads)
 
     def _build(self, mjcf: str) -> None:
@@ -154,16 +160,31 @@ class MujocoPlant(Plant):
             self._data.joint("payload").qvel = 0.0
             return
         self._update_states()
-        for weld, (robot, frame) in zip(self._model.eq_data, self._hands, strict=True):
-            hand, jacobian = self._states[robot].locate(frame)
-            grasp = hand.actInv(self.carried)
-            weld[:3], weld[3:10] = 0.0, pose_numbers(grasp)
-            jacobian = shifted(jacobian, hand.rotation @ grasp.translation)
+        self._seats, self._seated = [], 0.0
+        for hand in self._hands:
+            pose, jacobian = self._states[hand.robot].locate(hand.frame)
+            caught = pose.actInv(self.carried)
+            self._seats.append((caught, displacement(caught, self._seat_of(hand))))
+            jacobian = shifted(jacobian, pose.rotation @ caught.translation)
             share = GRAVITY * (payload.mass / len(self._hands))
-            self._servos.integral[self._columns[robot]] -= share @ jacobian
+            self._servos.integral[self._columns[hand.robot]] -= share @ jacobian
+        self._seat(0.0)
+
+    def _seat(self, dt: float) -> None:
+        """Ease the payload from where it was caught into each grasp, as closing fingers do.
+
+        A weld that kept the miss would leave a gap between the grasps that no motion closes, and
+        feedback on that gap would wind the servos up to kilonewtons.
+        """
+        self._seated = min(1.0, self._seated + dt / _SEATING_TIME)
+        share = (1 - math.cos(math.pi * self._seated)) / 2
+        for weld, (caught, miss) in zip(self._model.eq_data, self._seats, strict=True):
+            weld[:3], weld[3:10] = 0.0, pose_numbers(displaced(caught, share * miss))
 
     def _step(self, command: Array, dt: float) -> None:
         mujoco, model, data, driven = self._mujoco, self._model, self._data, self._velocities
+        if self._seated < 1.0:
+            self._seat(dt)
         mujoco.mj_step1(model, data)
         self._acceleration[driven], feedback = self._servos.step(command, data.qvel[driven], dt)
         mujoco.mj_mulM(model, data, self._effort, self._acceleration)

@@ -104,8 +104,8 @@ def test_the_payloads_inertia_is_that_of_its_shapes_about_their_centre():
 
 
 def test_a_payload_rests_until_grasped_and_where_released_and_neither_jolts(youbot):
-    rest = youbot.pose("tool", youbot.home) * qc.pose((0.01, 0.0, 0.1), (0.1, 0.2, 0.3))
-    payload = held_by("tool", 2.0, held=False, pose=rest, push=lambda _: np.zeros(6))
+    rest = youbot.pose("tool", youbot.home) * qc.pose(LEVER, (1, 2, 3))
+    payload = held_by("tool", 2.0, held=False, pose=rest)
     plant, still, forward = started(youbot, payload), np.zeros(8), np.eye(8)[0] * 0.2
     assert drive(plant, still, 0.2).wrenches["tool"] == pytest.approx(0, abs=1e-9)
     assert plant.carried.homogeneous == pytest.approx(rest.homogeneous, abs=1e-9)
@@ -114,6 +114,16 @@ def test_a_payload_rests_until_grasped_and_where_released_and_neither_jolts(youb
         drive(plant, forward, 0.5)
         drive(plant, still, 0.3)
         assert plant.carried.translation - rest.translation == pytest.approx([0.1, 0, 0], abs=1e-4)
+
+
+def test_a_payload_that_is_caught_askew_is_eased_into_the_grasp(youbot):
+    seat = youbot.pose("tool", youbot.home) * qc.pose(LEVER, (1, 2, 3))
+    payload = held_by("tool", 0.5, held=False, pose=seat * qc.pose((0.005, 0, 0), (0, 0.02, 0)))
+    plant = started(youbot, payload)
+    payload.held = True
+    forces = [np.linalg.norm(drive(plant, np.zeros(8), DT).wrenches["tool"][:3]) for _ in range(80)]
+    assert max(forces) < 1.05 * 0.5 * 9.81
+    assert plant.carried.homogeneous == pytest.approx(seat.homogeneous, abs=1e-4)
 
 
 def test_a_floating_joint_is_refused_by_name():
