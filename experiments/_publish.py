@@ -15,8 +15,8 @@ def publish_table(
     lines = [header, ["---"] * len(header), *rows]
     table = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
     print(table)
-    slot = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    text, found = slot.subn(lambda _: table, (DOCS / page).read_text(encoding="utf-8"))
+    slot = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    text, found = slot.subn(lambda match: match[1] + table + match[2], (DOCS / page).read_text(encoding="utf-8"))
     if found != 1:
         raise LookupError(f"docs/{page} needs exactly one slot <!-- {name} -->.")
     (DOCS / page).write_text(text, encoding="utf-8")

@@ -8,6 +8,7 @@ import numpy as np
 import qpcoop as qc
 
 YOUBOT = qc.Robot.load("youbot")
+ROBOTS = {"a": YOUBOT, "b": YOUBOT}
 START = {
     "a": YOUBOT.configuration({"base": (0.0, 0.0, 0.0)}),
     "b": YOUBOT.configuration({"base": (1.724, 0.0, np.pi)}),
@@ -15,7 +16,11 @@ START = {
 MIDDLE = sum(YOUBOT.pose("tool", q).translation for q in START.values()) / 2
 GRASPS = {name: YOUBOT.grasp("tool", q, qc.pose(MIDDLE)) for name, q in START.items()}
 GOAL = qc.pose(MIDDLE + np.array([0.0, 3.0, 0.0]))
-BAR = [qc.Box((0.5, 0.025, 0.025))]
+
+
+def bar(goal: Any = GOAL, **options: Any) -> qc.Payload:
+    """Return the bar that `a` and `b` hold."""
+    return qc.Payload([qc.Box((0.5, 0.025, 0.025))], GRASPS, goal=goal, mass=0.5, **options)
 
 
 def hemispheres(*centres: tuple[float, float]) -> list[qc.Shape]:
@@ -28,9 +33,14 @@ def carrier(
     grasp: qc.Frame,
     obstacles: Sequence[qc.Shape] = (),
     further_hard: Iterable[qc.Task] = (),
+    level: bool = True,
     **options: Any,
 ) -> qc.Agent:
-    """Return a youBot with the priorities of Simetti et al., its limits made hard."""
+    """Return a youBot with the priorities of Simetti et al., its limits made hard.
+
+    With `level` it keeps its arm within 0.5 rad of home and minds the object's attitude as much as
+    its course, so it leads the team round an obstacle instead of folding up or swinging the object.
+    """
     keep_off = qc.BaseDistance(obstacles, distance=0.4, gain=1.0, buffer=0.25, name="obstacles")
     stay_dexterous = qc.ManipulabilityLimit("tool", 0.008, gain=2.0, name="manipulability")
     stay_comfortable = qc.PostureTask(margin=0.5, gain=2.0, buffer=0.3, name="comfort")
@@ -39,7 +49,35 @@ def carrier(
         YOUBOT,
         grasp,
         hard=[qc.JointLimits(margin=0.02), keep_off, *further_hard],
-        above=[[stay_dexterous], [stay_comfortable]],
+        above=[[stay_dexterous], [stay_comfortable]] if level else [[stay_dexterous]],
+        turn_weight=1.0 if level else None,
         below=[[qc.PostureTask()]],
         **options,
+    )
+
+
+def carry_past(
+    obstacles: Sequence[qc.Shape],
+    checks: Sequence[qc.Check],
+    duration: float,
+    solver: str,
+    policy: str = "safe",
+    level: bool = True,
+    base_lag: float = 0.0,
+    base_noise: float = 0.0,
+    seed: int = 0,
+) -> qc.Problem:
+    """Return the two robots taking the bar to its goal, with the checks on their limits."""
+    agents = [
+        carrier(name, grasp, obstacles, level=level, solver=solver, compensate_base=base_lag > 0)
+        for name, grasp in GRASPS.items()
+    ]
+    return qc.Problem(
+        robots=ROBOTS,
+        start=START,
+        controller=qc.Team(agents, qc.Goal(GOAL, max_speed=0.2), policy=policy),
+        duration=duration,
+        payload=bar(),
+        plant=qc.KinematicPlant(base_lag, base_noise, seed=seed),
+        checks=[*checks, *qc.checks.clearance(), *qc.checks.joint_limits()],
     )

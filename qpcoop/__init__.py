@@ -9,11 +9,18 @@ from qpcoop.cascade import Rows, Solution, Status, solve_cascade
 from qpcoop.control._acceleration import AccelerationController
 from qpcoop.control._controller import Controller
 from qpcoop.control._master_slave import MasterSlaveController
+from qpcoop.control._mission import Action, Mission, Situation
 from qpcoop.control._path import Path
 from qpcoop.control._policy import Decision, Policy, Reading
 from qpcoop.control._step import AccelerationStep, Step, TaskReport
 from qpcoop.control._virtual_chain import CoordinationTask, VirtualChainController
-from qpcoop.errors import FileError, InvalidInputError, QpcoopError, UnknownNameError
+from qpcoop.errors import (
+    FileError,
+    InvalidInputError,
+    MissingExtraError,
+    QpcoopError,
+    UnknownNameError,
+)
 from qpcoop.model._ellipsoids import dual_arm_manipulability
 from qpcoop.model._frames import Midpoint, Offset, Span
 from qpcoop.model._robot import Robot
@@ -22,9 +29,11 @@ from qpcoop.model._spatial import pose
 from qpcoop.model._state import Frame, State
 from qpcoop.recordings import Recording, read_waypoints
 from qpcoop.sim._check import Check
+from qpcoop.sim._mujoco import MujocoPlant
 from qpcoop.sim._payload import Payload
 from qpcoop.sim._plant import DoubleIntegratorPlant, KinematicPlant, Plant
 from qpcoop.sim._problem import Problem
+from qpcoop.sim._processes import Network
 from qpcoop.sim._scenes import load_scene
 from qpcoop.tasks._admittance import AdmittanceTask
 from qpcoop.tasks._axis import TiltLimit
@@ -41,12 +50,17 @@ from qpcoop.tasks._task import Task
 from qpcoop.tasks._twist import TwistTask
 from qpcoop.tasks._workspace import HalfSpaceLimit, HeightLimit
 from qpcoop.team._agent import Agent
-from qpcoop.team._reference import Goal, Reference
+from qpcoop.team._driver import Driver, drive
+from qpcoop.team._node import Node
+from qpcoop.team._reference import Goal, Reference, Teleoperation, Waypoints
+from qpcoop.team._stuck import Stuck
 from qpcoop.team._team import Team
+from qpcoop.team._transport import ImpairedTransport, Transport, UdpTransport
 
 __all__ = [
     "AccelerationController",
     "AccelerationStep",
+    "Action",
     "AdmittanceTask",
     "Agent",
     "AttitudeTask",
@@ -59,11 +73,13 @@ __all__ = [
     "Decision",
     "DistanceTask",
     "DoubleIntegratorPlant",
+    "Driver",
     "FileError",
     "Frame",
     "Goal",
     "HalfSpaceLimit",
     "HeightLimit",
+    "ImpairedTransport",
     "InvalidInputError",
     "JointLimits",
     "JointVelocityTask",
@@ -72,6 +88,11 @@ __all__ = [
     "ManipulabilityTask",
     "MasterSlaveController",
     "Midpoint",
+    "MissingExtraError",
+    "Mission",
+    "MujocoPlant",
+    "Network",
+    "Node",
     "ObstacleDistance",
     "Offset",
     "Path",
@@ -92,20 +113,27 @@ __all__ = [
     "Rows",
     "Run",
     "Shape",
+    "Situation",
     "Solution",
     "Span",
     "Sphere",
     "State",
     "Status",
     "Step",
+    "Stuck",
     "Task",
     "TaskReport",
     "Team",
+    "Teleoperation",
     "TiltLimit",
+    "Transport",
     "TwistTask",
+    "UdpTransport",
     "UnknownNameError",
     "VirtualChainController",
+    "Waypoints",
     "checks",
+    "drive",
     "dual_arm_manipulability",
     "load_scene",
     "pose",

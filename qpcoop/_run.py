@@ -15,6 +15,7 @@ from qpcoop._files import replacing, writable_folder, write_text
 from qpcoop.errors import FileError
 from qpcoop.sim._loop import simulate, tick_count
 from qpcoop.sim._problem import Problem
+from qpcoop.sim._processes import Network, in_processes
 from qpcoop.sim._recorder import FORMAT, Recorder
 from qpcoop.sim._scenes import load_scene
 
@@ -87,6 +88,7 @@ def run(
     *,
     report: bool = True,
     progress: bool = False,
+    processes: Network | None = None,
 ) -> Run:
     """Simulate a problem, a built-in scene by name, or a scene file.
 
@@ -98,13 +100,18 @@ def run(
         out: a folder for the log, the summary and the report.
         report: whether to write the report too.
         progress: whether to show a progress bar.
+        processes: run each member of a team in its own process, in real time, over this network.
     """
     if not isinstance(problem, Problem):
         problem = load_scene(problem)
     if out is not None:
         writable_folder(Path(out))
-    with progress_bar(problem) if progress else contextlib.nullcontext() as on_tick:
-        log, error = simulate(problem, on_tick)
+    with contextlib.ExitStack() as stack:
+        if processes is not None:
+            problem = stack.enter_context(in_processes(problem, processes))
+        log, error = simulate(
+            problem, stack.enter_context(progress_bar(problem)) if progress else None
+        )
     result = Run(log)
     if out is not None:
         result.save(out, report)

@@ -22,6 +22,10 @@ class FileError(QpcoopError):
     """A file cannot be read or written."""
 
 
+class MissingExtraError(QpcoopError, ImportError):
+    """An optional dependency is not installed. The message says how to install it."""
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:
     """Return the error for a name that is not among `known`, with the nearest one suggested."""
     names = list(dict.fromkeys(known))

@@ -53,7 +53,7 @@ def test_a_failed_check_exits_1(scene, tmp_path):
         (["youbot-obstacle", "--set", "duraton=1"], "Did you mean 'duration'"),
         (["youbot-obstacle", "--set", "duration=long"], "finite number"),
         (["youbot-obstacle", "--set", "duration"], "KEY=VALUE"),
-        (["absent.py"], "no scene file"),
+        (["absent.py"], "no file"),
     ],
 )
 def test_bad_input_exits_2_with_its_cause(tmp_path, arguments, cause):

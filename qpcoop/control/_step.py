@@ -43,7 +43,7 @@ class _UnknownTaskError(UnknownNameError, KeyError):
     """A mapping must raise `KeyError` for `in` and `get` to work."""
 
 
-class ByTask(Mapping[str, T], Generic[T]):
+class ByTask(Mapping[str | Task, T], Generic[T]):
     """A mapping by task name that also takes the task itself as a key."""
 
     def __init__(self, reports: Sequence[TaskReport], pick: Callable[[TaskReport], T]) -> None:
@@ -53,7 +53,7 @@ class ByTask(Mapping[str, T], Generic[T]):
         for report in self._reports:
             if key is report.task or key == report.name:
                 return self._pick(report)
-        raise _UnknownTaskError(str(unknown_name("task", key, self)))
+        raise _UnknownTaskError(str(unknown_name("task", key, map(str, self))))
 
     def __iter__(self) -> Iterator[str]:
         return (report.name for report in self._reports)

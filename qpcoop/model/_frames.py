@@ -107,3 +107,8 @@ class Span(Frame):
         angular = rotation.dot(np.array((roll, pitch, yaw)))
         jacobian = np.concatenate(((first_jacobian[:3] + second_jacobian[:3]) / 2, angular))
         return pin.SE3(rotation, (first.translation + second.translation) / 2), jacobian
+
+
+def hand_of(grasp: FrameLike) -> FrameLike:
+    """Return the robot's own frame that a grasp is fixed in."""
+    return hand_of(grasp.frame) if isinstance(grasp, Offset) else grasp

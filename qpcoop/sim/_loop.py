@@ -27,8 +27,9 @@ def simulate(problem: Problem, on_tick: Callable[[Recorder], None] | None = None
             time = tick * dt
             if problem.update is not None:
                 problem.update(time)
-            decision = problem.controller.decide(time, plant.read(time))
-            recorder.record(time, decision)
+            readings = plant.read(time)
+            decision = problem.controller.decide(time, readings)
+            recorder.record(time, readings, decision)
             if on_tick is not None:
                 on_tick(recorder)
             if problem.until is not None and problem.until(time):

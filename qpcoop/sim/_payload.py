@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qpcoop._arrays import Array, as_vector, non_negative
-from qpcoop.model._frames import Offset
+from qpcoop.errors import InvalidInputError
 from qpcoop.model._shapes import Shape
 from qpcoop.model._spatial import Pose, as_pose
 from qpcoop.model._state import Frame, FrameLike
@@ -26,6 +26,8 @@ class Payload:
         mass: in kg, centred at the object's frame.
         push: from time to the wrench that someone applies to the object, in world axes about its
             frame's origin. A `Recording` serves.
+        held: whether the hands hold it. A mission may set this; the object then rests where it is.
+        pose: where it rests if it is not held at the start.
     """
 
     shapes: Sequence[Shape]
@@ -34,9 +36,15 @@ class Payload:
     goal: Pose | None = None
     mass: float = 0.0
     push: Callable[[float], ArrayLike] | None = None
+    held: bool = True
+    pose: Pose | None = None
 
     def __post_init__(self) -> None:
         self.mass = non_negative(self.mass, "The payload's mass")
+        if self.pose is not None:
+            self.pose = as_pose(self.pose, "The payload's pose")
+        elif not self.held:
+            raise InvalidInputError("A payload that is not held needs a pose to rest at.")
         if self.goal is not None:
             self.goal = as_pose(self.goal, "The payload's goal")
 
@@ -50,8 +58,3 @@ class Payload:
         if self.push is None:
             return np.zeros(6)
         return as_vector(self.push(time), 6, f"The wrench on the payload at {time:g} s")
-
-
-def hand_of(grasp: FrameLike) -> FrameLike:
-    """Return the robot's own frame that a grasp is fixed in."""
-    return hand_of(grasp.frame) if isinstance(grasp, Offset) else grasp

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from qpcoop._arrays import Array, as_vector, non_negative
 from qpcoop.control._policy import Reading
 from qpcoop.errors import InvalidInputError, unknown_name
-from qpcoop.model._spatial import GRAVITY, wrench_to_frame
+from qpcoop.model._frames import hand_of
+from qpcoop.model._robot import Robot
+from qpcoop.model._spatial import GRAVITY, Pose, wrench_to_frame
 from qpcoop.model._state import State
-from qpcoop.sim._payload import hand_of
 
 if TYPE_CHECKING:
     from qpcoop.sim._problem import Problem
@@ -26,9 +27,11 @@ class Plant(ABC):
 
     Attributes:
         q, velocity: the true state, by robot.
+        carried: the true pose of the payload, if the plant simulates it.
     """
 
     takes_acceleration = False
+    carried: Pose | None = None
     q: dict[str, Array]
     velocity: dict[str, Array]
 
@@ -55,7 +58,7 @@ class Plant(ABC):
     def _wrenches(self, time: float) -> dict[str, dict[str, Array]]:
         """Return the wrench at each hand if all hands bear equal shares of the load."""
         payload = self._payload
-        if payload is None or (payload.push is None and not payload.mass):
+        if payload is None or not payload.held or (payload.push is None and not payload.mass):
             return {}
         holds = list(payload._holds())
         load = payload._push(time) + payload.mass * GRAVITY
@@ -147,3 +150,19 @@ class DoubleIntegratorPlant(Plant):
             mean = self.velocity[name] + acceleration * (dt / 2)
             self.q[name] = robot.integrate(self.q[name], mean, dt)
             self.velocity[name] = self.velocity[name] + acceleration * dt
+
+
+class SimulatedDriver:
+    """A `Driver` whose robot moves exactly as commanded, to try a network without hardware."""
+
+    def __init__(self, robot: Robot, q: ArrayLike, dt: float) -> None:
+        self._robot, self._dt = robot, dt
+        self._reading = Reading(robot.as_configuration(q), np.zeros(robot.nv))
+
+    def read(self) -> Reading:
+        return self._reading
+
+    def send(self, velocity: Array) -> None:
+        self._reading = Reading(
+            self._robot.integrate(self._reading.q, velocity, self._dt), velocity
+        )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -10,12 +11,13 @@ from qpcoop._arrays import positive
 from qpcoop.control._policy import Policy
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
+from qpcoop.model._shapes import Shape
 from qpcoop.model._state import State
 from qpcoop.sim._check import Check
 from qpcoop.sim._payload import Payload
 from qpcoop.sim._plant import KinematicPlant, Plant
 
-_RESERVED = ("team", "object", "scene")
+_RESERVED = ("team", "object", "scene", "mission")
 
 
 @dataclass
@@ -31,11 +33,12 @@ class Problem:
         duration: in s.
         checks: verdicts on the log. See `qpcoop.checks`.
         payload: the carried object, if any.
+        props: shapes that are only drawn, such as a table.
         plant: what executes the commands.
         update: called with the time before each tick, to move targets and obstacles.
         until: called with the time after each tick; the run ends early once it returns true.
         probes: further values to log, by key, from the plant's state of each robot.
-        name, description, settings: for the summary. A scene file's are filled in when it loads.
+        name, description, settings, source: for the summary. A scene file's are filled in when it loads.
     """
 
     robots: Mapping[str, Robot]
@@ -45,6 +48,7 @@ class Problem:
     _: KW_ONLY
     checks: Sequence[Check] = ()
     payload: Payload | None = None
+    props: Sequence[Shape] = ()
     plant: Plant = field(default_factory=KinematicPlant)
     update: Callable[[float], object] | None = None
     until: Callable[[float], bool] | None = None
@@ -52,6 +56,8 @@ class Problem:
     name: str = "problem"
     description: str = ""
     settings: Mapping[str, Any] = field(default_factory=dict)
+    source: Path | None = None
+    _arguments: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         self.duration = positive(self.duration, "The duration")

@@ -1,18 +1,18 @@
 """From ticks to the arrays of the log."""
 
-import itertools
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop.control._policy import Decision
+from qpcoop.control._policy import Decision, Reading
 from qpcoop.control._step import Step
 from qpcoop.model._robot import Robot
-from qpcoop.model._spatial import Pose, displacement, mean_pose, pose_vector
+from qpcoop.model._spatial import Pose, pose_vector
 from qpcoop.model._state import State
+from qpcoop.sim._carrying import measure_grasp, measure_squeeze
+from qpcoop.sim._payload import Payload
 from qpcoop.sim._problem import Problem
 from qpcoop.sim._scenery import Scenery, keep_outs
 from qpcoop.sim._series import RowSeries, Series
@@ -28,6 +28,7 @@ class Recorder:
         self._problem = problem
         self.ticks = 0
         self.events: list[dict[str, Any]] = []
+        self.carried: Pose | None = problem.payload and problem.payload.pose
         self.scenery = Scenery(problem)
         self.states = {name: State(robot) for name, robot in problem.robots.items()}
         self._series: dict[str, Series] = {"t": Series(())}
@@ -39,10 +40,10 @@ class Recorder:
         self._statuses: dict[str, dict[int, str]] = {}
         self._news: dict[tuple[str, bool], str] = {}
 
-    def record(self, time: float, decision: Decision) -> None:
+    def record(self, time: float, readings: Mapping[str, Reading], decision: Decision) -> None:
         """Add the plant's present state and the decision made from it."""
         self._put("t", time)
-        self._record_plant(time)
+        self._record_plant(time, readings)
         for name, command in decision.commands.items():
             self._put(f"{name}/command", command)
         for source, seconds in decision.seconds.items():
@@ -79,33 +80,33 @@ class Recorder:
             self._series[key] = Series(np.shape(value))
         self._series[key].put(self.ticks, value)
 
-    def _record_plant(self, time: float) -> None:
+    def _record_plant(self, time: float, readings: Mapping[str, Reading]) -> None:
         problem, plant = self._problem, self._problem.plant
         for name, state in self.states.items():
             state.update(plant.q[name], plant.velocity[name], time)
+            state.wrenches = readings[name].wrenches
             self._put(f"{name}/joints", state.robot._joints.positions(state.q))
             self._put(f"{name}/velocity", state.velocity)
             if clearances := [task.clearance(state) for task in keep_outs(problem, name)]:
                 self._put(f"{name}/clearance", min(clearances))
         for key, probe in problem.probes.items():
             self._put(key, probe(self.states))
-        self.scenery.sample(time, self.states, self._record_payload(time, self.states))
+        if problem.payload is not None:
+            self._record_payload(time, problem.payload)
+        self.scenery.sample(time, self.states, self.carried)
 
-    def _record_payload(self, time: float, states: Mapping[str, State]) -> Pose | None:
-        payload = self._problem.payload
-        if payload is None:
-            return None
-        poses = [states[name].locate(grasp)[0] for name, grasp in payload._holds()]
-        gaps = [displacement(*pair) for pair in itertools.combinations(poses, 2)]
-        carried = mean_pose(poses)
+    def _record_payload(self, time: float, payload: Payload) -> None:
+        plant = self._problem.plant
+        if payload.held:
+            self.carried, gap = measure_grasp(payload, self.states)
+            self._put("object/gap", gap)
+        if plant.carried is not None:
+            self.carried = plant.carried
+            for key, value in measure_squeeze(payload, self.states).items():
+                self._put(key, value)
+        self._put("object/pose", pose_vector(self.carried))
         if payload.push is not None:
             self._put("object/push", payload._push(time))
-        self._put("object/pose", pose_vector(carried))
-        distance = max((math.hypot(*gap[:3]) for gap in gaps), default=0.0)
-        self._put(
-            "object/gap", (distance, max((math.hypot(*gap[3:]) for gap in gaps), default=0.0))
-        )
-        return carried
 
     def _record_step(self, time: float, source: str, step: Step) -> None:
         self._statuses.setdefault(source, {})[self.ticks] = step.status.value

@@ -60,6 +60,8 @@ class Scenery:
                 self._body((robot, link), link, "robot", shapes, owner),
                 states[robot].locate(link)[0],
             )
+        for prop in self._problem.props:
+            yield self._body(prop, prop.name, "robot", [prop]), pin.SE3.Identity()
         payload = self._problem.payload
         if payload is not None and carried is not None:
             yield self._body("object", "object", "object", payload.shapes), carried

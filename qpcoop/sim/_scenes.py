@@ -2,7 +2,6 @@
 
 import ast
 import contextlib
-import importlib.util
 import inspect
 import json
 import math
@@ -11,6 +10,7 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from qpcoop._data import data_folder
@@ -40,13 +40,17 @@ def load_scene(scene: str | PathLike[str], /, **settings: Any) -> Problem:
     type of its default.
     """
     name, path = _find(scene)
-    with _importing_beside(path), _blaming(path):
-        build = _builder(path)
-        chosen = _chosen_settings(build, settings)
-        problem = build(**chosen)
+    chosen: dict[str, Any] = {}
+
+    def construct(build: Callable[..., object]) -> object:
+        chosen.update(_chosen_settings(build, settings))
+        return build(**chosen)
+
+    problem = call_from_file(path, "build", construct)
     if not isinstance(problem, Problem):
         raise FileError(f"build in {path} must return a qc.Problem, not {type(problem).__name__}.")
     problem.name, problem.settings = name, chosen
+    problem.source, problem._arguments = path.resolve(), settings
     problem.description = problem.description or describe(path)
     return problem
 
@@ -57,8 +61,6 @@ def _find(scene: str | PathLike[str]) -> tuple[str, Path]:
         return str(scene), scenes[str(scene)]
     if path.suffix != ".py":
         raise unknown_name("scene", str(scene), scenes)
-    if not path.is_file():
-        raise FileError(f"There is no scene file {path}.")
     return path.stem, path
 
 
@@ -81,7 +83,7 @@ def _blaming(path: Path) -> Iterator[None]:
     except QpcoopError:
         raise
     except Exception as error:
-        raise FileError(f"The scene {path} failed{_whereabouts(error, path)}") from error
+        raise FileError(f"{path} failed{_whereabouts(error, path)}") from error
 
 
 def _whereabouts(error: BaseException, path: Path) -> str:
@@ -91,15 +93,17 @@ def _whereabouts(error: BaseException, path: Path) -> str:
     return f"{f' at line {lines[-1]}' if lines else ''}: {type(error).__name__}: {error}"
 
 
-def _builder(path: Path) -> Callable[..., object]:
-    spec = importlib.util.spec_from_file_location(f"_qpcoop_scene_{path.stem}", path)
-    assert spec is not None
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    exec(compile(path.read_bytes(), path, "exec"), vars(module))
-    build: Callable[..., object] | None = getattr(module, "build", None)
-    if not callable(build):
-        raise FileError(f"{path} must define a function `build` that returns a qc.Problem.")
-    return build
+def call_from_file(path: Path, function: str, call: Callable[[Callable[..., Any]], Any]) -> Any:
+    """Run a user's Python file, and return what `call` makes of one of its functions."""
+    if not path.is_file():
+        raise FileError(f"There is no file {path}.")
+    module = sys.modules[f"_qpcoop_file_{path.stem}"] = ModuleType(f"_qpcoop_file_{path.stem}")
+    module.__file__ = str(path.resolve())
+    with _importing_beside(path), _blaming(path):
+        exec(compile(path.read_bytes(), path, "exec"), vars(module))
+        if not callable(getattr(module, function, None)):
+            raise FileError(f"{path} must define a function `{function}`.")
+        return call(getattr(module, function))
 
 
 def _chosen_settings(build: Callable[..., object], given: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,10 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from qpcoop.sim._check import Check
 from qpcoop.sim._problem import Problem
 from qpcoop.sim._recorder import FORMAT
 
 _LIBRARIES = ("qpcoop", "numpy", "scipy", "pin", "qpsolvers", "osqp", "daqp")
+_INTERNAL_FORCE = Check(
+    "largest internal force", lambda log: np.nanmax(log["object/internal_wrench"][:, 0]), unit="N"
+)
 
 
 def versions(*further: str) -> dict[str, str]:
@@ -28,7 +32,8 @@ def summarise(
     problem: Problem, log: Mapping[str, Any], events: list[dict[str, Any]], interrupted: bool
 ) -> str:
     """Return the text of `summary.json`."""
-    checks, dt = [check._verdict(log) for check in problem.checks], problem.controller.dt
+    figures = [*problem.checks, *[_INTERNAL_FORCE] * ("object/internal_wrench" in log)]
+    checks, dt = [check._verdict(log) for check in figures], problem.controller.dt
     summary = {
         "format": FORMAT,
         "scene": problem.name,

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from qpcoop._arrays import Array, non_negative
+from qpcoop._arrays import Array, as_number, non_negative, positive
+from qpcoop._setting import Setting
 from qpcoop.cascade._linalg import svd
 from qpcoop.control._base import Levels, checked_levels
 from qpcoop.control._controller import Controller
-from qpcoop.control._policy import Reading
+from qpcoop.control._policy import Decision, Reading
 from qpcoop.control._resolver import HardRows, Resolver
 from qpcoop.control._step import Step
 from qpcoop.control._terms import Term, velocity_terms
@@ -19,6 +20,7 @@ from qpcoop.model._state import FrameLike
 from qpcoop.tasks._task import Task
 from qpcoop.tasks._twist import TwistTask
 from qpcoop.team._messages import Objection, Proposal
+from qpcoop.team._squeeze import internal, wrench_on_hand
 
 ACCEPTABLE = 1e-4
 """A twist that an agent misses by less than this, in m/s and rad/s, draws no objection."""
@@ -28,7 +30,7 @@ _LOST_DIRECTION = 1e-6
 class Agent:
     """A robot that holds the team's object.
 
-    To propose, it solves `above`, then the reference twist. To act, it solves the agreed twist,
+    To propose, it solves `above`, then the reference's linear part, then its angular part. To act, it solves the agreed twist,
     then `above`, then `below`. `hard` holds in both.
 
     Args:
@@ -38,9 +40,18 @@ class Agent:
         hard: tasks that must hold.
         above: levels for which the agent asks the team to leave its course.
         below: levels that only use what freedom is left.
+        turn_weight: in m/rad. Puts the angular part beside the linear one, at this weight. Without
+            it the agent would rather turn the object than slow it, as in the paper.
         grasp_gain: in 1/s, how fast the agent closes the gap to the mean of all grasps.
+        squeeze: in N, a force with which to press toward the object's frame, while the others
+            press back. It needs wrist sensors, replaces the feedback on the grasp, and may be set
+            while the team runs. Give it to every agent; 0 relaxes all internal wrenches.
+        wrench_gain: for `squeeze`, in m/s per N and rad/s per N m. Keep each below
+            `1 / (stiffness * dt)` of the robots and the object in series.
         dt, solver, compensate_base, base_period: as for `Controller`.
     """
+
+    squeeze = Setting(lambda value, what: None if value is None else as_number(value, what))
 
     def __init__(
         self,
@@ -51,7 +62,10 @@ class Agent:
         hard: Iterable[Task] = (),
         above: Levels = (),
         below: Levels = (),
+        turn_weight: float | None = None,
         grasp_gain: float = 10.0,
+        squeeze: float | None = None,
+        wrench_gain: tuple[float, float] = (1e-3, 1e-2),
         dt: float = 0.01,
         solver: str = "osqp",
         compensate_base: bool = False,
@@ -59,6 +73,10 @@ class Agent:
     ) -> None:
         self.name, self.robot, self.grasp = name, robot, grasp
         self._carry = TwistTask(grasp, name="carry")
+        self._travel = TwistTask(grasp, axes="x y z", name="travel")
+        self._travel_first = turn_weight is None
+        weight = 1.0 if turn_weight is None else positive(turn_weight, "turn_weight")
+        self._turn = TwistTask(grasp, axes="rx ry rz", weight=weight, name="turn")
         upper = checked_levels(above, robot)
         self._above = len(upper)
         self._controller = Controller(
@@ -72,10 +90,14 @@ class Agent:
         )
         self.dt = self._controller.dt
         self.grasp_gain = min(non_negative(grasp_gain, "grasp_gain"), 1 / self.dt)
+        self.squeeze = squeeze
+        self._wrench_gain = np.repeat([positive(gain, "wrench_gain") for gain in wrench_gain], 3)
         self._proposer, self._reviewer = Resolver(solver), Resolver(solver)
         self._state = self._controller._state
         self._hard = HardRows([], robot.nv)
         self._levels: list[list[Term]] = []
+        self._alone: Step
+        self._proposal: Proposal
 
     def __repr__(self) -> str:
         return f"<Agent {self.name!r} on {self.robot.name!r}>"
@@ -96,12 +118,22 @@ class Agent:
 
     def _propose(self, reference: Array) -> Proposal:
         """Return what this agent would make of the reference twist alone."""
-        levels = [*self._levels[: self._above], self._carrying(reference)]
+        self._travel.target = self._turn.target = reference
+        asked = velocity_terms([self._travel, self._turn], self._state, self.dt)
+        levels = [*self._levels[: self._above], *([asked[:1], asked[1:]] if self._travel_first else [asked])]
         pose, jacobian = self._state.locate(self.grasp)
-        twist = jacobian @ self._proposer.solve(self._hard, levels).velocity
+        self._alone = self._proposer.solve(self._hard, levels)
+        twist = jacobian @ self._alone.velocity
         left, values, _ = svd(jacobian)
         reachable = left[:, : np.count_nonzero(values > _LOST_DIRECTION)]
-        return Proposal(twist, math.dist(reference, twist), reachable @ reachable.T, pose.copy())
+        self._proposal = Proposal(
+            twist, math.dist(reference, twist), reachable @ reachable.T, pose.copy()
+        )
+        if self.squeeze is not None:
+            wrench, inward = wrench_on_hand(self._state, self.grasp)
+            wrench[:3] += self.squeeze * inward
+            self._proposal = self._proposal._replace(wrench_error=wrench)
+        return self._proposal
 
     def _review(self, twist: Array) -> Objection | None:
         """Return the half-space that cuts off a twist beyond the hard rows, or None to accept.
@@ -118,10 +150,14 @@ class Agent:
         return Objection(normal, float(normal @ nearest))
 
     def _execute(self, twist: Array, proposals: Sequence[Proposal]) -> Step:
-        """Return the command for the agreed twist, with the grasp's drift corrected."""
-        centre = mean_pose([proposal.pose for proposal in proposals])
-        drift = displacement(self._state.locate(self.grasp)[0], centre)
-        return self._command(self._hard, [self._carrying(twist + self.grasp_gain * drift)])
+        """Return the command for the agreed twist, with the grasp's drift or force corrected."""
+        if self.squeeze is None:
+            centre = mean_pose([proposal.pose for proposal in proposals])
+            correction = self.grasp_gain * displacement(self._proposal.pose, centre)
+        else:
+            errors = [proposal.wrench_error for proposal in proposals]
+            correction = self._wrench_gain * internal(self._proposal.wrench_error, errors)
+        return self._command(self._hard, [self._carrying(twist + correction)])
 
     def _execute_as_published(self, twist: Array) -> Step:
         """Return the command with the twist above every limit but the speeds, and no feedback."""
@@ -135,3 +171,20 @@ class Agent:
         step = self._controller._resolve(self._state, hard, [*top, *self._levels], None)
         self._controller._commanded(step.velocity)
         return step
+
+    def _enter(self, decision: Decision, step: Step, weight: float) -> None:
+        """Put this agent's command and its side of the agreement into a decision."""
+        decision.commands[self.name], decision.steps[self.name] = step.velocity, step
+        decision.record[f"{self.name}/proposal"] = self._proposal.twist
+        decision.record[f"{self.name}/difficulty"] = self._proposal.difficulty
+        decision.record[f"{self.name}/weight"] = weight
+
+    def _hindrances(self) -> tuple[str, ...] | None:
+        """Return the rows that the proposal presses against, or None if it has no difficulty."""
+        if self._proposal.difficulty <= ACCEPTABLE:
+            return None
+        return tuple(
+            f"{report.name}: {report.rows[row]}"
+            for report in self._alone.tasks.values()
+            for row in np.flatnonzero(report.binding)
+        )

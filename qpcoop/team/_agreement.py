@@ -1,6 +1,6 @@
 """From the agents' messages to one twist. Whoever holds the same messages gets the same twist."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,11 +8,13 @@ from qpcoop._arrays import Array
 from qpcoop.cascade import Rows
 from qpcoop.cascade._cascade import Cascade
 from qpcoop.cascade._rows import stack
-from qpcoop.team._messages import Objection, Proposal
+from qpcoop.team._messages import MOST_ROUNDS, Objection, Proposal
 
 _BASE_WEIGHT = 1e-3
 """The weight of an agent with no difficulty: mu_0 in equation 19 of Simetti et al."""
 _SHARED = 1e-6
+_TOLERABLE = 2e-3
+"""The most by which an agent may miss the agreed twist, in m/s and rad/s."""
 _UNBOUNDED = np.full(6, -np.inf), np.full(6, np.inf)
 
 
@@ -57,3 +59,25 @@ class Agreement:
         bounds = _UNBOUNDED[0][:size], _UNBOUNDED[1][:size]
         solution = Cascade("daqp").solve([allowed, nearest], stack([], size), bounds, (0.0, 0.0))
         self.twist = self._basis @ solution.x
+
+
+def negotiate(
+    twist: Array,
+    review: Callable[[Array], Sequence[Objection]],
+    heed: Callable[[Sequence[Objection]], Array],
+    rounds: int = MOST_ROUNDS,
+) -> tuple[Array, float]:
+    """Cut a twist back until nobody objects. Return it, and the share of it that is safe.
+
+    After the last round an agent may still miss the twist a little. It can stand still, and
+    what it can do is convex, so a share of the twist is missed by no more than that share of the
+    miss: slowing down bounds it.
+    """
+    objections = review(twist)
+    for _ in range(rounds):
+        if not objections:
+            break
+        twist = heed(objections)
+        objections = review(twist)
+    miss = max((normal @ twist - max(offset, 0.0) for normal, offset in objections), default=0.0)
+    return twist, _TOLERABLE / max(_TOLERABLE, float(miss))

@@ -2,8 +2,11 @@
 
 from typing import NamedTuple
 
-from qpcoop._arrays import Array
+from qpcoop._arrays import Array, filled
 from qpcoop.model._spatial import Pose
+
+MOST_ROUNDS = 4
+"""How often an agent may object in one tick, which bounds its time and its messages."""
 
 
 class Proposal(NamedTuple):
@@ -16,6 +19,8 @@ class Proposal(NamedTuple):
     """The 6x6 projector onto the twists that the agent's joints can make."""
     pose: Pose
     """Where the object is, by the agent's own grasp."""
+    wrench_error: Array = filled(6, 0.0)
+    """Of an agent that squeezes: its wrench less the one it wants, in world axes about the object."""
 
 
 class Objection(NamedTuple):

@@ -2,10 +2,16 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
 
-from qpcoop._arrays import Array, positive
+import numpy as np
+import pinocchio as pin
+from numpy.typing import ArrayLike
+
+from qpcoop._arrays import Array, as_vector, positive
 from qpcoop._setting import Setting
-from qpcoop.model._spatial import Pose, as_pose, displacement
+from qpcoop.errors import InvalidInputError
+from qpcoop.model._spatial import Pose, as_placement, as_pose, displacement
 
 
 class Reference(ABC):
@@ -23,6 +29,9 @@ class Reference(ABC):
     @abstractmethod
     def twist(self, time: float, pose: Pose) -> Array:
         """Return the twist to ask for, given the object's pose."""
+
+    def _asked(self, time: float, pose: Pose) -> Array:
+        return self._limited(as_vector(self.twist(time, pose), 6, "The reference twist"))
 
     def _limited(self, twist: Array) -> Array:
         """Return the twist, slowed to the limits. Scaling it whole keeps an agreed twist feasible."""
@@ -51,3 +60,82 @@ class Goal(Reference):
         twist[:3] /= max(1.0, math.hypot(*twist[:3]) / self.max_speed)
         twist[3:] /= max(1.0, math.hypot(*twist[3:]) / self.max_turn_rate)
         return twist
+
+
+class Waypoints(Goal):
+    """Takes the object through poses in order, and stops at the last.
+
+    Args:
+        poses: poses, or positions alone, which keep the attitude. See `read_waypoints`.
+        radius: in m and rad, how close to a waypoint counts as passing it.
+
+    Attributes:
+        index: of the waypoint now aimed at.
+    """
+
+    def __init__(
+        self,
+        poses: Iterable[Pose],
+        max_speed: float = 0.2,
+        max_turn_rate: float = 0.5,
+        gain: float = 1.5,
+        radius: float = 0.05,
+    ) -> None:
+        self._waypoints = [
+            (
+                as_placement(pose, f"Waypoint {index}"),
+                not isinstance(pose, pin.SE3) and np.ndim(pose) == 1,
+            )
+            for index, pose in enumerate(poses)
+        ]
+        if not self._waypoints:
+            raise InvalidInputError("Give at least one waypoint.")
+        super().__init__(self._waypoints[0][0], max_speed, max_turn_rate, gain)
+        self._radius, self.index = positive(radius, "The radius"), -1
+
+    def twist(self, time: float, pose: Pose) -> Array:
+        while self.index < 0 or (
+            self.index + 1 < len(self._waypoints)
+            and math.hypot(*displacement(pose, self.pose)) < self._radius
+        ):
+            attitude = (self.pose if self.index >= 0 else pose).rotation.copy()
+            self.index += 1
+            self.pose, keeps_attitude = self._waypoints[self.index]
+            if keeps_attitude:
+                self.pose.rotation = attitude
+        return super().twist(time, pose)
+
+
+class Teleoperation(Reference):
+    """Moves the object at an operator's twist: linear then angular, in world axes.
+
+    Args:
+        source: from time to the twist, such as `Recording.twists(path)`. Without one, call `command`.
+        timeout: in s. A live command lapses after this long, so a lost joystick stops the team.
+    """
+
+    def __init__(
+        self,
+        source: Callable[[float], ArrayLike] | None = None,
+        max_speed: float = 0.2,
+        max_turn_rate: float = 0.5,
+        timeout: float = 0.3,
+    ) -> None:
+        super().__init__(max_speed, max_turn_rate)
+        self._source, self._timeout = source, positive(timeout, "The timeout")
+        self._latest = self._seen = np.zeros(6)
+        self._seen_at = -math.inf
+
+    def command(self, twist: ArrayLike) -> None:
+        """Give the live twist, from any thread. Until it lapses it overrides `source`."""
+        self._latest = as_vector(twist, 6, "The operator's twist")
+
+    def twist(self, time: float, pose: Pose) -> Array:
+        latest = self._latest
+        if latest is not self._seen:
+            self._seen, self._seen_at = latest, time
+        if time - self._seen_at <= self._timeout:
+            return latest
+        if self._source is None:
+            return np.zeros(6)
+        return as_vector(self._source(time), 6, f"The operator's twist at {time:g} s")

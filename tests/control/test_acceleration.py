@@ -169,7 +169,8 @@ def test_a_path_slows_down_for_the_speed_limits():
     path = qc.Path(track, circle, end=2 * np.pi, max_rate=9.0, ramp=0.4)
     run = simulate([qc.JointLimits(speed_scale=0.1)], [track], 3.0, path=path)
     assert path.finished
-    assert run["a/path/speed"].max() < 0.7
+    unregulated = 2 * np.pi / 9.0 + 0.4
+    assert run["t"][run["a/path/parameter"] < 2 * np.pi][-1] > 1.5 * unregulated
     assert np.abs(run["a/tasks/position/error"]).max() < 0.1
 
 

@@ -1,0 +1,35 @@
+"""The `qpcoop` command. It exits 0 if a scene's checks hold, 1 if one fails, 2 on bad input."""
+
+import signal
+import sys
+
+import typer
+
+from qpcoop.cli import _agent, _scenes
+from qpcoop.cli._common import BAD_INPUT
+from qpcoop.errors import QpcoopError
+
+__all__ = ["main"]
+
+
+def _application() -> typer.Typer:
+    app = typer.Typer(
+        help="Strict-priority QP control for robot arms, dual-arm robots and teams.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    app.command("list")(_scenes.list_scenes)
+    app.command("run")(_scenes.run_scene)
+    app.command("agent")(_agent.run_agent)
+    return app
+
+
+def main() -> None:
+    """Run the command line."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        _application()(prog_name="qpcoop")
+    except QpcoopError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

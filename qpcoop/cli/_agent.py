@@ -1,0 +1,101 @@
+"""`qpcoop agent`."""
+
+import gc
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from qpcoop.cli._common import FAILED, Scene, Settings, Solver, Timeout, by_key, console
+from qpcoop.control._policy import Decision
+from qpcoop.errors import FileError, InvalidInputError
+from qpcoop.sim._plant import SimulatedDriver
+from qpcoop.sim._problem import Problem
+from qpcoop.sim._scenes import call_from_file, load_scene
+from qpcoop.team._driver import Driver, drive
+from qpcoop.team._node import Node, peers_of
+from qpcoop.team._transport import UdpTransport
+
+
+def run_agent(
+    scene: Scene,
+    name: Annotated[str, typer.Option(help="The agent to play, or `coordinator`.")],
+    listen: Annotated[str, typer.Option(metavar="[HOST:]PORT", help="Loopback without a host.")],
+    peer: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=[HOST:]PORT", help="One per peer.")
+    ] = None,
+    driver: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE.py|simulated", help="A file whose connect(name, robot) returns a driver."
+        ),
+    ] = None,
+    key_file: Annotated[
+        Path | None, typer.Option(help="The team's key; default: $QPCOOP_KEY.")
+    ] = None,
+    timeout: Timeout = 0.25,
+    duration: Annotated[
+        float | None, typer.Option(metavar="S", help="Default: until stopped.")
+    ] = None,
+    solver: Solver = None,
+    settings: Settings = None,
+) -> None:
+    """Run one member of a scene's team against its peers and a robot. Exits 1 if contact is lost."""
+    problem, addresses = load_scene(scene, **by_key(settings, solver)), by_key(peer)
+    with UdpTransport(listen, addresses) as transport:
+        team: Any = problem.controller
+        node = Node(team, name, transport, _key(key_file), timeout)
+        if sorted(addresses) != sorted(peers_of(team, name)):
+            raise InvalidInputError(
+                f"Give one --peer for each of: {', '.join(peers_of(team, name))}."
+            )
+        hardware = _connect(driver, name, problem) if name in problem.robots else None
+        said = [""]
+        faults: list[str] = []
+
+        def announce(time: float, decision: Decision) -> bool:
+            step = decision.steps.get(name)
+            news = decision.events[name] + (
+                f" ({step.status}: {step.reason})" if step and step.reason else ""
+            )
+            if news != said[0]:
+                console.print(f"{time:8.2f} s  {name}: {news}", soft_wrap=True)
+                said[0] = news
+            faults.extend(filter(None, [node.fault]))
+            if problem.update is not None:
+                problem.update(time)
+            return duration is not None and time >= duration
+
+        gc.freeze()
+        try:
+            drive(node, hardware, announce)
+        finally:
+            console.print(f"Dropped datagrams: {node.dropped or 'none'}")
+    raise typer.Exit(FAILED if faults else 0)
+
+
+def _key(file: Path | None) -> bytes:
+    if file is None:
+        if "QPCOOP_KEY" not in os.environ:
+            raise InvalidInputError("Give the team's shared key by --key-file or in QPCOOP_KEY.")
+        return os.environ["QPCOOP_KEY"].strip().encode()
+    try:
+        return file.read_bytes().strip()
+    except OSError as error:
+        raise FileError(f"Cannot read the key in {file}: {error.strerror}.") from None
+
+
+def _connect(driver: str | None, name: str, problem: Problem) -> Driver:
+    if driver is None:
+        raise InvalidInputError("Give --driver FILE.py for a robot, or --driver simulated.")
+    if driver == "simulated":
+        return SimulatedDriver(problem.robots[name], problem.start[name], problem.controller.dt)
+    connected: Driver = call_from_file(
+        Path(driver), "connect", lambda f: f(name, problem.robots[name])
+    )
+    if not all(callable(getattr(connected, method, None)) for method in ("read", "send")):
+        raise FileError(
+            f"connect in {driver} must return an object with read() and send(velocity)."
+        )
+    return connected

@@ -1,0 +1,37 @@
+"""What the log says of the carried object."""
+
+import itertools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qpcoop.model._frames import hand_of
+from qpcoop.model._spatial import Pose, displacement, mean_pose
+from qpcoop.model._state import State
+from qpcoop.sim._payload import Payload
+from qpcoop.team._squeeze import internal, wrench_on_hand
+
+
+def measure_grasp(payload: Payload, states: Mapping[str, State]) -> tuple[Pose, ArrayLike]:
+    """Return the mean of the poses that the hands imply, and the widest distance and angle between two."""
+    poses = [states[name].locate(grasp)[0] for name, grasp in payload._holds()]
+    gaps = [displacement(*pair) for pair in itertools.combinations(poses, 2)] or [np.zeros(6)]
+    widest = [max(math.hypot(*gap[half]) for gap in gaps) for half in (slice(3), slice(3, 6))]
+    return mean_pose(poses), widest
+
+
+def measure_squeeze(payload: Payload, states: Mapping[str, State]) -> dict[str, ArrayLike]:
+    """Return the log's keys for the internal wrenches, if every hand has a sensor."""
+    holds = list(payload._holds())
+    if not all(str(hand_of(grasp)) in states[name].wrenches for name, grasp in holds):
+        return {}
+    wrenches, inward = zip(
+        *(wrench_on_hand(states[name], grasp) for name, grasp in holds), strict=True
+    )
+    parts = np.array([internal(wrench, wrenches) for wrench in wrenches])
+    return {
+        "object/compression": -np.einsum("ij,ij->i", parts[:, :3], inward),
+        "object/internal_wrench": np.linalg.norm(parts.reshape(-1, 2, 3), axis=2).max(axis=0),
+    }

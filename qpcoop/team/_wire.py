@@ -1,0 +1,116 @@
+"""The datagram: what one member of a team tells another each tick. See docs/network.md."""
+
+import hashlib
+import hmac
+import struct
+from typing import NamedTuple
+
+import numpy as np
+import pinocchio as pin
+
+from qpcoop._arrays import Array
+from qpcoop.model._spatial import pose_vector
+from qpcoop.team._messages import MOST_ROUNDS, Objection, Proposal
+
+MAGIC, VERSION = b"QPCO", 1
+_HEADER = struct.Struct("<4sB8s8sQQQQfBB")
+_TRIANGLE = np.triu_indices(6)
+_FIELDS = np.cumsum([6, 1, 21, 7, 6, 6, 6, 1])
+_NUMBERS = int(_FIELDS[-1]) + 7 * MOST_ROUNDS
+_TAG = 16
+SIZE = _HEADER.size + 8 * _NUMBERS + _TAG
+_LARGEST = 1e9
+
+
+class Statement(NamedTuple):
+    """One member's side of the agreement."""
+
+    proposal: Proposal
+    reference: Array
+    """The reference twist, as its host sent it."""
+    moving: Array
+    """The twist that the sender is executing, by which a late pose is brought up to date."""
+    share: float
+    """How much of the agreed twist the sender can vouch for."""
+    objections: tuple[Objection, ...]
+    stopped: bool = False
+
+
+class Envelope(NamedTuple):
+    """Who speaks to whom. The echo proves that a datagram is fresh, with no shared clock."""
+
+    sender: bytes
+    receiver: bytes
+    session: int
+    """A random number that the sender drew when it started."""
+    sequence: int
+    echoed_session: int
+    echoed_sequence: int
+    """Of the last datagram that the sender had from the receiver."""
+    held: float
+    """For how many seconds it had held that one."""
+
+
+class RejectedError(Exception):
+    """A datagram is dropped. The message is the reason under which it is counted."""
+
+
+def address_of(name: str) -> bytes:
+    """Return the eight bytes that stand for a member's name."""
+    return hashlib.sha256(name.encode()).digest()[:8]
+
+
+def encode(envelope: Envelope, statement: Statement, key: bytes) -> bytes:
+    """Return the datagram, always `SIZE` bytes."""
+    proposal, objections = statement.proposal, statement.objections
+    numbers = np.concatenate((
+        proposal.twist,
+        [proposal.difficulty],
+        proposal.motion_space[_TRIANGLE],
+        pose_vector(proposal.pose),
+        proposal.wrench_error,
+        statement.reference,
+        statement.moving,
+        [statement.share],
+        *([*objection.normal, objection.offset] for objection in objections),
+        np.zeros(7 * (MOST_ROUNDS - len(objections))),
+    ))  # fmt: skip
+    header = _HEADER.pack(MAGIC, VERSION, *envelope, statement.stopped, len(objections))
+    body = header + numbers.astype("<f8").tobytes()
+    return body + _tag(body, key)
+
+
+def decode(datagram: bytes, key: bytes) -> tuple[Envelope, Statement]:
+    """Return a datagram's content, or raise `RejectedError`. No number is read before the tag is."""
+    if not MAGIC.startswith(datagram[:4]) or (len(datagram) > 4 and datagram[4] != VERSION):
+        raise RejectedError("foreign")
+    if len(datagram) != SIZE:
+        raise RejectedError("truncated" if len(datagram) < SIZE else "foreign")
+    if not hmac.compare_digest(datagram[-_TAG:], _tag(datagram[:-_TAG], key)):
+        raise RejectedError("unauthenticated")
+    _, _, *addressing, stopped, count = _HEADER.unpack_from(datagram)
+    envelope = Envelope(*addressing)
+    numbers = np.frombuffer(datagram, "<f8", _NUMBERS, _HEADER.size).astype(float)
+    twist, difficulty, triangle, pose, wrench, reference, moving, share, cuts = np.split(
+        numbers, _FIELDS
+    )
+    if not (
+        (np.abs(numbers) < _LARGEST).all()
+        and 0 <= envelope.held < _LARGEST
+        and count <= MOST_ROUNDS
+        and difficulty[0] >= 0
+        and 0 <= share[0] <= 1
+        and abs(pose[3:] @ pose[3:] - 1) < 1e-6
+    ):
+        raise RejectedError("invalid")
+    space = np.zeros((6, 6))
+    space[_TRIANGLE] = space.T[_TRIANGLE] = triangle
+    proposal = Proposal(twist, float(difficulty[0]), space, pin.XYZQUATToSE3(pose), wrench)
+    objections = tuple(Objection(cut[:6], float(cut[6])) for cut in cuts.reshape(-1, 7)[:count])
+    return envelope, Statement(
+        proposal, reference, moving, float(share[0]), objections, bool(stopped)
+    )
+
+
+def _tag(body: bytes, key: bytes) -> bytes:
+    return hmac.digest(key, body, "sha256")[:_TAG]
