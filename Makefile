@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+RECIPE := pyproject.toml constraints.txt hatch_build.py $(wildcard qpcoop/_kernel/*.[ch])
 
 # The matrices are small: threads in the linear algebra only fight the test workers for cores.
 export OMP_NUM_THREADS := 1
@@ -13,7 +14,8 @@ demo: $(VENV)/.base
 	$(BIN)/qpcoop run youbot-obstacle --out out/youbot-obstacle
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2 -m "not long"
+	$(BIN)/pytest -q -n 2 -m "not long and not real_time"
+	$(BIN)/pytest -q -m real_time
 
 test-long: $(VENV)/.dev
 	$(BIN)/pytest -q -n 2 -m long
@@ -27,10 +29,10 @@ lint: $(VENV)/.dev
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.base: $(RECIPE) | $(BIN)/python
 	$(INSTALL) -e .
 	touch $@
 
-$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.dev: $(RECIPE) | $(BIN)/python
 	$(INSTALL) -e ".[dev]"
 	touch $@

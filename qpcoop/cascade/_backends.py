@@ -11,10 +11,13 @@ import numpy as np
 import scipy.sparse
 
 from qpcoop._arrays import Array, Mask
-from qpcoop.cascade._qp import QP
+from qpcoop.cascade._qp import QP, Optimum, finish
 from qpcoop.errors import unknown_name
 
 Backend: TypeAlias = Callable[[QP], Mask | None]
+
+RECOVERY_SLOT, FALLBACK_SLOT = -1, -2
+"""The steps of a cascade that are not levels: the hard rows, and a second try at them by DAQP."""
 
 _REGULARISATION = 1e-8
 """Makes the Hessian definite. The exact finish removes the bias."""
@@ -57,6 +60,37 @@ def backend_named(solver: str) -> Backend:
     if solver not in installed_solvers():
         raise unknown_name("solver", solver, installed_solvers())
     return partial(_solve_with_qpsolvers, solver)
+
+
+class WarmSolver:
+    """A back end that first tries the constraints that were active a tick ago.
+
+    Args:
+        solver: the back end's qpsolvers name.
+        warm: whether to try them. A comparison of solvers must not.
+    """
+
+    def __init__(self, solver: str, warm: bool = True) -> None:
+        self._backend = backend_named(solver)
+        self.last: dict[int, bytes] = {}
+        # The old set must be right at once, or the solver is called. The tuned path mends it a little.
+        self.warm_steps = 0 if not warm else 4 if solver == "daqp" else 1
+
+    def guess(self, slot: int, *qp: Array) -> bytes | None:
+        """Return the constraints that the back end finds active, or None if it fails."""
+        active = (_solve_with_daqp if slot == FALLBACK_SLOT else self._backend)(QP(*qp))
+        return None if active is None else active.tobytes()
+
+    def solve(self, slot: int, qp: QP) -> Optimum | None:
+        """Return the optimum of the QP that the cascade's step `slot` poses."""
+        last, optimum = self.last.get(slot, b""), None
+        if self.warm_steps and len(last) == len(qp.room):
+            optimum = finish(qp, np.frombuffer(last, bool), self.warm_steps)
+        if optimum is None and (active := self.guess(slot, *qp)) is not None:
+            optimum = finish(qp, np.frombuffer(active, bool))
+        if optimum is not None:
+            self.last[slot] = (optimum.multipliers > 0).tobytes()
+        return optimum
 
 
 def _objective(qp: QP) -> tuple[Array, Array]:

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from functools import cache
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qpcoop import _kernel
 from qpcoop._arrays import Array, per_row
 from qpcoop.cascade import _damping
-from qpcoop.cascade._backends import Backend, backend_named
+from qpcoop.cascade._backends import FALLBACK_SLOT, RECOVERY_SLOT, WarmSolver
 from qpcoop.cascade._freedom import Freedom
 from qpcoop.cascade._level import Answer, Level
 from qpcoop.cascade._linalg import row_norms
@@ -24,13 +26,16 @@ _NEGLIGIBLE = 1e-10
 _RELEASE = 0.9
 """The share of a level's inherited damping that lasts into the next tick."""
 
+NativeAnswer: TypeAlias = tuple[Array, int | None, bool, bool]
+"""The command, the level that failed, whether a hard row is missed, whether a value is outside."""
+
 
 class Cascade:
     """Solves one cascade after another, as a control loop does, on rows that are already checked."""
 
-    def __init__(self, solver: str) -> None:
-        self._backend = backend_named(solver)
-        self._inherited: dict[int, Array] = {}
+    def __init__(self, solver: str, warm: bool = True) -> None:
+        self._solver = WarmSolver(solver, warm)
+        self._inherited: Array = np.empty((0, 0))
 
     def solve(
         self,
@@ -40,15 +45,48 @@ class Cascade:
         damping: Sequence[float],
     ) -> Solution:
         """Return the lexicographic optimum. See `solve_cascade`."""
-        freedom = self._satisfy(hard, *bounds)
-        failed_level = self._descend(freedom, levels, damping)
-        x = np.clip(freedom.x, *bounds)
+        answer = self.solve_natively(
+            [[rows] for rows in levels], [hard], False, *bounds, None, list(damping), 0.0
+        )
+        if answer is not None:
+            x, failed_level, _, _ = answer
+        else:
+            freedom = self._satisfy(hard, *bounds)
+            failed_level = self._descend(freedom, levels, damping)
+            x = np.clip(freedom.x, *bounds)
         violated = tuple(np.flatnonzero(np.abs(hard.slack(x)) > HARD_TOLERANCE).tolist())
         status = Status.OK if failed_level is None else Status.DEGRADED
         slacks = [rows.slack(x) for rows in levels]
         return Solution(
             x, slacks, Status.RECOVERING if violated else status, violated, failed_level
         )
+
+    def solve_natively(
+        self,
+        levels: list[list[Any]],
+        hard: list[Any],
+        are_terms: bool,
+        lower: Array,
+        upper: Array,
+        given: Array | None,
+        damping: list[float] | None,
+        tolerance: float,
+    ) -> NativeAnswer | None:
+        """Return the kernel's answer, or None if there is no kernel or the rows are not sound.
+
+        The blocks are `Rows`, or a controller's terms, which the kernel turns into rows itself. See
+        `Resolver.solve` and `HardRows` for `given` and `tolerance`.
+        """
+        if self._inherited.shape != (len(levels) + 1, len(lower)):
+            self._inherited = np.zeros((len(levels) + 1, len(lower)))
+        if _kernel.native is None:
+            return None
+        solver = self._solver
+        answer: NativeAnswer | None = _kernel.native.solve(
+            levels, hard, are_terms, lower, upper, given, damping, tolerance,
+            self._inherited, solver.guess, solver.last, solver.warm_steps,
+        )  # fmt: skip
+        return answer
 
     def _satisfy(self, hard: Rows, lower: Array, upper: Array) -> Freedom:
         """Return the set where the hard rows hold or, if it is empty, where they come closest."""
@@ -78,37 +116,39 @@ class Cascade:
         """Minimise the violation of the hard rows that do not hold at rest."""
         unconstrained = level.unconstrained(None)
         # No level's answer is safe without this one, so a second solver gets a try.
-        for backend in self._backend, backend_named("daqp"):
-            if answer := level.solve(backend, None, unconstrained):
-                break
-        else:
-            answer = Answer(level.freedom.x)
+        answer = (
+            level.solve(self._solver, RECOVERY_SLOT, None, unconstrained)
+            or level.solve(self._solver, FALLBACK_SLOT, None, unconstrained)
+            or Answer(level.freedom.x)
+        )
         damping = np.abs(level.weight**2 * level.slack(answer.x)) @ level.bend
         damped = None
         if damping.max() > _NEGLIGIBLE:
-            damped = level.solve(backend, damping, level.unconstrained(damping), answer.active)
+            damped = level.solve(
+                self._solver, FALLBACK_SLOT, damping, level.unconstrained(damping), answer.active
+            )
         level.commit(damped or answer, damped is not None)
 
     def _descend(
         self, freedom: Freedom, levels: Sequence[Rows], damping: Sequence[float]
     ) -> int | None:
         """Solve the levels in order, and return the index of the one that fails, if any."""
-        remembered, self._inherited = self._inherited, {}
+        remembered, self._inherited = self._inherited, np.zeros_like(self._inherited)
         unmet_above = False
         size = len(freedom.x)
         for index, rows in enumerate([*levels, _least_norm(size)]):
             if not freedom.dimension:
                 if unmet_above:
                     stopping = _damping.STOPPING * rows.weight.max(initial=0.0) ** 2
-                    self._inherited[index] = np.full(size, stopping)
+                    self._inherited[index] = stopping
                 continue
             if index == len(levels) and not unmet_above:
-                return None if self._shorten(freedom) else index
+                return None if self._shorten(freedom, index) else index
             level = Level(rows, freedom)
             if len(level.weight):
                 # Exactly at a singularity the rows above lose rank and their force vanishes.
                 # A gradual release keeps this level from kicking the robot out of it.
-                lasting = _RELEASE * unmet_above * remembered.get(index, np.zeros(size))
+                lasting = _RELEASE * unmet_above * remembered[index]
                 chosen = damping[index] ** 2 if index < len(levels) else 0.0
                 if not self._solve_level(index, level, lasting, chosen):
                     return index
@@ -119,7 +159,7 @@ class Cascade:
         """Solve a level, again with more damping if its answer calls for that, and commit it."""
         own, stiffness = _damping.of_weak_directions(level)
         total = own + lasting + chosen
-        answer, unconstrained = _solve(level, self._backend, total)
+        answer, unconstrained = _solve(level, self._solver, index, total)
         if answer is None:
             return False
         inherited = np.maximum(_damping.of_rows_above(level, answer, stiffness), lasting)
@@ -127,17 +167,19 @@ class Cascade:
         further = _damping.of_blocked_rows(level, answer, unconstrained) + inherited - lasting
         if further.max() > _NEGLIGIBLE:
             total += further
-            answer = _solve(level, self._backend, total, answer)[0]
+            answer = _solve(level, self._solver, index, total, answer)[0]
             if answer is None:
                 return False
         level.commit(answer, bool(total.any()))
         return True
 
-    def _shorten(self, freedom: Freedom) -> bool:
+    def _shorten(self, freedom: Freedom, index: int) -> bool:
         """Move to the point of least norm, and return whether that succeeded."""
         nearest = freedom.x - freedom.basis @ (freedom.x @ freedom.basis)
         if not freedom.admits(nearest, FEASIBILITY):
-            answer = Level(_least_norm(len(nearest)), freedom).solve(self._backend, None, nearest)
+            answer = Level(_least_norm(len(nearest)), freedom).solve(
+                self._solver, index, None, nearest
+            )
             if answer is None:
                 return False
             nearest = answer.x
@@ -146,12 +188,14 @@ class Cascade:
 
 
 def _solve(
-    level: Level, backend: Backend, damping: Array, earlier: Answer | None = None
+    level: Level, solver: WarmSolver, index: int, damping: Array, earlier: Answer | None = None
 ) -> tuple[Answer | None, Array]:
     """Return the level's optimum and its unconstrained minimiser."""
     used = damping if damping.any() else None
     unconstrained = level.unconstrained(used)
-    return level.solve(backend, used, unconstrained, earlier and earlier.active), unconstrained
+    return level.solve(
+        solver, index, used, unconstrained, earlier and earlier.active
+    ), unconstrained
 
 
 @cache

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qpcoop._arrays import Array, Mask, excess
-from qpcoop.cascade._backends import Backend
+from qpcoop.cascade._backends import WarmSolver
 from qpcoop.cascade._freedom import Freedom, one_sided
 from qpcoop.cascade._linalg import least_squares, rank_of, row_norms, svd
 from qpcoop.cascade._qp import FEASIBILITY, QP, finish
@@ -74,11 +74,12 @@ class Level:
                 weight = np.ones(len(weight))
             along = least_squares(weight[:, None] * self.reach, weight * self.wanted, 0.0)
             return x + basis @ (self.moving @ along)
-        return x + basis @ least_squares(*self._cost(damping))
+        return x + basis @ least_squares(*self._cost(damping), 1e-13)
 
     def solve(
         self,
-        backend: Backend,
+        solver: WarmSolver,
+        slot: int,
         damping: Array | None,
         unconstrained: Array,
         guess: Mask | None = None,
@@ -86,7 +87,7 @@ class Level:
         """Return the optimum, or None if the solver fails.
 
         Args:
-            backend: the QP solver.
+            solver, slot: the QP solver, and which step of the cascade this is.
             damping: per variable, the factor of its square in the cost.
             unconstrained: the result of `unconstrained` for that damping.
             guess: the active constraints of an earlier answer, which spare the solver.
@@ -97,8 +98,7 @@ class Level:
         ):
             return Answer(unconstrained)
         qp = self._qp(damping)
-        active = backend(qp) if guess is None else guess
-        optimum = None if active is None else finish(qp, active)
+        optimum = (None if guess is None else finish(qp, guess)) or solver.solve(slot, qp)
         if optimum is None:
             return None
         x = freedom.x + freedom.basis @ optimum.y[: freedom.dimension]

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from qpcoop._arrays import Array
+from qpcoop._kernel import twinned
 
 RANK_TOLERANCE = 1e-10
 """Singular values of unit rows below this count as zero."""
@@ -30,7 +31,8 @@ def null_space(unit_rows: Array) -> Array:
     return right[rank_of(values) :].T
 
 
-def least_squares(matrix: Array, target: Array, cutoff: float = 1e-13) -> Array:
+@twinned
+def least_squares(matrix: Array, target: Array, cutoff: float) -> Array:
     """Return the least-norm minimiser of `|matrix @ x - target|`, to a relative rank cutoff."""
     rows, columns = matrix.shape
     if not matrix.size:

@@ -31,17 +31,17 @@ class Optimum(NamedTuple):
     multipliers: Array
 
 
-def finish(qp: QP, active: Mask) -> Optimum | None:
+def finish(qp: QP, active: Mask, most_steps: int = 0) -> Optimum | None:
     """Return the exact optimum, from a solver's guess at the constraints that are active there.
 
     Solvers stop at a tolerance and need regularised costs, and either error would leak into every
     level below. So the answer is recomputed by least squares on the guessed face, and accepted
     only if multipliers of the right sign exist. A wrong guess is corrected a row at a time. No step
-    leaves the feasible set. Returns None if no optimum is certified.
+    leaves the feasible set. Returns None if no optimum is certified, within `most_steps` if given.
     """
     y, face = qp.start, active.copy()
     scale = float(np.abs(qp.cost).max(initial=0.0))
-    for _ in range(20 + 4 * len(y)):
+    for _ in range(most_steps or 20 + 4 * len(y)):
         step = _step_to_face_minimum(qp, y, face, scale)
         fraction, blocker = _first_contact(qp, y, step)
         y = y + fraction * step

@@ -180,7 +180,7 @@ class AccelerationController(BaseController[AccelerationStep]):
             len(lower), steady * task._curved * task._scale * self.dt / self._braking
         )
         rows = Rows._trusted(jacobian, lower - at_rest, upper - at_rest, motion.weight, curvature)
-        return Term(task, motion.quantity, rows)
+        return Term.with_rows(task, motion.quantity, rows)
 
     def _bounds(self) -> tuple[Array, Array]:
         return -self._limit - self._rest, self._limit - self._rest

@@ -86,8 +86,8 @@ class Controller(BaseController[Step]):
         self,
         state: State,
         hard: HardRows,
-        levels: Sequence[Sequence[Term]],
-        damping: Sequence[float] | None,
+        levels: list[list[Term]],
+        damping: list[float] | None,
     ) -> Step:
         if self._vehicle_arm is None:
             return self._resolver.solve(hard, levels, damping)

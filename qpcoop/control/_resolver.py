@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from qpcoop._arrays import Array, Mask, filled
 from qpcoop.cascade import Rows, Status
-from qpcoop.cascade._cascade import HARD_TOLERANCE, Cascade
+from qpcoop.cascade._cascade import HARD_TOLERANCE, Cascade, NativeAnswer
 from qpcoop.cascade._rows import stack
 from qpcoop.control._step import Step
 from qpcoop.control._terms import Term, row_label
@@ -20,53 +21,63 @@ _OUTSIDE_CURVED, _OUTSIDE_FLAT = 1e-3, 1e-9
 class HardRows:
     """The hard terms of one tick, as bounds on single joints and general rows.
 
-    Attributes:
+    Args:
         terms: the terms.
-        lower, upper: bounds that hold under every status.
-        rows: the rest, which a recovery may have to miss.
-        outside: labels of the rows whose quantity is outside its limits already.
+        size: the number of variables.
+        limits: bounds that come before any term's.
+        tolerance: how much further than usual a value may be outside before it counts.
     """
 
     def __init__(
         self,
-        terms: Sequence[Term],
+        terms: list[Term],
         size: int,
-        bounds: tuple[Array, Array] | None = None,
+        limits: tuple[Array, Array] | None = None,
         tolerance: float = 0.0,
     ) -> None:
-        self.terms, self._tolerance = terms, tolerance
-        self.lower, self.upper = bounds or (filled(size, -np.inf), filled(size, np.inf))
-        self.outside: list[str] = []
-        general = []
-        for term in terms:
-            quantity, rows = term.quantity, term.rows
-            if quantity.value is not None and not quantity._equality:
-                self._note_outside(term)
-            if not quantity._box:
+        self.terms, self.size, self.tolerance = terms, size, tolerance
+        self.limits = limits or (filled(size, -np.inf), filled(size, np.inf))
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        """The bounds, which hold under every status."""
+        return self._merged[0]
+
+    @property
+    def rows(self) -> Rows:
+        """The other rows, which a recovery may have to miss."""
+        return self._merged[1]
+
+    @cached_property
+    def _merged(self) -> tuple[tuple[Array, Array], Rows]:
+        _require_sound(self.terms)
+        bounds, general = self.limits, []
+        for term in self.terms:
+            rows = term.rows
+            if not term.quantity._box:
                 general.append(rows)
                 continue
             lower, upper = rows.lower, rows.upper
-            if quantity.value is not None:
+            if term.quantity.value is not None:
                 # As a bound, the way back into a limit would override every other hard row.
                 lower, upper = np.minimum(lower, 0.0), np.maximum(upper, 0.0)
-            lower, upper = (np.clip(bound, self.lower, self.upper) for bound in (lower, upper))
-            self.lower, self.upper = lower, upper
-            missed = (rows.lower > lower) | (rows.upper < upper)
-            if missed.any():
-                general.append(rows._take(missed))
-        self.rows = stack(general, size)
-        if not _is_sound(self.rows):
-            _blame(terms)
+            bounds = np.clip(lower, *bounds), np.clip(upper, *bounds)
+            general.append(rows._take((rows.lower > bounds[0]) | (rows.upper < bounds[1])))
+        return bounds, stack(general, self.size)
 
-    def _note_outside(self, term: Term) -> None:
-        task, quantity = term.task, term.quantity
-        tolerance = _OUTSIDE_CURVED * task._scale if task._curved else _OUTSIDE_FLAT
-        outside = (np.abs(quantity.error) > tolerance + self._tolerance) & (
-            quantity.lower < quantity.upper
-        )
-        self.outside += [
-            row_label(term.task, term.quantity, row) for row in np.flatnonzero(outside).tolist()
-        ]
+    def outside(self) -> list[str]:
+        """Return labels of the rows whose quantity is outside its limits already."""
+        labels = []
+        for term in self.terms:
+            task, quantity = term.task, term.quantity
+            if quantity.value is not None and not quantity._equality:
+                tolerance = _OUTSIDE_CURVED * task._scale if task._curved else _OUTSIDE_FLAT
+                outside = np.abs(quantity.error) > tolerance + self.tolerance
+                outside &= quantity.lower < quantity.upper
+                labels += [
+                    row_label(task, quantity, row) for row in np.flatnonzero(outside).tolist()
+                ]
+        return labels
 
     def missed(self, command: Array, free: Mask | None) -> list[str]:
         """Return labels of the rows that a command misses, among those that `free` joints move."""
@@ -90,46 +101,62 @@ class Resolver:
     def solve(
         self,
         hard: HardRows,
-        levels: Sequence[Sequence[Term]],
-        damping: Sequence[float] | None = None,
-        given: tuple[Mask, Array] | None = None,
+        levels: list[list[Term]],
+        damping: list[float] | None = None,
+        given: Array | None = None,
     ) -> Step:
-        """Return the command. `given` names entries that are not ours to choose, with values."""
-        lower, upper, size = hard.lower, hard.upper, len(hard.lower)
-        if given is not None:
-            lower, upper = np.where(*given, lower), np.where(*given, upper)
-        stacked = [stacked_rows(terms, size) for terms in levels]
-        factors = damping or [0.0] * len(levels)
-        solution = self._cascade.solve(stacked, hard.rows, (lower, upper), factors)
-        violated = hard.outside
-        if solution.violated:
-            violated = violated + hard.missed(solution.x, None if given is None else ~given[0])
-        status = Status.OK if solution.failed_level is None else Status.DEGRADED
+        """Return the command. `given` holds the entries that are not ours to choose, else NaN."""
+        answer = self._cascade.solve_natively(
+            levels, hard.terms, True, *hard.limits, given, damping, hard.tolerance
+        )
+        command, failed_level, missed, outside = answer or self._solve_plainly(
+            hard, levels, damping, given
+        )
+        violated = hard.outside() if outside else []
+        if missed:
+            violated += hard.missed(command, None if given is None else np.isnan(given))
+        if violated:
+            return Step(
+                command,
+                Status.RECOVERING,
+                hard.terms,
+                levels,
+                tuple(dict.fromkeys(violated)),
+                failed_level,
+            )
         return Step(
-            solution.x,
-            Status.RECOVERING if violated else status,
+            command,
+            Status.OK if failed_level is None else Status.DEGRADED,
             hard.terms,
             levels,
-            tuple(dict.fromkeys(violated)),
-            solution.failed_level,
+            (),
+            failed_level,
         )
 
+    def _solve_plainly(
+        self,
+        hard: HardRows,
+        levels: list[list[Term]],
+        damping: list[float] | None,
+        given: Array | None,
+    ) -> NativeAnswer:
+        lower, upper = hard.bounds
+        if given is not None:
+            lower, upper = (np.where(np.isnan(given), bound, given) for bound in (lower, upper))
+        _require_sound([term for terms in levels for term in terms])
+        stacked = [stack([term.rows for term in terms], hard.size) for terms in levels]
+        solution = self._cascade.solve(
+            stacked, hard.rows, (lower, upper), damping or [0.0] * len(levels)
+        )
+        return solution.x, solution.failed_level, bool(solution.violated), True
 
-def stacked_rows(terms: Sequence[Term], size: int) -> Rows:
-    """Return the terms' rows as one level."""
-    rows = stack([term.rows for term in terms], size)
-    if not _is_sound(rows):
-        _blame(terms)
-    return rows
 
-
-def _is_sound(rows: Rows) -> bool:
-    entries = rows.matrix.ravel()
-    ordered = np.count_nonzero(rows.lower <= rows.upper) == len(rows.lower)
-    return ordered and math.isfinite(entries.dot(entries))
-
-
-def _blame(terms: Sequence[Term]) -> None:
-    """Raise for the task whose rows hold NaN, as they do if its target was changed in place."""
-    names = ", ".join(repr(term.task.name) for term in terms if not _is_sound(term.rows))
-    raise InvalidInputError(f"The rows of task {names} hold NaN or infinity. Check its target.")
+def _require_sound(terms: Sequence[Term]) -> None:
+    """Raise for a task whose rows hold NaN, as they do if its target was changed in place."""
+    for term in terms:
+        rows = term.rows
+        ordered = (rows.lower <= rows.upper) & (rows.lower < np.inf) & (rows.upper > -np.inf)
+        if not (ordered.all() and math.isfinite(np.vdot(rows.matrix, rows.matrix))):
+            raise InvalidInputError(
+                f"The rows of task {term.task.name!r} hold NaN or infinity. Check its target."
+            )

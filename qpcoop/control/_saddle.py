@@ -40,7 +40,7 @@ def find_way_out(
         ]
         directions = null_space(np.concatenate(felt).round(6))
         directions = np.concatenate((directions, directions.sum(axis=1, keepdims=True)), axis=1).T
-        candidates = np.clip(_NUDGE_SPEED * np.r_[directions, -directions], hard.lower, hard.upper)
+        candidates = np.clip(_NUDGE_SPEED * np.r_[directions, -directions], *hard.bounds)
         probe, best = State(state.robot), None
         cost *= 1 - 1e-10
         for nudge in candidates:
@@ -57,4 +57,4 @@ def find_way_out(
 
 def _asking_for(velocity: Array, task: Task) -> Term:
     rows = Rows(np.eye(len(velocity)), velocity, velocity)
-    return Term(task, Quantity(None, rows.matrix, velocity, velocity), rows)
+    return Term.with_rows(task, Quantity(None, rows.matrix, velocity, velocity), rows)

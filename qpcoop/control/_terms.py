@@ -1,7 +1,6 @@
 """From tasks to rows on the velocity."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +16,35 @@ _RETURN_SPEED = 0.05
 that a recovery ends and the curvature of a limit cannot build up a penetration."""
 
 
-class Term(NamedTuple):
-    """One quantity of a task, and the rows that it asks of the command."""
+class Term:
+    """One quantity of a task in one tick, and the rows that it asks of the command.
 
-    task: Task
-    quantity: Quantity
-    rows: Rows
+    Unless they are given, the rows are those on the velocity, and are made only when asked for: the
+    kernel makes its own.
+    """
+
+    __slots__ = ("_fixed", "dt", "gain", "quantity", "task", "weight")
+
+    def __init__(
+        self, task: Task, quantity: Quantity, weight: Array, dt: float, rows: Rows | None = None
+    ) -> None:
+        self.task, self.quantity, self.weight, self.dt = task, quantity, weight, dt
+        self.gain, self._fixed = task._gain, rows
+
+    @classmethod
+    def with_rows(cls, task: Task, quantity: Quantity, rows: Rows) -> "Term":
+        """Return a term whose rows are given."""
+        return cls(task, quantity, rows.weight, 0.0, rows)
+
+    @property
+    def rows(self) -> Rows:
+        """The rows."""
+        if self._fixed is None:
+            task, quantity = self.task, self.quantity
+            lower, upper = rate_bounds(quantity, self.gain, self.dt, task._scale)
+            curvature = filled(len(lower), self.dt * task._scale * task._curved)
+            self._fixed = Rows._trusted(quantity.jacobian, lower, upper, self.weight, curvature)
+        return self._fixed
 
 
 def row_names(quantity: Quantity) -> Sequence[str]:
@@ -51,30 +73,28 @@ def evaluate(task: Task, state: State) -> Sequence[tuple[Quantity, Array]]:
 
 def velocity_terms(tasks: Iterable[Task], state: State, dt: float) -> list[Term]:
     """Return the tasks' rows on the velocity."""
-    terms = []
-    for task in tasks:
-        for quantity, weight in evaluate(task, state):
-            lower, upper = rate_bounds(task, quantity, dt)
-            curvature = filled(len(weight), dt * task._scale * task._curved)
-            rows = Rows._trusted(quantity.jacobian, lower, upper, weight, curvature)
-            terms.append(Term(task, quantity, rows))
-    return terms
+    return [
+        Term(task, part, weight, dt) for task in tasks for part, weight in evaluate(task, state)
+    ]
 
 
-def rate_bounds(task: Task, quantity: Quantity, dt: float) -> tuple[Array, Array]:
+def rate_bounds(quantity: Quantity, gain: float, dt: float, scale: float) -> tuple[Array, Array]:
     """Return the bounds on a quantity's rate that keep it, or bring it, within its own."""
     lower, upper, value = quantity.lower, quantity.upper, quantity.value
     if value is not None:
-        gain = min(task._gain, 1.0 / dt)
+        gain = min(gain, 1.0 / dt)
         if quantity._equality:
             lower = upper = gain * (lower - value)
         else:
             # Zero times infinity is no number, and a gain of zero must leave no bound no bound.
             gain = max(gain, 1e-300)
             below, above = lower - value, upper - value
-            speed = _RETURN_SPEED * task._scale * (lower < upper)
+            speed = _RETURN_SPEED * scale * (lower < upper)
             rising = np.maximum(gain * below, np.minimum(below / dt, speed))
             falling = np.minimum(gain * above, np.maximum(above / dt, -speed))
+            rising, falling = (
+                np.where(speed > 0, rate, gain * below) for rate in (rising, falling)
+            )
             lower, upper = np.minimum(rising, falling), np.maximum(rising, falling)
     if quantity.rate is not None:
         lower, upper = lower + quantity.rate, upper + quantity.rate

@@ -1,7 +1,5 @@
 """Vehicle-arm coordination: Algorithm 1 of Simetti et al."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from qpcoop._arrays import positive
@@ -35,14 +33,14 @@ class VehicleArm:
         self,
         state: State,
         hard: HardRows,
-        levels: Sequence[Sequence[Term]],
-        damping: Sequence[float] | None,
+        levels: list[list[Term]],
+        damping: list[float] | None,
     ) -> Step:
         """Return the command, with the diagnostics of the arm's solve."""
         if self._held is None or self._age >= self._ticks_per_base_tick:
             self._held, self._age = self._whole_body.solve(hard, levels, damping), 0
         self._age += 1
-        step = self._arm.solve(hard, levels, damping, (self._base, state.velocity))
+        step = self._arm.solve(hard, levels, damping, np.where(self._base, state.velocity, np.nan))
         step.velocity[self._base] = self._held.velocity[self._base]
         step.status = worst((step.status, self._held.status))
         step.violated = tuple(dict.fromkeys(self._held.violated + step.violated))

@@ -12,11 +12,12 @@ import numpy as np
 from qpcoop._arrays import Array
 from qpcoop.cascade import Rows, Solution, Status
 from qpcoop.cascade._cascade import Cascade
+from qpcoop.cascade._rows import stack
 from qpcoop.cascade._solution import worst
 from qpcoop.control._base import Levels, checked_levels
 from qpcoop.control._chain import Chain
 from qpcoop.control._policy import Decision
-from qpcoop.control._resolver import HardRows, Resolver, stacked_rows
+from qpcoop.control._resolver import HardRows, Resolver
 from qpcoop.control._step import Step
 from qpcoop.control._terms import Term, velocity_terms
 from qpcoop.control._two_arms import TwoArmController
@@ -151,8 +152,11 @@ class VirtualChainController(TwoArmController):
             np.count_nonzero(np.delete(hard.rows.matrix, self._common, axis=1), axis=1) == 0
         )
         free = np.full(self._chain.robot.nv, np.inf)
-        bounds = np.r_[hard.lower[self._common], -free], np.r_[hard.upper[self._common], free]
-        rows = [lifted(stacked_rows(terms, self.robot.nv)) for terms in levels]
+        bounds = (
+            np.r_[hard.bounds[0][self._common], -free],
+            np.r_[hard.bounds[1][self._common], free],
+        )
+        rows = [lifted(stack([term.rows for term in terms], self.robot.nv)) for terms in levels]
         return self._first.solve(
             rows, lifted(hard.rows._take(of_common_part)), bounds, [0.0] * len(rows)
         )

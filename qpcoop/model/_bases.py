@@ -12,7 +12,12 @@ from qpcoop.model._composition import graft
 from qpcoop.model._description import Description
 
 _PLANAR = {"base_x": pin.JointModelPX, "base_y": pin.JointModelPY, "base_yaw": pin.JointModelRZ}
-BASE_JOINTS: dict[str, dict[str, Any]] = {"fixed": {}, "planar": _PLANAR}
+BASE_JOINTS: dict[str, dict[str, Any]] = {
+    "fixed": {},
+    "planar": _PLANAR,
+    "differential": _PLANAR,
+    "floating": {"base": pin.JointModelFreeFlyer},
+}
 
 
 def on_base(description: Description, base: str, speed: tuple[float, float] | None) -> Description:
@@ -31,7 +36,7 @@ def on_base(description: Description, base: str, speed: tuple[float, float] | No
             raise InvalidInputError(f"The model already has a joint {name!r}; use base='fixed'.")
         parent = model.addJoint(parent, joint(), pin.SE3.Identity(), name)
         frame = model.addJointFrame(parent, frame)
-    model.velocityLimit = np.array([linear, linear, angular])
+    model.velocityLimit = np.repeat([linear, angular], [3, 3] if base == "floating" else [2, 1])
     model.lowerPositionLimit, model.upperPositionLimit = np.outer(
         [-1, 1], np.full(model.nq, np.inf)
     )

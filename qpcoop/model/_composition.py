@@ -64,5 +64,11 @@ def add_part(whole: Description, name: str, part: Description, placement: Pose) 
         whole.groups[prefix + group] = [prefix + member for member in members]
     for posture, positions in part.postures.items():
         whole.postures.setdefault(posture, {}).update({prefix + k: v for k, v in positions.items()})
+    whole.mimics += [
+        m._replace(follower=prefix + m.follower, leader=prefix + m.leader) for m in part.mimics
+    ]
+    whole.disabled_pairs |= {
+        frozenset(prefix + link for link in pair) for pair in part.disabled_pairs
+    }
     whole.bases |= {prefix + inner: kind for inner, kind in part.bases.items()}
     whole.parts.append(name)

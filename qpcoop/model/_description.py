@@ -1,9 +1,18 @@
 """What a model file says about a robot."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from qpcoop.model._shapes import Shape
+
+
+class Mimic(NamedTuple):
+    """A joint whose position is `multiplier * leader + offset`."""
+
+    follower: str
+    leader: str
+    multiplier: float = 1.0
+    offset: float = 0.0
 
 
 @dataclass
@@ -15,6 +24,9 @@ class Description:
     collisions: list[Shape] = field(default_factory=list)
     groups: dict[str, list[str]] = field(default_factory=dict)
     postures: dict[str, dict[str, Any]] = field(default_factory=dict)
+    mimics: list[Mimic] = field(default_factory=list)
+    disabled_pairs: set[frozenset[str]] = field(default_factory=set)
+    """Links that are never checked against each other for collision."""
     bases: dict[str, str] = field(default_factory=dict)
     """The kind of each mobile base, by the prefix of its joints' names."""
     parts: list[str] = field(default_factory=list)

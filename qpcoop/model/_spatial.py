@@ -13,6 +13,7 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from qpcoop._arrays import Array, as_array, as_vector, require_finite
+from qpcoop._kernel import twinned
 from qpcoop.errors import InvalidInputError
 
 Pose: TypeAlias = Any
@@ -50,13 +51,25 @@ def as_rotation(value: object, what: str) -> Array:
     return rotation
 
 
-def as_pose(value: object, what: str) -> Pose:
+@twinned
+def is_rigid(matrix: Array) -> bool:
+    """Return whether a 4x4 matrix is a pose as it stands."""
+    rotation = matrix[:3, :3]
+    exact = np.isfinite(matrix).all() and np.abs(rotation @ rotation.T - _IDENTITY).max() <= 1e-9
+    return bool(exact and np.linalg.det(rotation) > 0 and matrix[3].tolist() == [0, 0, 0, 1])
+
+
+def as_pose(value: Pose, what: str) -> Pose:
     """Return a new `pinocchio.SE3`, from one or from a 4x4 matrix."""
+    if type(value) is pin.SE3 and is_rigid(value.homogeneous):
+        return value.copy()
     matrix = as_array(getattr(value, "homogeneous", value), what)
     if matrix.shape != (4, 4):
         raise InvalidInputError(
             f"{what} must be a pinocchio.SE3 or a 4x4 matrix, not shape {matrix.shape}."
         )
+    if is_rigid(matrix):
+        return pin.SE3(matrix)
     require_finite(matrix, what)
     if np.abs(matrix[3] - (0, 0, 0, 1)).max() > 1e-9:
         raise InvalidInputError(f"{what} must end in the row 0 0 0 1. Is it transposed?")
@@ -88,19 +101,22 @@ def as_direction(value: object, what: str) -> Array:
     return vector / float(np.linalg.norm(vector))
 
 
+@twinned
 def cross(first: Array, second: Array) -> Array:
-    """Return cross products along the first axis, several times quicker than `numpy.cross`."""
+    """Return the cross product, several times quicker than `numpy.cross`."""
     product: Array = first[_NEXT] * second[_LAST] - first[_LAST] * second[_NEXT]
     return product
 
 
+@twinned
 def shifted(jacobian: Array, lever: Array) -> Array:
-    """Return a Jacobian or a twist about the point of the same body that lies `lever` further."""
+    """Return a Jacobian about the point of the same body that lies `lever` further."""
     moved = jacobian.copy()
     moved[:3] -= pin.skew(lever).dot(jacobian[3:])
     return moved
 
 
+@twinned
 def displacement(start: Pose, end: Pose) -> Array:
     """Return the twist that, held for one second, takes `start` straight to `end`."""
     turn = pin.log3(end.rotation.dot(start.rotation.T))

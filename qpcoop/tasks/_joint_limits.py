@@ -45,9 +45,9 @@ class JointLimits(JointTask):
         speed = np.where(chosen, joints.speed * self._speed_scale, np.inf)
         names = [f"{name} speed" for name in joints.velocity_names]
         speeds = [Quantity._trusted(None, np.eye(robot.nv), -speed, speed, names, box=True)]
-        for prefix in robot._bases:
+        for prefix, kind in robot._bases.items():
             x = int(joints.columns(f"{prefix}base")[0])
-            if speed[x] < np.inf:
+            if kind != "floating" and speed[x] < np.inf:
                 speeds.append(ground_speed_limit(robot, prefix, speed[x]))
         lower, upper = (
             np.where(chosen, joints.lower, -np.inf),

@@ -7,16 +7,37 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpcoop._arrays import Array, positive
+from qpcoop._kernel import twinned
 from qpcoop._setting import Setting
 from qpcoop.cascade._linalg import svd
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
-from qpcoop.model._spatial import cross
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import TWIST_AXES, Axes, FrameTask, select_axes
 from qpcoop.tasks._joint_task import JointNames
 from qpcoop.tasks._quantity import Quantity
 from qpcoop.tasks._task import TaskOptions
+
+
+@twinned
+def manipulability(
+    jacobian: Array, rows: NDArray[np.intp], columns: NDArray[np.intp], carried: Array
+) -> tuple[float, Array]:
+    """Return the product of the singular values of a part of the Jacobian, and its gradient.
+
+    With C the derivative of the product by the Jacobian, and (v, w) the Jacobian's columns, a joint k
+    turns the columns of the joints that it carries by w_k, and moves the frame's origin by v_k for
+    the joints that carry it. `carried[i, k]` is 1 if joint k carries the i-th of `columns`.
+    """
+    chain = jacobian[:, columns]
+    left, values, right = svd(chain[rows])
+    count = len(values)
+    others = np.where(np.eye(count, dtype=bool), 1.0, values).prod(axis=1)
+    c = np.zeros_like(chain)
+    c[rows] = (left[:, :count] * others) @ right[:count]
+    turned = (np.cross(chain[:3], c[:3], axis=0) + np.cross(chain[3:], c[3:], axis=0)) @ carried
+    moved = np.cross(c[:3], chain[3:], axis=0) @ (1.0 - carried)
+    return float(others[0] * values[0]), (jacobian[3:] * turned + jacobian[:3] * moved).sum(axis=0)
 
 
 class ManipulabilityMeasure(FrameTask):
@@ -51,24 +72,8 @@ class ManipulabilityMeasure(FrameTask):
         return self._bound
 
     def manipulability(self, state: State) -> tuple[float, Array]:
-        """Return the manipulability and its gradient with respect to the velocity.
-
-        With C the derivative of the product by the Jacobian, and (v, w) the Jacobian's columns, a
-        joint k turns the columns of the joints that it carries by w_k, and moves the frame's origin
-        by v_k for the joints that carry it.
-        """
-        jacobian = state.locate(self.frame)[1]
-        _, columns, carried = self._chain(state)
-        chain = jacobian[:, columns]
-        left, values, right = svd(chain[self._rows])
-        count = len(values)
-        others = np.where(np.eye(count, dtype=bool), 1.0, values).prod(axis=1)
-        c = np.zeros_like(chain)
-        c[self._rows] = (left[:, :count] * others) @ right[:count]
-        turned = (cross(chain[:3], c[:3]) + cross(chain[3:], c[3:])) @ carried
-        moved = cross(c[:3], chain[3:]) @ (1.0 - carried)
-        gradient = (jacobian[3:] * turned + jacobian[:3] * moved).sum(axis=0)
-        return float(others[0] * values[0]), gradient
+        """Return the manipulability and its gradient with respect to the velocity."""
+        return manipulability(state.locate(self.frame)[1], self._rows, *self._chain(state)[1:])
 
 
 class ManipulabilityLimit(ManipulabilityMeasure):

@@ -7,6 +7,7 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from qpcoop._arrays import Array
+from qpcoop._kernel import twinned
 from qpcoop._setting import Setting
 from qpcoop.model._spatial import Pose, as_point, as_pose, as_rotation
 from qpcoop.model._state import FrameLike, State
@@ -22,6 +23,7 @@ def attitude_error(rotation: Array, target: Array, jacobian: Array) -> tuple[Arr
     return pin.log3(difference), pin.Jlog3(difference).T.dot(jacobian)
 
 
+@twinned
 def pose_error(placed: Pose, target: Pose, jacobian: Array) -> tuple[Array, Array]:
     """Return the offset and rotation vector from `target` to `placed`, and their Jacobian."""
     turn, turning = attitude_error(placed.rotation, target.rotation, jacobian[3:])

@@ -1,0 +1,87 @@
+/* Between numpy's arrays and the kernel's. Everything read is copied, so nothing is kept alive. */
+#include "bridge.h"
+
+static PyObject *attempt(Arena *arena, Body body, PyObject *const *arguments) {
+    if (setjmp(arena->exhausted)) return PyErr_Occurred() ? NULL : PyErr_NoMemory();
+    return body(arena, arguments);
+}
+
+PyObject *guarded(Body body, int expected, PyObject *const *arguments, Py_ssize_t given) {
+    if (given != expected) return PyErr_Format(PyExc_TypeError, "Expected %d arguments.", expected);
+    double first_chunk[4096];
+    Mark empty = {NULL, (char *)first_chunk, (char *)first_chunk + sizeof first_chunk};
+    Arena arena;
+    arena.top = empty;
+    PyObject *result = attempt(&arena, body, arguments);
+    release(&arena, empty);
+    return result;
+}
+
+_Noreturn void refuse(Arena *arena, const char *why) {
+    if (!PyErr_Occurred()) PyErr_SetString(PyExc_TypeError, why);
+    longjmp(arena->exhausted, 1);
+}
+
+/* A borrowed reference, so only for attributes that are stored, not computed. */
+PyObject *attribute(Arena *arena, PyObject *object, PyObject *name) {
+    PyObject *value = PyObject_GetAttr(object, name);
+    if (!value) refuse(arena, "An attribute is missing.");
+    bool stored = Py_REFCNT(value) > 1;
+    Py_DECREF(value);
+    if (!stored) refuse(arena, "An attribute is computed, not stored.");
+    return value;
+}
+
+double read_number(Arena *arena, PyObject *number) {
+    double value = PyFloat_AsDouble(number);
+    if (value == -1 && PyErr_Occurred()) refuse(arena, "Expected a number.");
+    return value;
+}
+
+static PyArrayObject *array_of(Arena *arena, PyObject *object, int type) {
+    PyArrayObject *array = (PyArrayObject *)object;
+    if (!PyArray_Check(object) || PyArray_TYPE(array) != type || !PyArray_ISBEHAVED_RO(array))
+        refuse(arena, "Expected a numpy array of another type.");
+    return array;
+}
+
+/* A negative size takes what comes. A vector is one column. */
+Matrix read_matrix(Arena *arena, PyObject *object, int rows, int columns) {
+    PyArrayObject *array = array_of(arena, object, NPY_DOUBLE);
+    int axes = PyArray_NDIM(array);
+    if (axes < 1 || axes > 2) refuse(arena, "Expected a vector or a matrix.");
+    Matrix matrix = zeros(arena, (int)PyArray_DIM(array, 0), axes == 2 ? (int)PyArray_DIM(array, 1) : 1);
+    if ((rows >= 0 && rows != matrix.rows) || (columns >= 0 && columns != matrix.columns))
+        refuse(arena, "An array has the wrong shape.");
+    npy_intp down = PyArray_STRIDE(array, 0), across = PyArray_STRIDE(array, axes - 1);
+    const char *data = PyArray_BYTES(array);
+    EACH(i, matrix.rows) EACH(j, matrix.columns) row(matrix, i)[j] = *(const double *)(data + i * down + j * across);
+    return matrix;
+}
+
+double *read_vector(Arena *arena, PyObject *array, int count) { return read_matrix(arena, array, count, 1).at; }
+
+int *read_indices(Arena *arena, PyObject *object, int below, int *count) {
+    PyArrayObject *array = array_of(arena, object, NPY_INTP);
+    if (PyArray_NDIM(array) != 1) refuse(arena, "Expected a vector of indices.");
+    int *indices = NEW(arena, int, *count = (int)PyArray_DIM(array, 0));
+    EACH(i, *count) {
+        npy_intp index = *(npy_intp *)PyArray_GETPTR1(array, i);
+        if (index < 0 || index >= below) refuse(arena, "An index is out of range.");
+        indices[i] = (int)index;
+    }
+    return indices;
+}
+
+static PyObject *new_array(int axes, Matrix matrix) {
+    npy_intp shape[] = {axes == 2 ? matrix.rows : matrix.columns, matrix.columns};
+    PyObject *array = PyArray_SimpleNew(axes, shape, NPY_DOUBLE);
+    if (array) EACH(i, matrix.rows) {
+        double *data = PyArray_DATA((PyArrayObject *)array);
+        memcpy(data + (size_t)i * matrix.columns, row(matrix, i), sizeof(double) * matrix.columns);
+    }
+    return array;
+}
+
+PyObject *new_matrix(Matrix matrix) { return new_array(2, matrix); }
+PyObject *new_vector(const double *values, int count) { return new_array(1, (Matrix){(double *)values, 1, count, count}); }

@@ -1,0 +1,42 @@
+/* What the files that talk to Python share. */
+#ifndef QPCOOP_BRIDGE_H
+#define QPCOOP_BRIDGE_H
+
+#define Py_LIMITED_API 0x030B0000
+#define NPY_NO_DEPRECATED_API NPY_2_0_API_VERSION
+#define PY_ARRAY_UNIQUE_SYMBOL qpcoop_array_api
+#ifndef QPCOOP_MODULE
+#define NO_IMPORT_ARRAY
+#endif
+#include <Python.h>
+#include <numpy/arrayobject.h>
+
+#include "kernel.h"
+
+/* The attributes that are read from Python objects, interned once. */
+#define ATTRIBUTES(X) \
+    X(matrix) X(lower) X(upper) X(weight) X(_curvature) X(_fixed) X(quantity) X(task) X(gain) X(dt) \
+    X(jacobian) X(value) X(rate) X(_box) X(_scale) X(_curved) X(homogeneous)
+#define DECLARE(name) extern PyObject *name##_name;
+ATTRIBUTES(DECLARE)
+
+/* arrays.c. A reader that meets something unexpected sets an exception and jumps out of the call. */
+typedef PyObject *(*Body)(Arena *arena, PyObject *const *arguments);
+PyObject *guarded(Body body, int expected, PyObject *const *arguments, Py_ssize_t given);
+_Noreturn void refuse(Arena *arena, const char *why);
+PyObject *attribute(Arena *arena, PyObject *object, PyObject *name);
+double read_number(Arena *arena, PyObject *number);
+Matrix read_matrix(Arena *arena, PyObject *array, int rows, int columns);
+double *read_vector(Arena *arena, PyObject *array, int count);
+int *read_indices(Arena *arena, PyObject *array, int below, int *count);
+PyObject *new_matrix(Matrix matrix);
+PyObject *new_vector(const double *values, int count);
+
+/* blocks.c */
+typedef struct { double *lower, *upper, tolerance; bool outside, unsound; } Limits;
+Rows read_blocks(Arena *arena, PyObject *blocks, bool are_terms, int size, Limits *limits, bool hard);
+
+/* solving.c */
+PyObject *solve(Arena *arena, PyObject *const *arguments);
+
+#endif

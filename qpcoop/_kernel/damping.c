@@ -1,0 +1,80 @@
+/* Twin of cascade/_damping.py. An SVD is taken only where a cheaper bound does not settle it. */
+#include "kernel.h"
+
+/* Rows that are the left singular vectors of the weighted equalities, times their singular values. */
+static Matrix principal_directions(const Level *level) {
+    Matrix directions = zeros(level->freedom->arena, level->rotation.rank, level->equalities);
+    EACH(k, directions.rows) EACH(i, directions.columns) row(directions, k)[i] = level->weight[i] * row(level->reach, i)[k];
+    orthogonalise(directions, (Matrix){0});
+    return directions;
+}
+
+/* Whether independent equalities are met with multipliers so small that no direction is weak. */
+static bool surely_strong(const Level *level) {
+    int rank = level->rotation.rank;
+    const int *order = level->rotation.order;
+    if (rank < level->equalities) return false;
+    double *y = NEW(level->freedom->arena, double, rank), square = 0;
+    solve_triangle(level->freedom->arena, level->reach, level->rotation, NULL, level->wanted, y);
+    for (int k = rank; k--;) {
+        const double *entries = row(level->reach, order[k]);
+        double multiplier = y[k] / entries[k], weighted = multiplier / level->weight[order[k]];
+        add_scaled(y, -multiplier, entries, k);
+        square += weighted * weighted;
+    }
+    return level->curvature * sqrt(square) <= 1;
+}
+
+void damp_weak_directions(const Level *level, double *damping) {
+    if (level->curvature == 0 || surely_strong(level)) return;
+    int count = level->equalities;
+    Matrix directions = principal_directions(level);
+    double *demand = NEW(level->freedom->arena, double, count);
+    EACH(i, count) demand[i] = level->weight[i] * level->wanted[i];
+    double *surplus = duplicate(level->freedom->arena, demand, count);
+    EACH(k, directions.rows) {
+        const double *direction = row(directions, k);
+        double square = dot(direction, direction, count), value = sqrt(square), worthwhile = square / level->curvature;
+        if (value > 0) add_scaled(surplus, -clip(dot(direction, demand, count) / value, -worthwhile, worthwhile) / value, direction, count);
+    }
+    EACH(i, count) add_scaled(damping, fabs(surplus[i]) * level->weight[i], row(level->bend, i), level->bend.columns);
+}
+
+/* For the slack at x, less what the equalities have at `unconstrained_x` if that is given. */
+void damp_slack(const Level *level, const double *x, const double *unconstrained_x, double *damping) {
+    EACH(i, level->count) {
+        double slack = slack_of(level, i, x);
+        if (unconstrained_x && i < level->equalities) slack -= slack_of(level, i, unconstrained_x);
+        add_scaled(damping, fabs(level->weight[i] * level->weight[i] * slack), row(level->bend, i), level->bend.columns);
+    }
+}
+
+void damp_for_rows_above(const Level *level, Answer answer, double *damping) {
+    const Freedom *freedom = level->freedom;
+    Arena *arena = freedom->arena;
+    int size = freedom->size, count = freedom->held_count;
+    if (!count) return;
+    double *force = NEW(arena, double, size), *own = NEW(arena, double, size), *raw = NEW(arena, double, size);
+    EACH(i, level->count) add_scaled(force, level->weight[i] * level->weight[i] * slack_of(level, i, answer.x), row(level->matrix, i), size);
+    if (largest(force, size) < RANK_TOLERANCE) return;
+    if (answer.multipliers) EACH(i, freedom->inequality_count) count += answer.multipliers[i] > 0;
+    Matrix bearing = zeros(arena, size, count);
+    count = 0;
+    for (; count < freedom->held_count; count++) EACH(j, size) row(bearing, j)[count] = freedom->held[count].row[j];
+    if (answer.multipliers) EACH(i, freedom->inequality_count) if (answer.multipliers[i] > 0) {
+        EACH(j, size) row(bearing, j)[count] = freedom->inequalities[i].row[j];
+        count++;
+    }
+    double *multipliers = NEW(arena, double, count);
+    least_squares(arena, bearing, force, RANK_TOLERANCE, multipliers);
+    EACH(i, freedom->held_count) if (freedom->held[i].bend) add_scaled(raw, fabs(multipliers[i]), freedom->held[i].bend, size);
+    if (largest(raw, size) == 0) return;
+    Matrix directions = principal_directions(level);
+    double stiffness = directions.rows ? INFINITY : 0, heaviest = largest(level->weight, level->count);
+    EACH(k, directions.rows) stiffness = smaller(stiffness, dot(row(directions, k), row(directions, k), directions.columns));
+    EACH(i, level->count) EACH(j, size) {
+        double entry = level->weight[i] * row(level->matrix, i)[j];
+        own[j] += entry * entry;
+    }
+    EACH(j, size) damping[j] += clip(raw[j] - smaller(stiffness, own[j]) / 2, 0, STOPPING * heaviest * heaviest);
+}

@@ -1,0 +1,122 @@
+/* The compiled twin of qpcoop's hot path. Each file names the Python code that it mirrors, where
+ * the reasons are. Matrices are dense and row-major. */
+#ifndef QPCOOP_KERNEL_H
+#define QPCOOP_KERNEL_H
+
+#include <math.h>
+#include <setjmp.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <string.h>
+
+#define RANK_TOLERANCE 1e-10
+#define FEASIBILITY 1e-11
+#define EACH(index, count) for (int index = 0; index < (count); index++)
+
+/* arena.c: scratch memory that is released all at once. Jumps to `exhausted` if there is none. */
+typedef struct Chunk Chunk;
+typedef struct { Chunk *chunk; char *next, *end; } Mark;
+typedef struct { Mark top; jmp_buf exhausted; } Arena;
+void *take(Arena *arena, size_t bytes);
+void release(Arena *arena, Mark mark);
+#define NEW(arena, type, count) ((type *)take(arena, sizeof(type) * (size_t)(count)))
+
+typedef struct { double *at; int rows, columns, stride; } Matrix;
+static inline double *row(Matrix matrix, int index) { return matrix.at + (size_t)index * matrix.stride; }
+static inline double larger(double a, double b) { return a > b ? a : b; }
+static inline double smaller(double a, double b) { return a < b ? a : b; }
+static inline double clip(double value, double lower, double upper) {
+    return smaller(larger(value, lower), upper);
+}
+static inline double dot(const double *a, const double *b, int count) {
+    double even = 0, odd = 0;
+    int i = 0;
+    for (; i + 1 < count; i += 2) even += a[i] * b[i], odd += a[i + 1] * b[i + 1];
+    return even + odd + (i < count ? a[i] * b[i] : 0);
+}
+static inline void add_scaled(double *to, double factor, const double *from, int count) {
+    if (factor != 0) EACH(i, count) to[i] += factor * from[i];
+}
+static inline double largest(const double *values, int count) {
+    double most = 0;
+    EACH(i, count) most = larger(most, fabs(values[i]));
+    return most;
+}
+
+/* linalg.c */
+typedef struct { int rank, *order; Matrix reflectors; } Rotation;
+Matrix zeros(Arena *arena, int rows, int columns);
+Matrix copy_of(Arena *arena, Matrix matrix);
+double *duplicate(Arena *arena, const double *values, int count);
+void project(const double *vector, Matrix basis, double *projected);
+Rotation triangulate(Arena *arena, Matrix matrix, double tolerance);
+void rotate(Rotation rotation, double *vector);
+void unrotate(Rotation rotation, double *vector);
+void solve_triangle(Arena *arena, Matrix reach, Rotation rotation, const double *weight,
+                    const double *target, double *solution);
+void least_squares(Arena *arena, Matrix matrix, const double *target, double cutoff, double *solution);
+void orthogonalise(Matrix vectors, Matrix companions);
+
+/* qp.c */
+typedef struct { Matrix cost, normals; double *target, *room, *start; } QP;
+bool finish(Arena *arena, const QP *qp, const bool *active, int most_steps, double *y, double *multipliers);
+
+/* freedom.c and level.c */
+typedef struct { Matrix matrix; double *lower, *upper, *weight, *curvature; } Rows;
+typedef struct { const double *row; double sign, offset; } Inequality;
+typedef struct { const double *row, *bend; } Held;
+typedef struct {
+    Arena *arena;
+    int size, inequality_count, held_count;
+    double *x;
+    Matrix basis;
+    Inequality *inequalities;
+    Held *held;
+} Freedom;
+void hold(Freedom *freedom, const Held *rows, int count);
+void confine(Freedom *freedom, const double *unit_row, double lower, double upper);
+bool admits(const Freedom *freedom, const double *x);
+static inline bool is_bound(double offset) { return offset < 1e11; }
+
+/* Solves a QP for the step of the cascade called `slot`. */
+typedef struct Backend Backend;
+struct Backend {
+    bool (*solve)(Backend *self, Arena *arena, const QP *qp, int slot, double *y, double *multipliers);
+};
+enum { RECOVERY_SLOT = -1, FALLBACK_SLOT = -2 };
+
+typedef struct { double *x, *multipliers; bool *active; } Answer;
+typedef struct {
+    Freedom *freedom;
+    int count, equalities; /* The equalities come first. */
+    Matrix matrix, bend, reach;
+    double *lower, *upper, *weight, *wanted, curvature;
+    Rotation rotation;
+} Level;
+Level make_level(Rows rows, Freedom *freedom);
+double slack_of(const Level *level, int index, const double *x);
+double *unconstrained(const Level *level, const double *damping);
+bool solve_level(const Level *level, Backend *backend, int slot, const double *damping, double *start,
+                 const bool *guess, Answer *answer);
+void commit(const Level *level, Answer answer, bool damped);
+
+/* damping.c: each adds to `damping`. */
+void damp_weak_directions(const Level *level, double *damping);
+void damp_slack(const Level *level, const double *x, const double *unconstrained_x, double *damping);
+void damp_for_rows_above(const Level *level, Answer answer, double *damping);
+#define STOPPING 1e4
+
+/* cascade.c: returns the level that failed, or -1. `inherited` has a row per level and one more. */
+int solve_cascade(Arena *arena, Backend *backend, const Rows *levels, int level_count, Rows hard,
+                  const double *lower, const double *upper, const double *damping, Matrix inherited,
+                  double *x);
+
+/* spatial.c: poses are 4x4. */
+void displacement(const double *start, const double *end, double *twist);
+void turn_error_jacobian(const double *turn, Matrix jacobian);
+void shift(Matrix jacobian, const double *lever);
+bool is_rigid(const double *pose);
+double manipulability(Arena *arena, Matrix jacobian, const int *rows, int row_count, const int *columns,
+                      Matrix carried, double *gradient);
+
+#endif

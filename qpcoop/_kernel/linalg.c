@@ -1,0 +1,136 @@
+/* Twin of cascade/_linalg.py. Pivoted reflections stand in for the SVD, at a tenth of its cost. */
+#include "kernel.h"
+
+Matrix zeros(Arena *arena, int rows, int columns) {
+    return (Matrix){NEW(arena, double, (size_t)rows * columns), rows, columns, columns};
+}
+
+Matrix copy_of(Arena *arena, Matrix matrix) {
+    Matrix copy = zeros(arena, matrix.rows, matrix.columns);
+    EACH(i, matrix.rows) memcpy(row(copy, i), row(matrix, i), sizeof(double) * matrix.columns);
+    return copy;
+}
+
+double *duplicate(Arena *arena, const double *values, int count) {
+    return memcpy(NEW(arena, double, count), values, sizeof(double) * count);
+}
+
+/* Adds vector @ basis to `projected`. */
+void project(const double *vector, Matrix basis, double *projected) {
+    EACH(i, basis.rows) add_scaled(projected, vector[i], row(basis, i), basis.columns);
+}
+
+static inline void reflect(const double *mirror, double *vector, int count) {
+    add_scaled(vector, -dot(mirror, vector, count), mirror, count);
+}
+
+/* Turns the columns so that the rows, taken in `order`, are lower triangular and end at `rank`. */
+Rotation triangulate(Arena *arena, Matrix matrix, double tolerance) {
+    int rows = matrix.rows, columns = matrix.columns, most = rows < columns ? rows : columns;
+    Rotation result = {0, NEW(arena, int, rows), zeros(arena, most, columns)};
+    int *order = result.order, k = 0;
+    EACH(i, rows) order[i] = i;
+    for (; k < most; k++) {
+        int width = columns - k, best = k;
+        double square = -1;
+        for (int i = k; i < rows; i++) {
+            const double *rest = row(matrix, order[i]) + k;
+            double candidate = dot(rest, rest, width);
+            if (candidate > square) square = candidate, best = i;
+        }
+        if (!(sqrt(square) > tolerance)) break;
+        int chosen = order[best];
+        order[best] = order[k], order[k] = chosen;
+        double *pivot = row(matrix, chosen) + k, *mirror = row(result.reflectors, k) + k;
+        double length = copysign(sqrt(square), pivot[0]);
+        pivot[0] += length;
+        double scale = 1 / sqrt(length * pivot[0]);
+        EACH(j, width) mirror[j] = pivot[j] * scale, pivot[j] = 0;
+        pivot[0] = -length;
+        for (int i = k + 1; i < rows; i++) reflect(mirror, row(matrix, order[i]) + k, width);
+    }
+    for (int i = k; i < rows; i++) memset(row(matrix, order[i]) + k, 0, sizeof(double) * (columns - k));
+    result.rank = k;
+    return result;
+}
+
+void rotate(Rotation rotation, double *vector) {
+    Matrix mirrors = rotation.reflectors;
+    EACH(k, rotation.rank) reflect(row(mirrors, k) + k, vector + k, mirrors.columns - k);
+}
+
+void unrotate(Rotation rotation, double *vector) {
+    Matrix mirrors = rotation.reflectors;
+    for (int k = rotation.rank; k--;) reflect(row(mirrors, k) + k, vector + k, mirrors.columns - k);
+}
+
+/* Least squares on triangulated rows, for the first `rank` unknowns. `weight` may be NULL. */
+void solve_triangle(Arena *arena, Matrix reach, Rotation rotation, const double *weight,
+                    const double *target, double *solution) {
+    Mark mark = arena->top;
+    int rank = rotation.rank, rows = reach.rows;
+    Matrix work = zeros(arena, rows, rank + 1); /* The target, then the row. */
+    double *sum = NEW(arena, double, rank + 1);
+    EACH(i, rows) {
+        int source = rotation.order[i];
+        double factor = weight && rows > rank ? weight[source] : 1;
+        row(work, i)[0] = factor * target[source];
+        add_scaled(row(work, i) + 1, factor, row(reach, source), rank);
+    }
+    /* Fold the dependent rows into the triangle, last column first. */
+    for (int k = rank; k > 0 && rows > rank; k--) {
+        double *pivot = row(work, k - 1), square = 0;
+        for (int i = rank; i < rows; i++) square += row(work, i)[k] * row(work, i)[k];
+        if (square == 0) continue;
+        double length = copysign(sqrt(square + pivot[k] * pivot[k]), pivot[k]), head = pivot[k] + length;
+        EACH(j, k) sum[j] = head * pivot[j];
+        for (int i = rank; i < rows; i++) add_scaled(sum, row(work, i)[k], row(work, i), k);
+        double scale = -1 / (length * head);
+        add_scaled(pivot, scale * head, sum, k);
+        for (int i = rank; i < rows; i++) add_scaled(row(work, i), scale * row(work, i)[k], sum, k);
+        pivot[k] = -length;
+    }
+    EACH(k, rank) solution[k] = (row(work, k)[0] - dot(row(work, k) + 1, solution, k)) / row(work, k)[k + 1];
+    release(arena, mark);
+}
+
+/* Overwrites `matrix`. */
+void least_squares(Arena *arena, Matrix matrix, const double *target, double cutoff, double *solution) {
+    Mark mark = arena->top;
+    double square = 0;
+    EACH(i, matrix.rows) square = larger(square, dot(row(matrix, i), row(matrix, i), matrix.columns));
+    Rotation rotation = triangulate(arena, matrix, cutoff * sqrt(square));
+    memset(solution, 0, sizeof(double) * matrix.columns);
+    solve_triangle(arena, matrix, rotation, NULL, target, solution);
+    unrotate(rotation, solution);
+    release(arena, mark);
+}
+
+static void mix(double *first, double *second, double cosine, double sine, int count) {
+    EACH(i, count) {
+        double kept = first[i];
+        first[i] = cosine * kept - sine * second[i];
+        second[i] = sine * kept + cosine * second[i];
+    }
+}
+
+/* Jacobi's SVD: turns pairs of rows until all are orthogonal, and `companions` alike. The rows'
+ * lengths are then the singular values. */
+void orthogonalise(Matrix vectors, Matrix companions) {
+    int count = vectors.columns;
+    bool turned = true;
+    for (int sweep = 0; turned && sweep < 40; sweep++) {
+        turned = false;
+        EACH(i, vectors.rows) EACH(j, i) {
+            double *a = row(vectors, i), *b = row(vectors, j);
+            double aa = dot(a, a, count), bb = dot(b, b, count), ab = dot(a, b, count);
+            if (ab * ab <= 1e-24 * aa * bb) continue;
+            double ratio = (bb - aa) / (2 * ab);
+            double tangent = copysign(1, ratio) / (fabs(ratio) + sqrt(1 + ratio * ratio));
+            double cosine = 1 / sqrt(1 + tangent * tangent);
+            mix(a, b, cosine, cosine * tangent, count);
+            if (companions.at) mix(row(companions, i), row(companions, j), cosine, cosine * tangent, companions.columns);
+            turned = true;
+        }
+    }
+}

@@ -1,0 +1,83 @@
+/* The extension module. Each function takes the arguments of its Python twin. */
+#define QPCOOP_MODULE
+#include "bridge.h"
+
+#define DEFINE(name) PyObject *name##_name;
+ATTRIBUTES(DEFINE)
+
+static double *read_pose(Arena *arena, PyObject *pose) {
+    PyObject *matrix = PyObject_GetAttr(pose, homogeneous_name);
+    if (!matrix) refuse(arena, "");
+    double *entries = read_matrix(arena, matrix, 4, 4).at;
+    Py_DECREF(matrix);
+    return entries;
+}
+
+static PyObject *displacement_of(Arena *arena, PyObject *const *arguments) {
+    double twist[6];
+    displacement(read_pose(arena, arguments[0]), read_pose(arena, arguments[1]), twist);
+    return new_vector(twist, 6);
+}
+
+static PyObject *pose_error_of(Arena *arena, PyObject *const *arguments) {
+    double error[6];
+    Matrix jacobian = read_matrix(arena, arguments[2], 6, -1);
+    displacement(read_pose(arena, arguments[1]), read_pose(arena, arguments[0]), error);
+    turn_error_jacobian(error + 3, jacobian);
+    return Py_BuildValue("NN", new_vector(error, 6), new_matrix(jacobian));
+}
+
+static PyObject *shifted_of(Arena *arena, PyObject *const *arguments) {
+    Matrix jacobian = read_matrix(arena, arguments[0], 6, -1);
+    shift(jacobian, read_vector(arena, arguments[1], 3));
+    return new_matrix(jacobian);
+}
+
+static PyObject *cross_of(Arena *arena, PyObject *const *arguments) {
+    double *first = read_vector(arena, arguments[0], 3), twist[6] = {0, 0, 0, first[0], first[1], first[2]};
+    shift((Matrix){twist, 6, 1, 1}, read_vector(arena, arguments[1], 3));
+    return new_vector(twist, 3);
+}
+
+static PyObject *is_rigid_of(Arena *arena, PyObject *const *arguments) {
+    return PyBool_FromLong(is_rigid(read_matrix(arena, arguments[0], 4, 4).at));
+}
+
+static PyObject *manipulability_of(Arena *arena, PyObject *const *arguments) {
+    Matrix jacobian = read_matrix(arena, arguments[0], 6, -1);
+    int row_count, column_count, *rows = read_indices(arena, arguments[1], 6, &row_count);
+    int *columns = read_indices(arena, arguments[2], jacobian.columns, &column_count);
+    Matrix carried = read_matrix(arena, arguments[3], column_count, jacobian.columns);
+    double *gradient = NEW(arena, double, jacobian.columns);
+    double value = manipulability(arena, jacobian, rows, row_count, columns, carried, gradient);
+    return Py_BuildValue("dN", value, new_vector(gradient, jacobian.columns));
+}
+
+static PyObject *least_squares_of(Arena *arena, PyObject *const *arguments) {
+    Matrix matrix = read_matrix(arena, arguments[0], -1, -1);
+    double *solution = NEW(arena, double, matrix.columns);
+    least_squares(arena, matrix, read_vector(arena, arguments[1], matrix.rows), read_number(arena, arguments[2]), solution);
+    return new_vector(solution, matrix.columns);
+}
+
+#define FUNCTIONS(X) \
+    X(solve, solve, 12) X(displacement, displacement_of, 2) X(pose_error, pose_error_of, 3) \
+    X(shifted, shifted_of, 2) X(cross, cross_of, 2) X(is_rigid, is_rigid_of, 1) \
+    X(manipulability, manipulability_of, 4) X(least_squares, least_squares_of, 3)
+#define ENTRY(name, body, count) \
+    static PyObject *call_##name(PyObject *module, PyObject *const *arguments, Py_ssize_t given) { \
+        (void)module; \
+        return guarded(body, count, arguments, given); \
+    }
+FUNCTIONS(ENTRY)
+
+#define METHOD(name, body, count) {#name, (PyCFunction)(void (*)(void))call_##name, METH_FASTCALL, NULL},
+static PyMethodDef methods[] = {FUNCTIONS(METHOD){NULL, NULL, 0, NULL}};
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_size = -1, .m_methods = methods};
+
+PyMODINIT_FUNC PyInit__native(void) {
+    import_array();
+#define INTERN(name) if (!(name##_name = PyUnicode_InternFromString(#name))) return NULL;
+    ATTRIBUTES(INTERN)
+    return PyModule_Create(&definition);
+}

@@ -1,0 +1,154 @@
+/* Twin of cascade/_qp.py. */
+#include "kernel.h"
+
+#define TIGHT 1e-9
+#define STATIONARY 1e-12
+
+static double spare(const QP *qp, int index, const double *y) {
+    return qp->room[index] - dot(row(qp->normals, index), y, qp->normals.columns);
+}
+
+static void step_to_face_minimum(Arena *arena, const QP *qp, const double *y, const bool *face,
+                                 double scale, double *step) {
+    Mark mark = arena->top;
+    int size = qp->cost.columns, count = 0;
+    EACH(i, qp->normals.rows) count += face[i];
+    Matrix normals = zeros(arena, count, size), cost = zeros(arena, qp->cost.rows, size);
+    double *distance = NEW(arena, double, count), *error = NEW(arena, double, cost.rows);
+    count = 0;
+    EACH(i, qp->normals.rows) if (face[i]) {
+        double gap = spare(qp, i, y);
+        distance[count] = fabs(gap) <= TIGHT ? 0 : gap;
+        memcpy(row(normals, count++), row(qp->normals, i), sizeof(double) * size);
+    }
+    Rotation rotation = triangulate(arena, normals, RANK_TOLERANCE);
+    int rank = rotation.rank, free = size - rank, moving = 0;
+    double most = 0;
+    memset(step, 0, sizeof(double) * size);
+    solve_triangle(arena, normals, rotation, NULL, distance, step);
+    EACH(i, cost.rows) {
+        const double *whole = row(qp->cost, i);
+        double *turned = memcpy(row(cost, moving), whole, sizeof(double) * size);
+        rotate(rotation, turned);
+        if (dot(turned + rank, turned + rank, free) > RANK_TOLERANCE * RANK_TOLERANCE * dot(whole, whole, size)) {
+            error[moving++] = qp->target[i] - dot(whole, y, size) - dot(turned, step, rank);
+            most = larger(most, largest(turned + rank, free));
+        }
+    }
+    if (moving) {
+        Matrix along = {cost.at + rank, moving, free, size};
+        least_squares(arena, along, error, smaller(STATIONARY * scale / most, 0.5), step + rank);
+    }
+    unrotate(rotation, step);
+    release(arena, mark);
+}
+
+/* Moves y along the step as far as is feasible, and returns the row that cuts it short, or -1. */
+static int advance(const QP *qp, double *y, const double *step) {
+    int blocker = -1, size = qp->normals.columns;
+    double fraction = 1;
+    EACH(i, qp->normals.rows) {
+        double approach = dot(row(qp->normals, i), step, size);
+        if (approach <= FEASIBILITY) continue;
+        double room = larger(spare(qp, i, y), 0);
+        if (approach > room + FEASIBILITY && room / approach < fraction) fraction = room / approach, blocker = i;
+    }
+    add_scaled(y, fraction, step, size);
+    return blocker;
+}
+
+/* The multipliers of the chosen rows that best bear the gradient, of either sign. */
+static void bear(Arena *arena, Matrix normals, const bool *chosen, const double *pull, double *multipliers) {
+    Mark mark = arena->top;
+    int count = 0, k = 0;
+    EACH(i, normals.rows) count += chosen[i];
+    Matrix columns = zeros(arena, normals.columns, count);
+    double *solution = NEW(arena, double, count);
+    EACH(i, normals.rows) if (chosen[i]) {
+        EACH(j, normals.columns) row(columns, j)[k] = row(normals, i)[j];
+        k++;
+    }
+    least_squares(arena, columns, pull, 1e-13, solution);
+    k = 0;
+    EACH(i, normals.rows) multipliers[i] = chosen[i] ? solution[k++] : 0;
+    release(arena, mark);
+}
+
+/* Lawson and Hanson's non-negative least squares over the tight rows, starting from the face.
+ * `descent` comes in as minus the gradient. */
+static void split_gradient(Arena *arena, Matrix normals, const bool *tight, const bool *face,
+                           double *multipliers, double *descent) {
+    int count = normals.rows, size = normals.columns, entering = -1;
+    double *pull = duplicate(arena, descent, size), *trial = NEW(arena, double, count);
+    bool *bearing = NEW(arena, bool, count), *barred = NEW(arena, bool, count);
+    EACH(i, count) bearing[i] = tight[i] && face[i], multipliers[i] = 0;
+    EACH(pass, 10 + 6 * count) {
+        bear(arena, normals, bearing, pull, trial);
+        int leaving = -1;
+        double fraction = 2;
+        EACH(i, count) if (bearing[i] && trial[i] <= 0) {
+            double reach = multipliers[i] > 0 ? multipliers[i] / (multipliers[i] - trial[i]) : 0;
+            if (reach < fraction) fraction = reach, leaving = i;
+        }
+        if (leaving >= 0) {
+            EACH(i, count) multipliers[i] = larger(0, multipliers[i] + fraction * (trial[i] - multipliers[i]));
+            multipliers[leaving] = 0, bearing[leaving] = false;
+            barred[leaving] = leaving == entering && fraction == 0;
+            continue;
+        }
+        memcpy(multipliers, trial, sizeof(double) * count);
+        memcpy(descent, pull, sizeof(double) * size);
+        EACH(i, count) add_scaled(descent, -multipliers[i], row(normals, i), size);
+        double most = 1e-15 * largest(pull, size);
+        entering = -1;
+        EACH(i, count) if (tight[i] && !bearing[i] && !barred[i]) {
+            double push = dot(row(normals, i), descent, size);
+            if (push > most) most = push, entering = i;
+        }
+        if (entering < 0) return;
+        bearing[entering] = true;
+    }
+}
+
+static double square_of_product(Matrix matrix, const double *vector, double *largest_entry) {
+    double sum = 0;
+    *largest_entry = 0;
+    EACH(i, matrix.rows) {
+        double entry = dot(row(matrix, i), vector, matrix.columns);
+        sum += entry * entry, *largest_entry = larger(*largest_entry, fabs(entry));
+    }
+    return sum;
+}
+
+bool finish(Arena *arena, const QP *qp, const bool *active, int most_steps, double *y, double *multipliers) {
+    int size = qp->cost.columns, count = qp->normals.rows;
+    bool *face = memcpy(NEW(arena, bool, count), active, count), *tight = NEW(arena, bool, count);
+    double *step = NEW(arena, double, size), *descent = NEW(arena, double, size), scale = 0, gain;
+    EACH(i, qp->cost.rows) scale = larger(scale, largest(row(qp->cost, i), size));
+    memcpy(y, qp->start, sizeof(double) * size);
+    Mark mark = arena->top;
+    EACH(iteration, most_steps ? most_steps : 20 + 4 * size) {
+        release(arena, mark);
+        step_to_face_minimum(arena, qp, y, face, scale, step);
+        int blocker = advance(qp, y, step);
+        EACH(i, count) tight[i] = spare(qp, i, y) <= TIGHT;
+        if (blocker >= 0) {
+            if (face[blocker]) memcpy(face, tight, count);
+            face[blocker] = true;
+            continue;
+        }
+        memset(descent, 0, sizeof(double) * size);
+        EACH(i, qp->cost.rows) add_scaled(descent, qp->target[i] - dot(row(qp->cost, i), y, size), row(qp->cost, i), size);
+        split_gradient(arena, qp->normals, tight, face, multipliers, descent);
+        double rounding = scale * (scale * largest(y, size) + largest(qp->target, qp->cost.rows));
+        if (largest(descent, size) <= 1e-2 * STATIONARY * rounding) return true;
+        EACH(i, count) face[i] = multipliers[i] > 0;
+        step_to_face_minimum(arena, qp, y, face, scale, step);
+        square_of_product(qp->cost, step, &gain);
+        if (gain <= 1e2 * STATIONARY * rounding / scale) return true;
+        double length = dot(descent, descent, size) / larger(square_of_product(qp->cost, descent, &gain), 1e-300);
+        EACH(i, size) step[i] = length * descent[i];
+        advance(qp, y, step);
+    }
+    return false;
+}

@@ -1,0 +1,103 @@
+"""The compiled kernel against the Python code that it mirrors."""
+
+import numpy as np
+import pinocchio as pin
+import pytest
+from cascades import random_cascade
+from loops import near_home
+
+import qpcoop as qc
+from qpcoop import _kernel
+
+pytestmark = pytest.mark.skipif(_kernel.native is None, reason="the kernel was not built")
+
+
+def random_pose(rng, angle=None):
+    axis = rng.normal(size=3)
+    turn = axis / np.linalg.norm(axis) * (rng.uniform(0, 3.1) if angle is None else angle)
+    return pin.SE3(pin.exp3(turn), rng.normal(size=3))
+
+
+def arguments_of(name, rng):
+    jacobian, pose = rng.normal(size=(6, 9)), random_pose(rng)
+    other = random_pose(rng, rng.choice([0.0, 1e-5, 1.0, 3.14])) * pose
+    rows, columns = (rng.permutation(n)[: rng.integers(1, n + 1)] for n in (6, 9))
+    rank_deficient = rng.normal(size=(rng.integers(1, 9), 3)) @ rng.normal(
+        size=(3, rng.integers(1, 9))
+    )
+    return {
+        "displacement": (pose, other),
+        "pose_error": (pose, other, jacobian),
+        "shifted": (np.asfortranarray(jacobian), rng.normal(size=3)),
+        "cross": (jacobian[:3, 0], jacobian[3:, 1]),
+        "is_rigid": (pose.homogeneous * rng.choice([1, 1, -1, 1.01, np.nan], size=4),),
+        "manipulability": (jacobian, rows, columns, rng.integers(2, size=(len(columns), 9)) * 1.0),
+        "least_squares": (rank_deficient, rng.normal(size=len(rank_deficient)), 1e-10),
+    }[name]
+
+
+def flat(result):
+    return np.concatenate(
+        [np.ravel(part) for part in (result if isinstance(result, tuple) else [result])]
+    )
+
+
+@pytest.mark.parametrize("name", _kernel.PLAIN)
+def test_a_function_agrees_with_its_twin(name, rng):
+    for _ in range(200):
+        arguments = arguments_of(name, rng)
+        expected = flat(_kernel.PLAIN[name](*arguments))
+        np.testing.assert_allclose(
+            flat(getattr(_kernel.native, name)(*arguments)), expected, rtol=1e-7, atol=1e-8
+        )
+
+
+def plainly(monkeypatch, work):
+    with monkeypatch.context() as patch:
+        patch.setattr(_kernel, "native", None)
+        return work()
+
+
+def test_cascades_agree(monkeypatch, solver):
+    for seed in range(400):
+        levels, hard = random_cascade(seed)
+        hard = [hard, levels[0]] if seed % 3 == 0 else hard
+
+        def solve(levels=levels, hard=hard, seed=seed):
+            return qc.solve_cascade(levels, hard, solver, damping=0.1 * (seed % 5 == 0))
+
+        native, plain = solve(), plainly(monkeypatch, solve)
+        assert (native.status, native.violated) == (plain.status, plain.violated)
+        assert native.x == pytest.approx(plain.x, abs=1e-6), seed
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("kind", [qc.Controller, qc.AccelerationController])
+def test_controllers_agree_tick_by_tick(monkeypatch, youbot, kind, seed):
+    """Through recoveries, saturation, margins and damping, on the same states."""
+    rng = np.random.default_rng(seed)
+    q, velocity = near_home(youbot, rng, 1.2), np.zeros(8)
+    ball = qc.Sphere(0.2, rng.uniform(-0.6, 0.6, 3), velocity=(0.05, 0, 0))
+    hard = [
+        qc.JointLimits(margin=0.3),
+        qc.HeightLimit("tool", 0.2, 0.5),
+        qc.BaseDistance(ball, 0.3),
+    ]
+    levels = [
+        [qc.ManipulabilityLimit("tool", 0.01)],
+        [qc.PoseTask("tool", random_pose(rng), weight=[1, 1, 1, 0.3, 0.3, 0.3])],
+        [qc.PostureTask(margin=0.1)],
+    ]
+    native, plain = (kind(youbot, hard, levels, 0.01, "daqp") for _ in range(2))
+    for _ in range(60):
+        step = native.step(q, velocity)
+        expected = plainly(monkeypatch, lambda q=q, velocity=velocity: plain.step(q, velocity))
+        assert (step.status, step.violated) == (expected.status, expected.violated)
+        assert step.velocity == pytest.approx(expected.velocity, abs=1e-5)
+        q, velocity = youbot.integrate(q, step.velocity, 0.01), step.velocity
+
+
+def test_the_kernel_refuses_arrays_of_another_shape_or_type():
+    for jacobian in np.zeros((5, 3)), np.zeros((6, 3), int), [[0.0]] * 6:
+        with pytest.raises(TypeError):
+            _kernel.native.shifted(jacobian, np.zeros(3))
