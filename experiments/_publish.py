@@ -16,7 +16,9 @@ def publish_table(
     table = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
     print(table)
     slot = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    text, found = slot.subn(lambda match: match[1] + table + match[2], (DOCS / page).read_text(encoding="utf-8"))
+    text, found = slot.subn(
+        lambda match: match[1] + table + match[2], (DOCS / page).read_text(encoding="utf-8")
+    )
     if found != 1:
         raise LookupError(f"docs/{page} needs exactly one slot <!-- {name} -->.")
     (DOCS / page).write_text(text, encoding="utf-8")

@@ -11,9 +11,9 @@ import qpcoop as qc
 
 def weight_of_b_at_the_obstacle(log: Mapping[str, Any]) -> float:
     """Return b's mean weight while its base is within 10 cm of the keep-out zone and closing in."""
-    clearance = log["b/clearance"]
-    closing = slice(0, clearance.argmin())
-    return float(np.nanmean(log["b/weight"][closing][clearance[closing] < 0.1]))
+    clearance, weight = log["b/clearance"], log["b/weight"]
+    closing = (np.arange(len(weight)) < clearance.argmin()) & (clearance < 0.1)
+    return float(np.nanmean(weight[closing])) if closing.any() else np.nan
 
 
 def build(

@@ -8,5 +8,10 @@ import qpcoop as qc
 def build(solver: str = "osqp", duration: float = 28.0, policy: str = "safe") -> qc.Problem:
     obstacles = hemispheres((0.4, 1.5), (-0.4, 1.5), (1.7, 1.9))
     return carry_past(
-        obstacles, [*qc.checks.goal(GOAL), *qc.checks.grasp()], duration, solver, policy, level=False
+        obstacles,
+        [*qc.checks.goal(GOAL), *qc.checks.grasp()],
+        duration,
+        solver,
+        policy,
+        level=False,
     )

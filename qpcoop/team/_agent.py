@@ -30,8 +30,8 @@ _LOST_DIRECTION = 1e-6
 class Agent:
     """A robot that holds the team's object.
 
-    To propose, it solves `above`, then the reference's linear part, then its angular part. To act, it solves the agreed twist,
-    then `above`, then `below`. `hard` holds in both.
+    To propose, it solves `above`, then the reference's linear part, then its angular part. To act,
+    it solves the agreed twist, then `above`, then `below`. `hard` holds in both.
 
     Args:
         name: unique within the team.
@@ -120,7 +120,10 @@ class Agent:
         """Return what this agent would make of the reference twist alone."""
         self._travel.target = self._turn.target = reference
         asked = velocity_terms([self._travel, self._turn], self._state, self.dt)
-        levels = [*self._levels[: self._above], *([asked[:1], asked[1:]] if self._travel_first else [asked])]
+        levels = [
+            *self._levels[: self._above],
+            *([asked[:1], asked[1:]] if self._travel_first else [asked]),
+        ]
         pose, jacobian = self._state.locate(self.grasp)
         self._alone = self._proposer.solve(self._hard, levels)
         twist = jacobian @ self._alone.velocity

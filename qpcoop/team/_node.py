@@ -20,6 +20,7 @@ from qpcoop.team._team import COORDINATOR, Team
 from qpcoop.team._transport import Transport
 from qpcoop.team._wire import Statement
 
+_RUN_UP = 1.0
 _ZERO = np.zeros(6)
 _SILENCE = Statement(Proposal(_ZERO, 0.0, np.eye(6), pin.SE3.Identity()), _ZERO, _ZERO, 0.0, ())
 
@@ -124,7 +125,11 @@ class Node:
             heard.get(self._host) or heard.get(COORDINATOR),
         )
         if self.name == self._host or source is None:
-            reference = self._team.reference._asked(time - self._joined_at, pose)
+            # The others join a moment apart, and a start at full speed would leave one behind.
+            elapsed = time - self._joined_at
+            reference = min(1.0, (elapsed / _RUN_UP) ** 2) * self._team.reference._asked(
+                elapsed, pose
+            )
         else:
             reference = source.reference
         proposal = agent._propose(reference)

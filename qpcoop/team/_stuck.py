@@ -32,9 +32,13 @@ class Progress:
         self._since: float | None = None
 
     def stuck_since(self, time: float, reference: Array, twist: Array) -> float | None:
-        """Return when progress ended, once neither travel nor turn has had a twentieth of its demand for 2 s."""
+        """Return when progress ended, once neither travel nor turn has made any for a while."""
         halves = [(reference[half], twist[half]) for half in (slice(3), slice(3, 6))]
-        shares = [done @ asked / (asked @ asked) for asked, done in halves if asked @ asked > _LEAST_DEMAND**2]
+        shares = [
+            done @ asked / (asked @ asked)
+            for asked, done in halves
+            if asked @ asked > _LEAST_DEMAND**2
+        ]
         if not shares or max(shares) > _LEAST_PROGRESS:
             self._since = None
         elif self._since is None:

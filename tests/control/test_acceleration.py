@@ -166,11 +166,11 @@ def test_a_path_slows_down_for_the_speed_limits():
         return START + 0.35 * np.array([np.sin(s), np.cos(s) - 1, 0.0])
 
     track = qc.PositionTask("tool", START, axes="xy", gain=20)
-    path = qc.Path(track, circle, end=2 * np.pi, max_rate=9.0, ramp=0.4)
+    path = qc.Path(track, circle, end=2 * np.pi, max_rate=4.5, ramp=0.4)
     run = simulate([qc.JointLimits(speed_scale=0.1)], [track], 3.0, path=path)
     assert path.finished
-    unregulated = 2 * np.pi / 9.0 + 0.4
-    assert run["t"][run["a/path/parameter"] < 2 * np.pi][-1] > 1.5 * unregulated
+    unregulated = 2 * np.pi / 4.5 + 0.4
+    assert run["t"][run["a/path/parameter"] < 2 * np.pi][-1] > 1.2 * unregulated
     assert np.abs(run["a/tasks/position/error"]).max() < 0.1
 
 

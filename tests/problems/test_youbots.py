@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from youbots import assert_limits_hold, measure
 
 import qpcoop as qc
@@ -16,3 +17,33 @@ def test_b_leads_round_the_obstacle_and_the_bar_arrives(solver):
     assert run["a/weight"].max() < 0.51
     assert run["object/pose"][:, 0].min() < run["object/pose"][0, 0] - 0.1
     assert np.linalg.norm(np.diff(run["object/pose"][:, :3], axis=0), axis=1).max() <= 0.2001 * 0.01
+
+
+def test_at_the_gate_the_team_stops_whole_and_says_why():
+    problem = qc.load_scene("youbot-gate", solver="daqp")
+    run = qc.run(problem)
+    figures = measure(run, [(1.3, 1.5), (0.3, 1.5)])
+    assert run.passed
+    assert figures.gap <= 0.003
+    assert_limits_hold(figures)
+    assert "obstacles: base to sphere 0" in problem.controller.stuck.constraints["a"]
+    assert run.summary["events"][-1]["message"].startswith("stuck: a is held back by")
+
+
+def test_the_published_policy_breaks_a_limit_at_the_gate():
+    run = qc.run(qc.load_scene("youbot-gate", solver="daqp", policy="published"))
+    assert measure(run, [(1.3, 1.5), (0.3, 1.5)]).clearance < -0.01
+
+
+def test_the_team_gets_out_of_the_pocket(solver):
+    figures = measure(
+        qc.run(qc.load_scene("youbot-pocket", solver=solver)), [(0.4, 1.5), (-0.4, 1.5), (1.7, 1.9)]
+    )
+    assert figures.goal <= 0.005
+    assert figures.gap <= 0.002
+    assert_limits_hold(figures)
+
+
+@pytest.mark.parametrize("scene", ["arm-obstacle", "teleop", "mission", "four"])
+def test_the_scene_passes_its_checks(scene):
+    assert qc.run(qc.load_scene(f"youbot-{scene}", solver="daqp")).passed

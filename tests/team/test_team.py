@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+import qpcoop as qc
+
+
+def with_reference(reference, duration):
+    problem = qc.load_scene("youbot-obstacle", solver="daqp", duration=duration)
+    problem.controller.reference = reference
+    return problem
+
+
+def test_robots_of_different_kinds_carry_together(youbot, pr2):
+    hand = "r_gripper_tool_frame"
+    start = {"small": youbot.configuration({"base": (2.0, 0, np.pi)}), "big": pr2.home}
+    robots, held = {"small": youbot, "big": pr2}, qc.pose((1.1, 0.0, 0.8))
+    grasps = {
+        "small": youbot.grasp("tool", start["small"], held),
+        "big": pr2.grasp(hand, pr2.home, held),
+    }
+    agents = [
+        qc.Agent(n, robots[n], grasps[n], hard=[qc.JointLimits()], solver="daqp") for n in robots
+    ]
+    goal = qc.pose((1.3, 0.5, 0.75), (0, 0, 0.3))
+    checks = [*qc.checks.goal(goal), *qc.checks.grasp(), *qc.checks.joint_limits()]
+    assert qc.run(
+        qc.Problem(
+            robots,
+            start,
+            qc.Team(agents, qc.Goal(goal)),
+            7,
+            checks=checks,
+            payload=qc.Payload([], grasps),
+        )
+    ).passed
+
+
+def test_a_coordinator_agrees_on_the_same_twists():
+    runs = [
+        qc.run(qc.load_scene("youbot-four", solver="daqp", duration=4, coordinator=c))
+        for c in (False, True)
+    ]
+    assert runs[0]["team/twist"] == pytest.approx(runs[1]["team/twist"])
+    assert "coordinator" in runs[1].summary["tick_time"]
+
+
+def test_waypoints_are_passed_in_order():
+    start = np.array([0.862, 0.0, 0.4417])
+    corners = start + np.array([(0, -0.3, 0), (-0.3, -0.3, 0)])
+    path = qc.run(with_reference(qc.Waypoints(corners, radius=0.02), 8))["object/pose"][:, :3]
+    misses = np.linalg.norm(path[:, None] - corners, axis=2)
+    assert misses.min(axis=0) == pytest.approx([0, 0], abs=0.02)
+    assert misses[:, 0].argmin() < misses[:, 1].argmin()
+
+
+def test_a_live_command_lapses():
+    operator = qc.Teleoperation(timeout=0.2)
+    problem = with_reference(operator, 1.0)
+    problem.update = lambda time: time < 0.305 and operator.command((0, -5.0, 0, 0, 0, 0))
+    path = qc.run(problem)["object/pose"]
+    assert path[-1, 1] - path[0, 1] == pytest.approx(-0.2 * (0.3 + 0.2), abs=0.003)
+
+
+def test_a_team_refuses_agents_of_one_name(youbot):
+    with pytest.raises(qc.QpcoopError, match="different names"):
+        qc.Team([qc.Agent("a", youbot, "tool")] * 2, qc.Goal(qc.pose()))

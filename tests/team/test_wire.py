@@ -1,0 +1,80 @@
+import numpy as np
+import pinocchio as pin
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from teams import KEY
+
+from qpcoop.team._messages import Objection, Proposal
+from qpcoop.team._wire import SIZE, Envelope, RejectedError, Statement, address_of, decode, encode
+
+ENVELOPE = Envelope(address_of("a"), address_of("b"), 7, 8, 9, 10, 0.5)
+
+
+def statement(seed, objections=2):
+    rng = np.random.default_rng(seed)
+    twist, wrench, reference, moving, *normals = rng.normal(size=(4 + objections, 6))
+    space = np.eye(6) - np.outer(twist, twist) / (twist @ twist)
+    proposal = Proposal(twist, 0.25, space, pin.exp6(moving), wrench)
+    return Statement(proposal, reference, moving, 0.75, tuple(Objection(n, 0.1) for n in normals))
+
+
+def numbers(message):
+    proposal = message.proposal
+    parts = [*proposal[:3], proposal.pose.homogeneous, proposal.wrench_error, *message[1:4]]
+    return np.concatenate(
+        [np.ravel(part) for part in parts + [x for cut in message.objections for x in cut]]
+    )
+
+
+DATAGRAM = encode(ENVELOPE, statement(0), KEY)
+
+
+def reason(datagram, key=KEY):
+    with pytest.raises(RejectedError) as caught:
+        decode(datagram, key)
+    return str(caught.value)
+
+
+@given(st.integers(0, 1000), st.integers(0, 4))
+def test_a_statement_survives_the_wire_at_one_size(seed, objections):
+    datagram = encode(ENVELOPE, statement(seed, objections), KEY)
+    envelope, received = decode(datagram, KEY)
+    assert (len(datagram), envelope) == (SIZE, ENVELOPE)
+    assert numbers(received) == pytest.approx(numbers(statement(seed, objections)), abs=1e-12)
+
+
+def test_every_truncation_is_dropped():
+    assert {reason(DATAGRAM[:length]) for length in range(SIZE)} == {"truncated"}
+
+
+@given(st.integers(0, 8 * SIZE - 1))
+def test_any_flipped_bit_is_dropped(bit):
+    flipped = bytearray(DATAGRAM)
+    flipped[bit // 8] ^= 1 << bit % 8
+    assert reason(bytes(flipped)) == ("foreign" if bit < 40 else "unauthenticated")
+
+
+@given(st.binary(min_size=5, max_size=2 * SIZE))
+def test_foreign_bytes_are_dropped(noise):
+    assert reason(b"?" + noise) == reason(DATAGRAM + noise) == "foreign"
+
+
+def test_another_key_is_dropped():
+    assert reason(DATAGRAM, b"another key entirely") == "unauthenticated"
+
+
+@given(st.sampled_from([np.nan, np.inf, -1e300]), st.integers(0, 5), st.integers(0, 5))
+def test_a_signed_datagram_of_bad_numbers_is_dropped(value, field, index):
+    message = statement(1)
+    proposal = message.proposal
+    fields = [
+        proposal.twist,
+        proposal.motion_space[0],
+        proposal.wrench_error,
+        message.reference,
+        message.moving,
+        message.objections[1].normal,
+    ]
+    fields[field][index] = value
+    assert reason(encode(ENVELOPE, message, KEY)) == "invalid"
