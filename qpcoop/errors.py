@@ -26,6 +26,10 @@ class MissingExtraError(QpcoopError, ImportError):
     """An optional dependency is not installed. The message says how to install it."""
 
 
+class ModelWarning(UserWarning):
+    """A robot has limits that cannot be meant as written. The message says what they became."""
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:
     """Return the error for a name that is not among `known`, with the nearest one suggested."""
     names = list(dict.fromkeys(known))

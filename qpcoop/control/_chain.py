@@ -8,6 +8,7 @@ import pinocchio as pin
 from qpcoop._arrays import Array
 from qpcoop.cascade._linalg import least_squares
 from qpcoop.errors import InvalidInputError, unknown_name
+from qpcoop.model._description import Description
 from qpcoop.model._robot import Robot
 from qpcoop.model._spatial import Pose, displacement
 
@@ -39,7 +40,7 @@ class Chain:
             model.addJointFrame(model.addJoint(parent, _JOINTS[kind](), pin.SE3.Identity(), name))
         if not 1 <= model.nv <= 6:
             raise InvalidInputError(f"A virtual chain has 1 to 6 DOF, not {model.nv}.")
-        self.robot, self._tip = Robot(model), model.names[model.njoints - 1]
+        self.robot, self._tip = Robot(Description(model)), model.names[model.njoints - 1]
         self._state = self.robot.state(self.robot.home)
         self._origin: Pose | None = None
 

@@ -31,3 +31,5 @@ class Description:
     """The kind of each mobile base, by the prefix of its joints' names."""
     parts: list[str] = field(default_factory=list)
     """The robots that a composed one is made of."""
+    remarks: list[str] = field(default_factory=list)
+    """What is suspect in the robot's files, and what was made of it."""

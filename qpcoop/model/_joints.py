@@ -7,8 +7,9 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import NDArray
 
-from qpcoop._arrays import Array, as_vector
-from qpcoop.errors import unknown_name
+from qpcoop._arrays import Array, as_array, as_vector
+from qpcoop.errors import InvalidInputError, unknown_name
+from qpcoop.model._description import Mimic
 
 _UNLIMITED = 1e10
 _POSITION_PARTS = {7: "x y z qx qy qz qw", 4: "qx qy qz qw", 3: "x y z"}
@@ -28,8 +29,10 @@ class Joints:
         q_index: per entry of the velocity, the entry of `q` that `lower` and `upper` bound.
     """
 
-    def __init__(self, model: Any, groups: Mapping[str, Sequence[str]]) -> None:
-        self._model = model
+    def __init__(
+        self, model: Any, groups: Mapping[str, Sequence[str]], mimics: Sequence[Mimic] = ()
+    ) -> None:
+        self._model, self._mimics = model, mimics
         self.names: list[str] = []
         self.velocity_names: list[str] = []
         self._columns: dict[str, list[int]] = {}
@@ -96,19 +99,43 @@ class Joints:
         q[cosine], q[cosine + 1] = np.cos(q[cosine]), np.sin(q[cosine])
         return np.asarray(pin.normalize(self._model, q))
 
-    def updated(self, q: Array, changes: Mapping[str, object]) -> Array:
-        """Return `q` with new positions for joints, or lists of them for groups."""
-        positions = self.positions(q)
-        for key, value in changes.items():
-            if key not in self.names and key not in self.groups:
-                raise unknown_name("joint or group", key, [*self.names, *self.groups])
-            members = [key] if key in self.names else self._position_names(self.groups[key])
-            values = [value] if np.ndim(value) == 0 else value  # type: ignore[arg-type]
-            entries = [self.names.index(name) for name in members]
-            positions[entries] = as_vector(values, len(members), f"The position of {key!r}")
-        return self.configuration(positions)
+    def neutral(self) -> Array:
+        """Return the neutral configuration, moved into the limits."""
+        q: Array = pin.neutral(self._model)
+        entries = self.q_index[self.limited]
+        q[entries] = np.clip(q[entries], self.lower[self.limited], self.upper[self.limited])
+        return q
 
-    def _position_names(self, members: Sequence[str]) -> list[str]:
+    def spelt_out(self, changes: Mapping[str, object]) -> dict[str, float]:
+        """Return one number per position, from positions of joints and lists of them for groups."""
+        numbers: dict[str, float] = {}
+        for key, value in changes.items():
+            if key in self.names:
+                members = [key]
+            elif key in self.groups or key in list(self._model.names)[1:]:
+                members = self.position_names([key])
+            else:
+                raise unknown_name("joint or group", key, [*self.names, *self.groups])
+            what = f"The position of {key!r}"
+            values = as_vector(np.atleast_1d(as_array(value, what)), len(members), what)
+            numbers.update(zip(members, values.tolist(), strict=True))
+        return numbers
+
+    def updated(self, q: Array, changes: Mapping[str, object]) -> Array:
+        """Return `q` with new positions. Mimic joints that are given none follow their leaders."""
+        given = self.spelt_out(changes)
+        positions, entry = self.positions(q), self.names.index
+        positions[[entry(name) for name in given]] = list(given.values())
+        for follower, leader, multiplier, offset in self._mimics:
+            if follower not in given:
+                positions[entry(follower)] = multiplier * positions[entry(leader)] + offset
+        moved = self.configuration(positions)
+        if not pin.isNormalized(self._model, moved):
+            raise InvalidInputError("A quaternion among the positions is zero.")
+        return moved
+
+    def position_names(self, members: Sequence[str]) -> list[str]:
+        """Return the names of the positions of joints or groups."""
         names = []
         for index in dict.fromkeys(self.owner[self.columns(members)].tolist()):
             joint = self._model.joints[index]

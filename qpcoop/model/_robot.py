@@ -5,25 +5,28 @@ from __future__ import annotations
 import tomllib
 from collections.abc import Iterable, Mapping
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from qpcoop._arrays import Array, as_number, as_vector
 from qpcoop._data import data_folder
 from qpcoop.errors import InvalidInputError, unknown_name
-from qpcoop.model._bases import base_groups, on_base
+from qpcoop.model._bases import base_groups
 from qpcoop.model._composition import add_part
 from qpcoop.model._description import Description
 from qpcoop.model._dh import describe_dh
+from qpcoop.model._files._paths import Packages
+from qpcoop.model._files._reader import Reader
 from qpcoop.model._frames import Offset
+from qpcoop.model._groups import Groups, with_groups
 from qpcoop.model._joints import Joints
+from qpcoop.model._limits import DEFAULT_SPEED, with_usable_limits
+from qpcoop.model._locking import Locked, with_locked
+from qpcoop.model._mounting import mounted
 from qpcoop.model._spatial import Pose, as_placement, as_pose
 from qpcoop.model._state import FrameLike, State
-from qpcoop.model._urdf import read_urdf
 
 
 class Robot:
@@ -31,8 +34,16 @@ class Robot:
 
     Args:
         model: a `pinocchio.Model`, which is copied.
-        base: `fixed`, or `planar`, which adds the joints `base_x`, `base_y` and `base_yaw`.
+        base: `fixed`; `planar` or `differential`, which add the joints `base_x`, `base_y` and
+            `base_yaw`; or `floating`, which adds the free joint `base`.
         base_speed: the base's limits in m/s and rad/s; none by default.
+        locked: joints or groups to make rigid at `home`, or a mapping from them to positions.
+        groups: lists of joints or of other groups, by name.
+        default_speed: for joints with no velocity limit, or one of zero, in m/s and rad/s. One
+            number serves for both.
+
+    Warns:
+        ModelWarning: Once, if any limits had to be given a meaning.
 
     Attributes:
         model: the `pinocchio.Model`, base included. Configurations and velocities follow it.
@@ -43,23 +54,37 @@ class Robot:
     """
 
     def __init__(
-        self, model: Any, base: str = "fixed", *, base_speed: tuple[float, float] | None = None
+        self,
+        model: Any,
+        base: str = "fixed",
+        *,
+        base_speed: tuple[float, float] | None = None,
+        locked: Locked = (),
+        groups: Groups | None = None,
+        default_speed: ArrayLike = DEFAULT_SPEED,
     ) -> None:
         if not isinstance(model, Description | pin.Model):
             raise InvalidInputError(
                 f"Robot takes a pinocchio.Model, not {type(model).__name__}. "
                 "For a file, call Robot.from_file."
             )
-        description = model if isinstance(model, Description) else Description(model)
-        self._description = description = on_base(description, base, base_speed)
+        # A description comes from this library, and its limits mean what they say.
+        foreign = not isinstance(model, Description)
+        description = mounted(Description(model) if foreign else model, base, base_speed)
+        description = with_locked(with_groups(description, groups or {}), locked)
+        if foreign:
+            description = with_usable_limits(description, default_speed)
+        self._description = description
         self.model, self._bases = description.model, description.bases
         self.parts = tuple(description.parts)
         self.name: str = self.model.name
-        self.base = base
+        self.base = description.bases.get("", "fixed")
         self.nq: int = self.model.nq
         self.nv: int = self.model.nv
         self.visuals, self.collisions = description.visuals, description.collisions
-        self._joints = Joints(self.model, description.groups | base_groups(description))
+        self._joints = Joints(
+            self.model, description.groups | base_groups(description), description.mimics
+        )
         self.groups = self._joints.groups
         self._postures = description.postures
         # A link and a joint may share a name, and then the link is meant.
@@ -73,9 +98,35 @@ class Robot:
         base: str = "fixed",
         *,
         base_speed: tuple[float, float] | None = None,
+        srdf: str | PathLike[str] | None = None,
+        packages: Packages = (),
+        locked: Locked = (),
+        groups: Groups | None = None,
+        arguments: Mapping[str, object] | None = None,
+        encoding: str | None = None,
+        default_speed: ArrayLike = DEFAULT_SPEED,
     ) -> Robot:
-        """Read a URDF file."""
-        return cls(read_urdf(Path(path)), base, base_speed=base_speed)
+        """Read a URDF, xacro or MJCF file. A xacro file can run code, so must be trusted.
+
+        Args:
+            path: the file, whose content decides its format.
+            base: as for `Robot`. A free joint at the file's root is a floating base already.
+            srdf: a file with groups, named postures and disabled collision pairs.
+            packages: where `package://` and `$(find ...)` look first: a folder, several, or a
+                mapping from a package's name to its folder.
+            arguments: the values of a xacro file's `$(arg ...)`.
+            encoding: for files in a legacy code page other than Windows-1252.
+            base_speed, locked, groups, default_speed: as for `Robot`.
+
+        Raises:
+            FileError: A file is unreadable or wrong. The message names the line and the cause.
+        """
+        reader = Reader(packages, arguments or {}, encoding)
+        description = mounted(reader.robot(path), base, base_speed, own_base=True)
+        if srdf is not None:
+            description = reader.semantics(srdf, description)
+        description = with_locked(with_groups(description, groups or {}), locked)
+        return cls(with_usable_limits(description, default_speed))
 
     @classmethod
     def load(cls, name: str, base: str | None = None) -> Robot:
@@ -84,7 +135,7 @@ class Robot:
         if name not in folders:
             raise unknown_name("robot", name, sorted(folders))
         settings = tomllib.loads(folders[name].read_text(encoding="utf-8"))
-        description = read_urdf(folders[name].with_name(f"{name}.urdf"))
+        description = Reader().robot(folders[name].with_name(f"{name}.urdf"))
         description.groups = settings.get("groups", {})
         description.postures = settings.get("postures", {})
         return cls(description, base or settings["base"], base_speed=settings.get("base_speed"))
@@ -146,16 +197,26 @@ class Robot:
     @property
     def home(self) -> Array:
         """The posture `home` if the robot has one, else the neutral one moved into the limits."""
-        joints, q = self._joints, pin.neutral(self.model)
-        limited = joints.limited
-        entries = joints.q_index[limited]
-        q[entries] = np.clip(q[entries], joints.lower[limited], joints.upper[limited])
-        return joints.updated(q, self._postures.get("home", {}))
+        return self._joints.updated(self._joints.neutral(), self._postures.get("home", {}))
+
+    @property
+    def posture_names(self) -> list[str]:
+        """The names of the postures, from an SRDF's group states or an MJCF's keyframes."""
+        return list(self._postures)
+
+    def posture(self, name: str, start: ArrayLike | None = None) -> Array:
+        """Return a named posture. Joints that it leaves out stay as in `start`, or `home`."""
+        if name != "home" and name not in self._postures:
+            raise unknown_name("posture", name, ["home", *self._postures])
+        return self.configuration(self._postures.get(name, {}), start)
 
     def configuration(
         self, positions: Mapping[str, ArrayLike], start: ArrayLike | None = None
     ) -> Array:
-        """Return `start`, or `home`, with new positions for joints or lists of them for groups."""
+        """Return `start`, or `home`, with new positions for joints or lists of them for groups.
+
+        Mimic joints follow their leaders, unless they are given positions of their own.
+        """
         q = self.home if start is None else self.as_configuration(start)
         return self._joints.updated(q, positions)
 

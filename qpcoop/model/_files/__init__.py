@@ -1,0 +1,1 @@
+"""Readers of robot files: URDF, xacro, MJCF and SRDF."""

@@ -1,0 +1,110 @@
+"""Building a `pinocchio.Model` link by link, for any file format."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pinocchio as pin
+
+from qpcoop._arrays import Array
+from qpcoop.model._files._xml import Element
+from qpcoop.model._spatial import Pose
+
+MOST_JOINTS = 1000
+MOST_FRAMES = 5000
+
+_ALONG_AXES = {
+    "revolute": ("RX", "RY", "RZ", "RevoluteUnaligned"),
+    "continuous": ("RUBX", "RUBY", "RUBZ", "RevoluteUnboundedUnaligned"),
+    "prismatic": ("PX", "PY", "PZ", "PrismaticUnaligned"),
+}
+
+
+class Place(NamedTuple):
+    """A pose in the frame of a moving joint, and the frame that it hangs from."""
+
+    joint: int
+    frame: int
+    pose: Pose
+
+    def moved(self, by: Pose) -> "Place":
+        """Return the place at a pose relative to this one."""
+        return self._replace(pose=self.pose * by)
+
+
+class Limits(NamedTuple):
+    """What a file says about a joint with one degree of freedom."""
+
+    lower: float = -math.inf
+    upper: float = math.inf
+    speed: float = math.inf
+    effort: float = math.inf
+    friction: float = 0.0
+    damping: float = 0.0
+
+
+def direction(element: Element, key: str, default: tuple[float, ...]) -> Array:
+    """Return an attribute as a vector of unit length."""
+    vector = np.array(element.numbers(key, len(default), default))
+    if (length := math.hypot(*vector)) < 1e-12:
+        raise element.error(f"has a {key} of zero length.")
+    return vector / length
+
+
+def joint_along(kind: str, axis: Array) -> Any:
+    """Return a revolute, continuous or prismatic joint."""
+    *aligned, unaligned = (getattr(pin, f"JointModel{name}") for name in _ALONG_AXES[kind])
+    for joint, unit in zip(aligned, np.eye(3), strict=True):
+        if np.abs(axis - unit).max() < 1e-12:
+            return joint()
+    return unaligned(*axis)
+
+
+class Tree:
+    """A model that grows from the world outward."""
+
+    def __init__(self, name: str) -> None:
+        self.model = pin.Model()
+        self.model.name = name
+        self.world = Place(0, 0, pin.SE3.Identity())
+
+    def add_joint(self, source: Element, name: str, joint: Any, at: Place, limits: Limits) -> Place:
+        """Add a moving joint, and return the place just after it."""
+        if self.model.njoints > MOST_JOINTS:
+            raise source.error(f"is one moving joint too many; the limit is {MOST_JOINTS:,}.")
+        if self.model.existJointName(name):
+            raise source.error(f"cannot be called {name!r}: that name is taken.")
+        if limits.lower > limits.upper:
+            raise source.error(
+                f"has a lower limit, {limits.lower:g}, above its upper limit, {limits.upper:g}."
+            )
+
+        def both_ways(limit: float) -> tuple[Array, Array]:
+            return np.full(joint.nv, -limit), np.full(joint.nv, limit)
+
+        # Pinocchio's own bounds on a cosine and a sine.
+        bounds = (-1.01, 1.01) if joint.nq == 2 else (limits.lower, limits.upper)
+        index = self.model.addJoint(
+            at.joint,
+            joint,
+            at.pose,
+            name,
+            *both_ways(limits.effort),
+            *both_ways(limits.speed),
+            *(np.full(joint.nq, value) for value in bounds),
+            *both_ways(limits.friction),
+            np.full(joint.nv, limits.damping),
+        )
+        return self.add_frame(source, name, pin.JOINT, Place(index, at.frame, pin.SE3.Identity()))
+
+    def add_frame(self, source: Element, name: str, kind: Any, at: Place) -> Place:
+        """Add a frame, and return its place."""
+        if self.model.nframes > MOST_FRAMES:
+            raise source.error(f"is one frame too many; the limit is {MOST_FRAMES:,}.")
+        frame = pin.Frame(name, at.joint, at.frame, at.pose, kind)
+        return at._replace(frame=self.model.addFrame(frame, False))
+
+    def add_mass(self, inertia: Any, at: Place) -> None:
+        """Add a rigid body's inertia, which is given in the frame of a place."""
+        if inertia.mass or inertia.inertia.any():
+            self.model.appendBodyToJoint(at.joint, inertia, at.pose)
