@@ -27,7 +27,7 @@ class MissingExtraError(QpcoopError, ImportError):
 
 
 class ModelWarning(UserWarning):
-    """A robot has limits that cannot be meant as written. The message says what they became."""
+    """Part of a robot's model cannot be taken as written. The message says what it became."""
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:

@@ -33,3 +33,5 @@ class Description:
     """The robots that a composed one is made of."""
     remarks: list[str] = field(default_factory=list)
     """What is suspect in the robot's files, and what was made of it."""
+    cautions: list[str] = field(default_factory=list)
+    """Remarks that change how the robot moves, and so are part of its one warning."""

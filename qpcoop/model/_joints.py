@@ -134,6 +134,11 @@ class Joints:
             raise InvalidInputError("A quaternion among the positions is zero.")
         return moved
 
+    def in_posture(self, q: Array, posture: Mapping[str, object]) -> Array:
+        """Return `q` in a stored posture, whatever that says about mimic joints."""
+        followers, given = {mimic.follower for mimic in self._mimics}, self.spelt_out(posture)
+        return self.updated(q, {name: given[name] for name in given if name not in followers})
+
     def position_names(self, members: Sequence[str]) -> list[str]:
         """Return the names of the positions of joints or groups."""
         names = []

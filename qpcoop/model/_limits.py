@@ -60,7 +60,9 @@ def with_usable_limits(description: Description, default_speed: ArrayLike) -> De
         limits[joints.q_index[joints.limited]] = values[joints.limited]
         setattr(model, key, limits)
     remarks = [f"{meaning}: {', '.join(names)}." for meaning, names in found.items()]
-    if remarks:
-        message = f"The robot {model.name!r} has odd limits. {' '.join(remarks)}"
-        warnings.warn(message, ModelWarning, stacklevel=3)
+    if remarks or description.cautions:
+        message = f"The robot {model.name!r} is not quite as written. "
+        warnings.warn(
+            message + " ".join(remarks + description.cautions), ModelWarning, stacklevel=3
+        )
     return replace(description, model=model, remarks=description.remarks + remarks)

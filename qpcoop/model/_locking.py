@@ -28,7 +28,7 @@ def with_locked(description: Description, locked: Locked) -> Description:
     if not names:
         return description
     model, joints = description.model, joints_of(description)
-    home = joints.updated(joints.neutral(), description.postures.get("home", {}))
+    home = joints.in_posture(joints.neutral(), description.postures.get("home", {}))
     q = joints.updated(home, locked) if isinstance(locked, Mapping) else home
     gone = {model.names[int(index)] for index in joints.owner[joints.columns(names)]}
     gone |= {mimic.follower for mimic in description.mimics if mimic.leader in gone}

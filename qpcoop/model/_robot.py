@@ -197,7 +197,7 @@ class Robot:
     @property
     def home(self) -> Array:
         """The posture `home` if the robot has one, else the neutral one moved into the limits."""
-        return self._joints.updated(self._joints.neutral(), self._postures.get("home", {}))
+        return self._joints.in_posture(self._joints.neutral(), self._postures.get("home", {}))
 
     @property
     def posture_names(self) -> list[str]:
@@ -208,7 +208,10 @@ class Robot:
         """Return a named posture. Joints that it leaves out stay as in `start`, or `home`."""
         if name != "home" and name not in self._postures:
             raise unknown_name("posture", name, ["home", *self._postures])
-        return self.configuration(self._postures.get(name, {}), start)
+        if name == "home" and name not in self._postures:
+            return self.home
+        q = self.home if start is None else self.as_configuration(start)
+        return self._joints.in_posture(q, self._postures[name])
 
     def configuration(
         self, positions: Mapping[str, ArrayLike], start: ArrayLike | None = None

@@ -42,17 +42,17 @@ class Finder:
             self._found[name] = list(dict.fromkeys(self._candidates(name)))
         return self._found[name]
 
-    def mesh(self, reference: str) -> Path:
+    def file(self, reference: str, *also: Path) -> Path:
         """Return the file that a reference means, or the reference itself if there is none."""
-        written = reference.replace("\\", "/")
+        written = reference.replace("\\", "/").replace("file://package://", "package://")
         for spelling in dict.fromkeys([written, unquote(written)]):
-            for path in self._places(spelling):
-                if _is_file(path):
+            for path in self._places(spelling, also):
+                if is_file(path):
                     return path.resolve()
         relative = "://" not in written
         return self._folder / written if relative else Path(written.removeprefix("file://"))
 
-    def _places(self, reference: str) -> Iterator[Path]:
+    def _places(self, reference: str, also: Iterable[Path]) -> Iterator[Path]:
         scheme, _, rest = reference.rpartition("://")
         if scheme in ("package", "model"):
             name, _, rest = rest.lstrip("/").partition("/")
@@ -60,7 +60,7 @@ class Finder:
         elif scheme not in ("", "file"):
             return
         # A downloaded package is often renamed, or reduced to a file and its meshes.
-        for folder in self._folder, *self._given, *self._above[:3]:
+        for folder in self._folder, *also, *self._given, *self._above[:3]:
             yield folder / re.sub(r"^/(?=[A-Za-z]:)", "", rest)
 
     def _candidates(self, name: str) -> Iterator[Path]:
@@ -101,7 +101,8 @@ def _declared_name(folder: Path) -> str | None:
     return found[1] if found else None
 
 
-def _is_file(path: Path) -> bool:
+def is_file(path: Path) -> bool:
+    """Return whether a path names a file."""
     return os.path.isfile(path)  # noqa: PTH113 (Path.is_file raises on a name that is too long)
 
 

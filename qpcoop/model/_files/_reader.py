@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
-from qpcoop.errors import InvalidInputError
+from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.model._description import Description
+from qpcoop.model._files._mjcf import describe_mjcf
 from qpcoop.model._files._paths import Finder, Packages
 from qpcoop.model._files._srdf import with_srdf
 from qpcoop.model._files._urdf import describe_urdf
+from qpcoop.model._files._xacro import Expansion, is_xacro
 from qpcoop.model._files._xml import read_xml
 
 
@@ -24,14 +26,36 @@ class Reader:
     def robot(self, file: str | PathLike[str]) -> Description:
         """Return the robot in a URDF, xacro or MJCF file."""
         path = _as_path(file)
-        return describe_urdf(read_xml(path, self.encoding), Finder(path, self.packages))
+        root, finder = read_xml(path, self.encoding), Finder(path, self.packages)
+        remarks: list[str] = []
+        known: list[str] = []
+        if is_xacro(root):
+            expansion = Expansion(path, finder, self.arguments, self.encoding)
+            root, remarks, known = expansion.root, expansion.remarks, expansion.argument_names
+        for name in self.arguments:
+            if name not in known:
+                raise unknown_name("xacro argument", name, known)
+        if root.tag == "robot":
+            description = describe_urdf(root, finder)
+        elif root.tag == "mujoco":
+            description = describe_mjcf(root, finder, self.encoding)
+        else:
+            raise root.error("starts neither a URDF (<robot>) nor an MJCF file (<mujoco>).")
+        description.remarks += remarks
+        return description
 
     def semantics(self, file: str | PathLike[str], description: Description) -> Description:
-        """Return a robot with what an SRDF file says about it."""
-        return with_srdf(description, read_xml(_as_path(file), self.encoding))
+        """Return a robot with what an SRDF file, which may be xacro, says about it."""
+        path = _as_path(file)
+        root = read_xml(path, self.encoding)
+        if is_xacro(root):
+            root = Expansion(path, Finder(path, self.packages), self.arguments, self.encoding).root
+        return with_srdf(description, root)
 
 
 def _as_path(file: str | PathLike[str]) -> Path:
     if not isinstance(file, str | PathLike):
         raise InvalidInputError(f"A robot file is given by its path, not {type(file).__name__}.")
+    if str(file).lstrip().startswith("<"):
+        raise InvalidInputError("A robot file is given by its path, not its text. Save it first.")
     return Path(file).expanduser()

@@ -48,7 +48,17 @@ def direction(element: Element, key: str, default: tuple[float, ...]) -> Array:
     vector = np.array(element.numbers(key, len(default), default))
     if (length := math.hypot(*vector)) < 1e-12:
         raise element.error(f"has a {key} of zero length.")
-    return vector / length
+    return np.asarray(vector / length)
+
+
+def body_inertia(source: Element, mass: float, moments: list[float]) -> Any:
+    """Return an inertia from xx, xy, yy, xz, yz and zz about the centre of mass."""
+    if mass < 0:
+        raise source.error("has a negative mass.")
+    # The constructor refuses the slightly negative moments that published robots have.
+    inertia = pin.Inertia.FromDynamicParameters(np.array([1.0, 0.0, 0.0, 0.0, *moments]))
+    inertia.mass = mass
+    return inertia
 
 
 def joint_along(kind: str, axis: Array) -> Any:

@@ -13,7 +13,7 @@ import pinocchio as pin
 from qpcoop.errors import FileError, InvalidInputError
 from qpcoop.model._description import Description, Mimic
 from qpcoop.model._files._paths import Finder
-from qpcoop.model._files._tree import Limits, Place, Tree, direction, joint_along
+from qpcoop.model._files._tree import Limits, Place, Tree, body_inertia, direction, joint_along
 from qpcoop.model._files._xml import Element, by_name
 from qpcoop.model._mimics import resolved
 from qpcoop.model._shapes import Box, Capsule, Cylinder, Mesh, Shape, ShapeOptions, Sphere
@@ -31,7 +31,7 @@ def describe_urdf(root: Element, finder: Finder) -> Description:
     if not links:
         raise root.error("has no <link>. If this is an SRDF, pass it as srdf= beside its URDF.")
     description = Description(_model(root, links, joints))
-    description.mimics = _mimics(joints)
+    description.mimics = _mimics(joints, description.cautions)
     colors = [m for m in root.walk() if m.tag == "material" and m.all("color") and m.get("name")]
     palette = {material.get("name"): material for material in reversed(colors)}
     for name, link in links.items():
@@ -112,24 +112,30 @@ def _add_joint(tree: Tree, joint: Element, at: Place) -> Place:
 
 def _inertia(inertial: Element) -> Any:
     mass, tensor = inertial.first("mass"), inertial.first("inertia")
-    if mass.number("value", 0.0) < 0:
-        raise mass.error("is negative.")
-    matrix = [[tensor.number("i" + min(a + b, b + a), 0.0) for a in "xyz"] for b in "xyz"]
-    about_centre = pin.Inertia(mass.number("value", 0.0), np.zeros(3), np.array(matrix))
-    return _origin(inertial).act(about_centre)
+    moments = [tensor.number(key, 0.0) for key in ("ixx", "ixy", "iyy", "ixz", "iyz", "izz")]
+    return _origin(inertial).act(body_inertia(mass, mass.number("value", 0.0), moments))
 
 
-def _mimics(joints: dict[str, Element]) -> list[Mimic]:
+def _mimics(joints: dict[str, Element], cautions: list[str]) -> list[Mimic]:
     single = {n for n, joint in joints.items() if joint.get("type") in _JOINT_TYPES[:3]}
-    mimics = []
+    mimics, guessed = [], []
     for name, joint in joints.items():
         if name in single and joint.all("mimic"):
             mimic = joint.first("mimic")
-            leader = mimic.choice("joint", joints)
+            leader = mimic.text("joint")
+            if leader not in joints:
+                # A macro that is used for a left and a right hand often forgets its prefix here.
+                meant = {name[:end] + leader for end in range(len(name))} & single - {name}
+                if len(meant) != 1:
+                    raise mimic.unknown("joint", leader, joints)
+                leader = meant.pop()
+                guessed.append(f"{name} follows {leader}")
             if leader not in single:
                 raise mimic.error(f"follows {leader!r}, which is {joints[leader].get('type')}.")
             factors = mimic.number("multiplier", 1.0), mimic.number("offset", 0.0)
             mimics.append(Mimic(name, leader, *factors))
+    if guessed:
+        cautions.append(f"A leader's name lacks its follower's prefix: {', '.join(guessed)}.")
     return resolved(mimics, lambda follower, cause: joints[follower].error(cause))
 
 
@@ -157,7 +163,7 @@ def _shape(element: Element, link: str, color: list[float] | None, finder: Finde
                 return rod(solid.number("radius"), solid.number("length"), placement, **options)
             case "mesh":
                 scale = solid.numbers("scale", None, [1.0])
-                path = finder.mesh(solid.text("filename"))
+                path = finder.file(solid.text("filename"))
                 return Mesh(
                     path, placement, scale=scale * 3 if len(scale) == 1 else scale, **options
                 )
