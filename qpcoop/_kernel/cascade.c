@@ -10,7 +10,7 @@ static void recover(Freedom *freedom, Backend *backend, Rows unmet) {
     double *start = unconstrained(&level, NULL), *damping = NEW(freedom->arena, double, freedom->size);
     if (!solve_level(&level, backend, RECOVERY_SLOT, NULL, start, NULL, &answer))
         solve_level(&level, backend, FALLBACK_SLOT, NULL, start, NULL, &answer);
-    damp_slack(&level, answer.x, NULL, damping);
+    damp_blocked_rows(&level, answer, NULL, damping);
     bool damped = largest(damping, freedom->size) > NEGLIGIBLE &&
                   solve_level(&level, backend, FALLBACK_SLOT, damping, unconstrained(&level, damping), answer.active, &answer);
     commit(&level, answer, damped);
@@ -35,7 +35,7 @@ static void satisfy(Freedom *freedom, Backend *backend, Rows hard, Matrix identi
         double low = smaller(hard.lower[i], at_rest) / length, high = larger(hard.upper[i], at_rest) / length;
         if (low == high) {
             double *bend = NEW(arena, double, size);
-            EACH(j, size) bend[j] = entries[j] != 0 ? hard.curvature[i] / length : 0;
+            EACH(j, size) bend[j] = supports(row(unit, i)[j]) ? hard.curvature[i] / length : 0;
             fixed[fixed_count++] = (Held){row(unit, i), bend};
         } else {
             confine(freedom, row(unit, i), low, high);
@@ -64,7 +64,7 @@ static bool solve_damped(const Level *level, Backend *backend, int index, double
     double *start = unconstrained(level, if_any(total, size));
     if (!solve_level(level, backend, index, if_any(total, size), start, NULL, &answer)) return false;
     damp_for_rows_above(level, answer, above);
-    if (answer.multipliers) damp_slack(level, answer.x, start, further);
+    if (answer.multipliers) damp_blocked_rows(level, answer, start, further);
     EACH(j, size) {
         further[j] += larger(above[j] - inherited[j], 0);
         inherited[j] = larger(above[j], inherited[j]);
@@ -111,7 +111,7 @@ int solve_cascade(Arena *arena, Backend *backend, const Rows *levels, int level_
     Freedom freedom = {arena, size, 0, 0, NEW(arena, double, size), copy_of(arena, identity),
                        NEW(arena, Inequality, 2 * capacity), NEW(arena, Held, 3 * capacity)};
     satisfy(&freedom, backend, hard, identity, lower, upper);
-    bool unmet_above = false;
+    bool unmet_above = is_unmet(hard, freedom.x);
     EACH(index, level_count + 1) {
         Rows rows = index < level_count ? levels[index] : least_norm;
         double *lasting = row(inherited, index), heaviest = largest(rows.weight, rows.matrix.rows);

@@ -40,13 +40,15 @@ void damp_weak_directions(const Level *level, double *damping) {
     EACH(i, count) add_scaled(damping, fabs(surplus[i]) * level->weight[i], row(level->bend, i), level->bend.columns);
 }
 
-/* For the slack at x, less what the equalities have at `unconstrained_x` if that is given. */
-void damp_slack(const Level *level, const double *x, const double *unconstrained_x, double *damping) {
+void damp_blocked_rows(const Level *level, Answer answer, const double *unconstrained_x, double *damping) {
     EACH(i, level->count) {
-        double slack = slack_of(level, i, x);
+        double slack = slack_of(level, i, answer.x);
         if (unconstrained_x && i < level->equalities) slack -= slack_of(level, i, unconstrained_x);
         add_scaled(damping, fabs(level->weight[i] * level->weight[i] * slack), row(level->bend, i), level->bend.columns);
     }
+    double most = largest(damping, level->bend.columns);
+    if (answer.multipliers) EACH(i, level->freedom->inequality_count) if (answer.multipliers[i] > 0)
+        EACH(j, level->bend.columns) if (supports(level->freedom->inequalities[i].row[j])) damping[j] = most;
 }
 
 void damp_for_rows_above(const Level *level, Answer answer, double *damping) {

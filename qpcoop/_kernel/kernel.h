@@ -44,6 +44,7 @@ static inline double largest(const double *values, int count) {
 }
 
 /* linalg.c */
+static inline bool supports(double entry_of_unit_row) { return fabs(entry_of_unit_row) > 1e-9; }
 typedef struct { int rank, *order; Matrix reflectors; } Rotation;
 Matrix zeros(Arena *arena, int rows, int columns);
 Matrix copy_of(Arena *arena, Matrix matrix);
@@ -100,9 +101,9 @@ bool solve_level(const Level *level, Backend *backend, int slot, const double *d
                  const bool *guess, Answer *answer);
 void commit(const Level *level, Answer answer, bool damped);
 
-/* damping.c: each adds to `damping`. */
+/* damping.c: each takes `damping` as zeros. */
 void damp_weak_directions(const Level *level, double *damping);
-void damp_slack(const Level *level, const double *x, const double *unconstrained_x, double *damping);
+void damp_blocked_rows(const Level *level, Answer answer, const double *unconstrained_x, double *damping);
 void damp_for_rows_above(const Level *level, Answer answer, double *damping);
 #define STOPPING 1e4
 

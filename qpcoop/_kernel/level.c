@@ -14,11 +14,9 @@ Level make_level(Rows rows, Freedom *freedom) {
     level.lower = row(numbers, 0), level.upper = row(numbers, 1);
     level.weight = row(numbers, 2), level.wanted = row(numbers, 3);
     double *lengths = row(numbers, 4);
-    bool *involved = NEW(arena, bool, size);
     EACH(i, given) {
         const double *entries = row(rows.matrix, i);
         lengths[i] = rows.weight[i] > 0 ? sqrt(dot(entries, entries, size)) : 0;
-        if (lengths[i] > EMPTY) EACH(j, size) involved[j] |= fabs(entries[j]) > EMPTY;
     }
     EACH(inequalities, 2) {
         EACH(i, given) {
@@ -29,7 +27,7 @@ Level make_level(Rows rows, Freedom *freedom) {
             add_scaled(row(level.matrix, k), 1 / lengths[i], entries, size);
             level.lower[k] = lower, level.upper[k] = upper, level.weight[k] = rows.weight[i] * lengths[i];
             double bend = rows.curvature[i] / lengths[i];
-            if (bend > 0) EACH(j, size) row(level.bend, k)[j] = entries[j] != 0 && involved[j] ? bend : 0;
+            if (bend > 0) EACH(j, size) row(level.bend, k)[j] = supports(row(level.matrix, k)[j]) ? bend : 0;
             if (!inequalities) level.curvature = larger(level.curvature, level.weight[k] * bend);
         }
         if (!inequalities) level.equalities = level.count;

@@ -3,6 +3,8 @@
 
 #define TIGHT 1e-9
 #define STATIONARY 1e-12
+#define ROUNDING (5 * RANK_TOLERANCE)
+#define NEARLY_STATIONARY 1e-6
 
 static double spare(const QP *qp, int index, const double *y) {
     return qp->room[index] - dot(row(qp->normals, index), y, qp->normals.columns);
@@ -46,12 +48,12 @@ static void step_to_face_minimum(Arena *arena, const QP *qp, const double *y, co
 /* Moves y along the step as far as is feasible, and returns the row that cuts it short, or -1. */
 static int advance(const QP *qp, double *y, const double *step) {
     int blocker = -1, size = qp->normals.columns;
-    double fraction = 1;
+    double fraction = 1, tolerance = FEASIBILITY + ROUNDING * largest(step, size);
     EACH(i, qp->normals.rows) {
         double approach = dot(row(qp->normals, i), step, size);
-        if (approach <= FEASIBILITY) continue;
+        if (approach <= tolerance) continue;
         double room = larger(spare(qp, i, y), 0);
-        if (approach > room + FEASIBILITY && room / approach < fraction) fraction = room / approach, blocker = i;
+        if (approach > room + tolerance && room / approach < fraction) fraction = room / approach, blocker = i;
     }
     add_scaled(y, fraction, step, size);
     return blocker;
@@ -126,6 +128,8 @@ bool finish(Arena *arena, const QP *qp, const bool *active, int most_steps, doub
     double *step = NEW(arena, double, size), *descent = NEW(arena, double, size), scale = 0, gain;
     EACH(i, qp->cost.rows) scale = larger(scale, largest(row(qp->cost, i), size));
     memcpy(y, qp->start, sizeof(double) * size);
+    double *nearly = NEW(arena, double, size + count);
+    bool found = false;
     Mark mark = arena->top;
     EACH(iteration, most_steps ? most_steps : 20 + 4 * size) {
         release(arena, mark);
@@ -142,6 +146,11 @@ bool finish(Arena *arena, const QP *qp, const bool *active, int most_steps, doub
         split_gradient(arena, qp->normals, tight, face, multipliers, descent);
         double rounding = scale * (scale * largest(y, size) + largest(qp->target, qp->cost.rows));
         if (largest(descent, size) <= 1e-2 * STATIONARY * rounding) return true;
+        if (!most_steps && largest(descent, size) <= NEARLY_STATIONARY * rounding) {
+            memcpy(nearly, y, sizeof(double) * size);
+            memcpy(nearly + size, multipliers, sizeof(double) * count);
+            found = true;
+        }
         EACH(i, count) face[i] = multipliers[i] > 0;
         step_to_face_minimum(arena, qp, y, face, scale, step);
         square_of_product(qp->cost, step, &gain);
@@ -150,5 +159,7 @@ bool finish(Arena *arena, const QP *qp, const bool *active, int most_steps, doub
         EACH(i, size) step[i] = length * descent[i];
         advance(qp, y, step);
     }
-    return false;
+    memcpy(y, nearly, sizeof(double) * size);
+    memcpy(multipliers, nearly + size, sizeof(double) * count);
+    return found;
 }

@@ -1,6 +1,7 @@
 """The cascade: hard rows first, then each level in what is left, then the least norm."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -13,7 +14,7 @@ from qpcoop.cascade import _damping
 from qpcoop.cascade._backends import FALLBACK_SLOT, RECOVERY_SLOT, WarmSolver
 from qpcoop.cascade._freedom import Freedom
 from qpcoop.cascade._level import Answer, Level
-from qpcoop.cascade._linalg import row_norms
+from qpcoop.cascade._linalg import row_norms, support
 from qpcoop.cascade._qp import FEASIBILITY
 from qpcoop.cascade._rows import Rows, require_ordered, stack
 from qpcoop.cascade._solution import Solution, Status
@@ -28,6 +29,19 @@ _RELEASE = 0.9
 
 NativeAnswer: TypeAlias = tuple[Array, int | None, bool, bool]
 """The command, the level that failed, whether a hard row is missed, whether a value is outside."""
+
+Tap: TypeAlias = Callable[[Sequence[Rows], Rows, tuple[Array, Array]], None]
+_TAPS: list[Tap] = []
+
+
+@contextlib.contextmanager
+def tapping(tap: Tap) -> Iterator[None]:
+    """Show `tap` the levels, hard rows and bounds of every cascade that is solved in the block."""
+    _TAPS.append(tap)
+    try:
+        yield
+    finally:
+        _TAPS.remove(tap)
 
 
 class Cascade:
@@ -45,6 +59,8 @@ class Cascade:
         damping: Sequence[float],
     ) -> Solution:
         """Return the lexicographic optimum. See `solve_cascade`."""
+        for tap in _TAPS:
+            tap(levels, hard, bounds)
         answer = self.solve_natively(
             [[rows] for rows in levels], [hard], False, *bounds, None, list(damping), 0.0
         )
@@ -52,7 +68,7 @@ class Cascade:
             x, failed_level, _, _ = answer
         else:
             freedom = self._satisfy(hard, *bounds)
-            failed_level = self._descend(freedom, levels, damping)
+            failed_level = self._descend(freedom, levels, damping, _is_unmet(hard, freedom.x))
             x = np.clip(freedom.x, *bounds)
         violated = tuple(np.flatnonzero(np.abs(hard.slack(x)) > HARD_TOLERANCE).tolist())
         status = Status.OK if failed_level is None else Status.DEGRADED
@@ -79,7 +95,7 @@ class Cascade:
         """
         if self._inherited.shape != (len(levels) + 1, len(lower)):
             self._inherited = np.zeros((len(levels) + 1, len(lower)))
-        if _kernel.native is None:
+        if _kernel.native is None or (are_terms and _TAPS):
             return None
         solver = self._solver
         answer: NativeAnswer | None = _kernel.native.solve(
@@ -102,7 +118,7 @@ class Cascade:
             high = np.concatenate((upper, np.maximum(hard.upper, at_rest) / lengths))
         fixed = low == high
         curvature = np.concatenate((np.zeros(len(rest)), hard._curvature / lengths))
-        freedom.hold(unit[fixed], (unit[fixed] != 0) * curvature[fixed, None])
+        freedom.hold(unit[fixed], support(unit[fixed]) * curvature[fixed, None])
         loose = low < high
         freedom.confine(unit[loose], low[loose], high[loose])
         unmet = (at_rest < hard.lower) | (at_rest > hard.upper)
@@ -121,7 +137,7 @@ class Cascade:
             or level.solve(self._solver, FALLBACK_SLOT, None, unconstrained)
             or Answer(level.freedom.x)
         )
-        damping = np.abs(level.weight**2 * level.slack(answer.x)) @ level.bend
+        damping = _damping.of_blocked_rows(level, answer, None)
         damped = None
         if damping.max() > _NEGLIGIBLE:
             damped = level.solve(
@@ -130,11 +146,10 @@ class Cascade:
         level.commit(damped or answer, damped is not None)
 
     def _descend(
-        self, freedom: Freedom, levels: Sequence[Rows], damping: Sequence[float]
+        self, freedom: Freedom, levels: Sequence[Rows], damping: Sequence[float], unmet_above: bool
     ) -> int | None:
         """Solve the levels in order, and return the index of the one that fails, if any."""
         remembered, self._inherited = self._inherited, np.zeros_like(self._inherited)
-        unmet_above = False
         size = len(freedom.x)
         for index, rows in enumerate([*levels, _least_norm(size)]):
             if not freedom.dimension:
@@ -152,7 +167,7 @@ class Cascade:
                 chosen = damping[index] ** 2 if index < len(levels) else 0.0
                 if not self._solve_level(index, level, lasting, chosen):
                     return index
-            unmet_above |= bool(rows._curvature @ np.abs(rows.slack(freedom.x)) > _NEGLIGIBLE)
+            unmet_above |= _is_unmet(rows, freedom.x)
         return None
 
     def _solve_level(self, index: int, level: Level, lasting: Array, chosen: float) -> bool:
@@ -185,6 +200,11 @@ class Cascade:
             nearest = answer.x
         freedom.x = nearest
         return True
+
+
+def _is_unmet(rows: Rows, x: Array) -> bool:
+    """Return whether curved rows have slack, as they do at a singularity."""
+    return bool(rows._curvature @ np.abs(rows.slack(x)) > _NEGLIGIBLE)
 
 
 def _solve(

@@ -10,7 +10,7 @@ import numpy as np
 
 from qpcoop._arrays import Array
 from qpcoop.cascade._level import Answer, Level
-from qpcoop.cascade._linalg import RANK_TOLERANCE, least_squares, svd
+from qpcoop.cascade._linalg import RANK_TOLERANCE, least_squares, support, svd
 
 STOPPING = 1e4
 """Inherited damping beyond this multiple of a level's own stiffness has already stopped it."""
@@ -36,10 +36,18 @@ def of_weak_directions(level: Level) -> tuple[Array, float]:
     return np.abs(left @ surplus) @ bend, stiffness
 
 
-def of_blocked_rows(level: Level, answer: Answer, unconstrained: Array) -> Array:
-    """Return the damping for the slack that inequalities cause, which no singular value shows."""
-    slack = level.slack(answer.x) - level.equal * level.slack(unconstrained)
+def of_blocked_rows(level: Level, answer: Answer, unconstrained: Array | None) -> Array:
+    """Return the damping for the slack at the answer, less the equalities' at `unconstrained`.
+
+    That is the slack which inequalities cause, and which no singular value shows. Every variable of
+    an inequality that bears it is damped too, or one that eases it by a hair would run at full speed.
+    """
+    slack = level.slack(answer.x)
+    if unconstrained is not None:
+        slack -= level.equal * level.slack(unconstrained)
     damping: Array = np.abs(level.weight**2 * slack) @ level.bend
+    if answer.multipliers is not None:
+        damping[support(level.freedom.normals[answer.multipliers > 0]).any(axis=0)] = damping.max()
     return damping
 
 

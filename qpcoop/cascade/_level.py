@@ -7,7 +7,7 @@ import numpy as np
 from qpcoop._arrays import Array, Mask, excess
 from qpcoop.cascade._backends import WarmSolver
 from qpcoop.cascade._freedom import Freedom, one_sided
-from qpcoop.cascade._linalg import least_squares, rank_of, row_norms, svd
+from qpcoop.cascade._linalg import least_squares, rank_of, row_norms, support, svd
 from qpcoop.cascade._qp import FEASIBILITY, QP, finish
 from qpcoop.cascade._rows import Rows
 
@@ -49,8 +49,7 @@ class Level:
         self.matrix = matrix / lengths[:, None]
         self.lower, self.upper = lower / lengths, upper / lengths
         self.weight = weight * lengths
-        involved = np.abs(matrix).max(axis=0, initial=0.0) > _EMPTY
-        self.bend = ((matrix != 0) & involved) * (curvature / lengths)[:, None]
+        self.bend = support(self.matrix) * (curvature / lengths)[:, None]
         self.equal = self.lower == self.upper
         self.all_equal = bool(self.equal.all())
         self.projected = self.matrix[self.equal] @ freedom.basis

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from qpcoop._arrays import Array
+from qpcoop._arrays import Array, Mask
 from qpcoop._kernel import twinned
 
 RANK_TOLERANCE = 1e-10
@@ -41,6 +41,11 @@ def least_squares(matrix: Array, target: Array, cutoff: float) -> Array:
         target = np.concatenate((target, np.zeros(columns - rows)))
     solution: Array = lapack.dgelss(matrix, target, cutoff)[1]
     return solution[:columns]
+
+
+def support(unit_rows: Array) -> Mask:
+    """Return which variables each row involves by more than rounding."""
+    return np.abs(unit_rows) > 1e-9
 
 
 def row_norms(matrix: Array) -> Array:

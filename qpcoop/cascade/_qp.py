@@ -12,6 +12,10 @@ FEASIBILITY = 1e-11
 """By how much one step may cross a unit row: rounding, no more."""
 _TIGHT = 1e-9
 _STATIONARY = 1e-12
+_ROUNDING = 5 * RANK_TOLERANCE
+"""A row that depends on the face only to the rank tolerance is crossed by this share of a step."""
+_NEARLY_STATIONARY = 1e-6
+"""Noisy rows make a floor that is all but flat. A point on it will do if its end is not found."""
 
 
 class QP(NamedTuple):
@@ -39,7 +43,7 @@ def finish(qp: QP, active: Mask, most_steps: int = 0) -> Optimum | None:
     only if multipliers of the right sign exist. A wrong guess is corrected a row at a time. No step
     leaves the feasible set. Returns None if no optimum is certified, within `most_steps` if given.
     """
-    y, face = qp.start, active.copy()
+    y, face, nearly = qp.start, active.copy(), None
     scale = float(np.abs(qp.cost).max(initial=0.0))
     for _ in range(most_steps or 20 + 4 * len(y)):
         step = _step_to_face_minimum(qp, y, face, scale)
@@ -55,6 +59,8 @@ def finish(qp: QP, active: Mask, most_steps: int = 0) -> Optimum | None:
         rounding = scale * (scale * np.abs(y).max() + np.abs(qp.target).max())
         if np.abs(descent).max() <= 1e-2 * _STATIONARY * rounding:
             return Optimum(y, multipliers)
+        if not most_steps and np.abs(descent).max() <= _NEARLY_STATIONARY * rounding:
+            nearly = Optimum(y, multipliers)
         face = multipliers > 0
         # The descent is a small difference of large terms; on the face, its noise would cross rows.
         gain = qp.cost @ _step_to_face_minimum(qp, y, face, scale)
@@ -64,7 +70,7 @@ def finish(qp: QP, active: Mask, most_steps: int = 0) -> Optimum | None:
         slope = qp.cost @ descent
         step = descent * (descent @ descent / max(float(slope @ slope), 1e-300))
         y = y + _first_contact(qp, y, step)[0] * step
-    return None
+    return nearly
 
 
 def _step_to_face_minimum(qp: QP, y: Array, face: Mask, scale: float) -> Array:
@@ -90,7 +96,7 @@ def _first_contact(qp: QP, y: Array, step: Array) -> tuple[float, int | None]:
     """Return the fraction of the step that is feasible, and the row that cuts it short, if any."""
     approach = qp.normals @ step
     room = np.maximum(qp.room - qp.normals @ y, 0.0)
-    crossed = np.flatnonzero(approach > room + FEASIBILITY)
+    crossed = np.flatnonzero(approach > room + FEASIBILITY + _ROUNDING * np.abs(step).max())
     if not len(crossed):
         return 1.0, None
     fractions = room[crossed] / approach[crossed]
