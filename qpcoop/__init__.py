@@ -8,6 +8,7 @@ from qpcoop._run import Run, run
 from qpcoop.cascade import Rows, Solution, Status, solve_cascade
 from qpcoop.control._acceleration import AccelerationController
 from qpcoop.control._controller import Controller
+from qpcoop.control._inverse_kinematics import IKResult, solve_ik
 from qpcoop.control._master_slave import MasterSlaveController
 from qpcoop.control._mission import Action, Mission, Situation
 from qpcoop.control._path import Path
@@ -18,13 +19,15 @@ from qpcoop.errors import (
     FileError,
     InvalidInputError,
     MissingExtraError,
+    ModelWarning,
     QpcoopError,
     UnknownNameError,
 )
 from qpcoop.model._ellipsoids import dual_arm_manipulability
-from qpcoop.model._frames import Midpoint, Offset, Span
+from qpcoop.model._frames import CentreOfMass, Midpoint, Offset, Span
+from qpcoop.model._other_robot import OtherRobot
 from qpcoop.model._robot import Robot
-from qpcoop.model._shapes import Box, Cylinder, Shape, Sphere
+from qpcoop.model._shapes import Box, Capsule, Cylinder, HalfSpace, Mesh, Shape, Sphere
 from qpcoop.model._spatial import pose
 from qpcoop.model._state import Frame, State
 from qpcoop.recordings import Recording, read_waypoints
@@ -36,16 +39,21 @@ from qpcoop.sim._problem import Problem
 from qpcoop.sim._processes import Network
 from qpcoop.sim._scenes import load_scene
 from qpcoop.tasks._admittance import AdmittanceTask
-from qpcoop.tasks._axis import TiltLimit
+from qpcoop.tasks._axis import AxisAlignTask, ConeLimit, LookAtTask, TiltLimit
+from qpcoop.tasks._centre_of_mass import CentreOfMassTask, SupportPolygon
+from qpcoop.tasks._collision import CollisionAvoidance, SelfCollision
+from qpcoop.tasks._coupling import JointCoupling
 from qpcoop.tasks._distance import DistanceTask
 from qpcoop.tasks._joint_limits import JointLimits
-from qpcoop.tasks._joint_velocity import JointVelocityTask
+from qpcoop.tasks._joint_velocity import DampingTask, JointVelocityTask, LowAccelerationTask
 from qpcoop.tasks._manipulability import ManipulabilityLimit, ManipulabilityTask
 from qpcoop.tasks._obstacles import BaseDistance, ObstacleDistance
 from qpcoop.tasks._pose import AttitudeTask, PoseTask, PositionTask
 from qpcoop.tasks._posture import PostureTask
 from qpcoop.tasks._quantity import Quantity
 from qpcoop.tasks._relative_pose import RelativePoseTask
+from qpcoop.tasks._rolling import RollingTask
+from qpcoop.tasks._speed_limits import AccelerationLimit, BaseSpeedLimit
 from qpcoop.tasks._task import Task
 from qpcoop.tasks._twist import TwistTask
 from qpcoop.tasks._workspace import HalfSpaceLimit, HeightLimit
@@ -59,17 +67,26 @@ from qpcoop.team._transport import ImpairedTransport, Transport, UdpTransport
 
 __all__ = [
     "AccelerationController",
+    "AccelerationLimit",
     "AccelerationStep",
     "Action",
     "AdmittanceTask",
     "Agent",
     "AttitudeTask",
+    "AxisAlignTask",
     "BaseDistance",
+    "BaseSpeedLimit",
     "Box",
+    "Capsule",
+    "CentreOfMass",
+    "CentreOfMassTask",
     "Check",
+    "CollisionAvoidance",
+    "ConeLimit",
     "Controller",
     "CoordinationTask",
     "Cylinder",
+    "DampingTask",
     "Decision",
     "DistanceTask",
     "DoubleIntegratorPlant",
@@ -77,24 +94,32 @@ __all__ = [
     "FileError",
     "Frame",
     "Goal",
+    "HalfSpace",
     "HalfSpaceLimit",
     "HeightLimit",
+    "IKResult",
     "ImpairedTransport",
     "InvalidInputError",
+    "JointCoupling",
     "JointLimits",
     "JointVelocityTask",
     "KinematicPlant",
+    "LookAtTask",
+    "LowAccelerationTask",
     "ManipulabilityLimit",
     "ManipulabilityTask",
     "MasterSlaveController",
+    "Mesh",
     "Midpoint",
     "MissingExtraError",
     "Mission",
+    "ModelWarning",
     "MujocoPlant",
     "Network",
     "Node",
     "ObstacleDistance",
     "Offset",
+    "OtherRobot",
     "Path",
     "Payload",
     "Plant",
@@ -110,8 +135,10 @@ __all__ = [
     "Reference",
     "RelativePoseTask",
     "Robot",
+    "RollingTask",
     "Rows",
     "Run",
+    "SelfCollision",
     "Shape",
     "Situation",
     "Solution",
@@ -121,6 +148,7 @@ __all__ = [
     "Status",
     "Step",
     "Stuck",
+    "SupportPolygon",
     "Task",
     "TaskReport",
     "Team",
@@ -140,4 +168,5 @@ __all__ = [
     "read_waypoints",
     "run",
     "solve_cascade",
+    "solve_ik",
 ]

@@ -12,7 +12,7 @@ from qpcoop.model._spatial import Pose, as_pose, displacement
 from qpcoop.sim._check import Check
 from qpcoop.sim._summary import by_source
 
-__all__ = ["clearance", "goal", "grasp", "joint_limits"]
+__all__ = ["clearance", "goal", "grasp", "joint_limits", "reached"]
 
 
 def goal(pose: Pose, distance: float = 0.005, angle: float = 0.01) -> list[Check]:
@@ -26,6 +26,15 @@ def goal(pose: Pose, distance: float = 0.005, angle: float = 0.01) -> list[Check
         Check("goal distance", lambda log: math.hypot(*miss(log)[:3]), at_most=distance, unit="m"),
         Check("goal angle", lambda log: math.hypot(*miss(log)[3:]), at_most=angle, unit="rad"),
     ]
+
+
+def reached(source: str, task: str, tolerance: float, unit: str = "m") -> list[Check]:
+    """A task's error, by the names of its robot or agent and of the task, ends within a tolerance."""
+
+    def miss(log: Mapping[str, Any]) -> float:
+        return math.hypot(*log[f"{source}/tasks/{task}/error"][-1])
+
+    return [Check(f"final error of {task}", miss, at_most=tolerance, unit=unit)]
 
 
 def grasp(distance: float = 0.002, angle: float = 0.01) -> list[Check]:

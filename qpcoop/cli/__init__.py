@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from qpcoop.cli import _agent, _scenes
+from qpcoop.cli import _agent, _inspect, _scenes
 from qpcoop.cli._common import BAD_INPUT
 from qpcoop.errors import QpcoopError
 
@@ -21,6 +21,7 @@ def _application() -> typer.Typer:
     )
     app.command("list")(_scenes.list_scenes)
     app.command("run")(_scenes.run_scene)
+    app.command("inspect")(_inspect.inspect_file)
     app.command("agent")(_agent.run_agent)
     return app
 

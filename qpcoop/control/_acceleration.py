@@ -12,8 +12,8 @@ from qpcoop.control._base import (
     BaseController,
     Levels,
     checked_damping,
+    checked_hard,
     checked_levels,
-    checked_tasks,
 )
 from qpcoop.control._mandatory import Watch
 from qpcoop.control._motion import Motion, Prober
@@ -25,6 +25,7 @@ from qpcoop.control._terms import Term
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import State
+from qpcoop.tasks._speed_limits import AccelerationLimit
 from qpcoop.tasks._task import Task
 
 _LAWS, _TRACKING = ("qp", "sliding"), ("model", "switching")
@@ -76,7 +77,11 @@ class AccelerationController(BaseController[AccelerationStep]):
         for kind, name, known in ("law", law, _LAWS), ("tracking law", tracking, _TRACKING):
             if name not in known:
                 raise unknown_name(kind, name, known)
-        self.hard, self.levels = checked_tasks(hard, robot), checked_levels(levels, robot)
+        self.hard, self.levels = checked_hard(hard, robot), checked_levels(levels, robot)
+        if any(isinstance(task, AccelerationLimit) for task in self.tasks_of("")):
+            raise InvalidInputError(
+                "AccelerationLimit is for velocity commands. Use max_acceleration."
+            )
         self.path = path
         amplitude = positive(amplitude, "amplitude")
         self._amplitude = amplitude if law == "sliding" else None

@@ -14,6 +14,8 @@ from qpcoop.control._step import Step
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import State
+from qpcoop.tasks._coupling import MimicJoints
+from qpcoop.tasks._rolling import NoSideSlip
 from qpcoop.tasks._task import Task
 
 StepT = TypeVar("StepT", bound=Step)
@@ -30,6 +32,16 @@ def checked_tasks(tasks: Task | Iterable[Task], robot: Robot) -> tuple[Task, ...
             raise InvalidInputError(f"Expected a task, not {task!r}.{hint}")
         task.check(robot)
     return listed
+
+
+def checked_hard(tasks: Iterable[Task], robot: Robot) -> tuple[Task, ...]:
+    """Return the hard tasks, with those that the robot's own mechanism adds."""
+    wheels = [NoSideSlip(prefix) for prefix, kind in robot._bases.items() if kind == "differential"]
+    return (
+        *checked_tasks(tasks, robot),
+        *wheels,
+        *([MimicJoints(robot)] if robot._description.mimics else []),
+    )
 
 
 def checked_levels(levels: Levels, robot: Robot) -> tuple[tuple[Task, ...], ...]:
@@ -54,7 +66,7 @@ class BaseController(ABC, Generic[StepT]):
             raise InvalidInputError(f"Expected a qc.Robot, not {type(robot).__name__}.")
         self.robot, self.dt = robot, positive(dt, "dt")
         self._state = State(robot)
-        self._next_time = 0.0
+        self._state.dt, self._next_time = self.dt, 0.0
         self._last_velocity = np.zeros(robot.nv)
 
     def step(

@@ -8,8 +8,8 @@ from qpcoop.control._base import (
     BaseController,
     Levels,
     checked_damping,
+    checked_hard,
     checked_levels,
-    checked_tasks,
 )
 from qpcoop.control._resolver import HardRows, Resolver
 from qpcoop.control._saddle import STALLED, find_way_out
@@ -59,7 +59,7 @@ class Controller(BaseController[Step]):
         base_period: float | None = None,
     ) -> None:
         super().__init__(robot, dt)
-        self.hard, self.levels = checked_tasks(hard, robot), checked_levels(levels, robot)
+        self.hard, self.levels = checked_hard(hard, robot), checked_levels(levels, robot)
         self.solver = solver
         self._damping = checked_damping(damping, len(self.levels))
         self._resolver = Resolver(solver)

@@ -92,6 +92,34 @@ class Step:
     def __repr__(self) -> str:
         return f"<Step {self.status}{': ' * bool(self.reason)}{self.reason}>"
 
+    def __str__(self) -> str:
+        return self.table()
+
+    def table(self) -> str:
+        """Return, per task, its largest error and slack, and the binding rows above it if it has slack."""
+        lines = [("level", "task", "error", "slack", "held back by")]
+        for report in self._reports:
+            error, slack = (np.abs(rows).max(initial=0.0) for rows in (report.error, report.slack))
+            above = [
+                f"{other.name}: {other.rows[row]}"
+                for other in self._reports
+                if report.level is not None and (other.level is None or other.level < report.level)
+                for row in np.flatnonzero(other.binding)
+            ]
+            level = "hard" if report.level is None else str(report.level)
+            lines.append(
+                (
+                    level,
+                    report.name,
+                    f"{error:.2e}",
+                    f"{slack:.2e}",
+                    "; ".join(above * int(slack > _BINDING)),
+                )
+            )
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        rows = ("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        return "\n".join([f"status {self.status}{': ' * bool(self.reason)}{self.reason}", *rows])
+
     @property
     def reason(self) -> str:
         """Why the status is not `ok`, in words; empty if it is."""

@@ -7,7 +7,7 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from qpcoop._arrays import Array
-from qpcoop.control._base import BaseController, checked_tasks
+from qpcoop.control._base import BaseController, checked_hard
 from qpcoop.control._policy import Decision
 from qpcoop.control._resolver import HardRows
 from qpcoop.control._step import Step
@@ -54,7 +54,7 @@ class TwoArmController(BaseController[Step]):
             name="closed_loop",
         )
         self._grip_given, self._started = grip is not None, False
-        self.hard = (*checked_tasks(hard, robot), self.closed_loop)
+        self.hard = (*checked_hard(hard, robot), self.closed_loop)
 
     def _split(self, arms: Sequence[JointNames] | None) -> None:
         model, joints = self.robot.model, self.robot._joints

@@ -112,3 +112,20 @@ class Span(Frame):
 def hand_of(grasp: FrameLike) -> FrameLike:
     """Return the robot's own frame that a grasp is fixed in."""
     return hand_of(grasp.frame) if isinstance(grasp, Offset) else grasp
+
+
+class CentreOfMass(Frame):
+    """The frame at the robot's centre of mass, with the world's axes."""
+
+    def __str__(self) -> str:
+        return "centre of mass"
+
+    def locate(self, state: State) -> tuple[Pose, Array]:
+        linear = pin.jacobianCenterOfMass(state.robot.model, state.data, False).reshape(3, -1)
+        if not state.data.mass[0] > 0:
+            raise InvalidInputError(
+                f"{state.robot.name!r} has no mass: its file gives no inertias."
+            )
+        return pin.SE3(np.eye(3), state.data.com[0]), np.concatenate(
+            (linear, np.zeros_like(linear))
+        )

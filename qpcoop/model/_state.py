@@ -36,6 +36,7 @@ class State:
         q: its configuration.
         velocity: its measured velocity or, for want of one, the last command.
         time: in s.
+        dt: the period of the controller that asks.
         wrenches: what its force sensors read, by frame.
         data: the `pinocchio.Data`, with joint placements and Jacobians up to date.
     """
@@ -45,7 +46,7 @@ class State:
         self.data = robot.model.createData()
         self.q: Array = robot.home
         self.velocity: Array = np.zeros(robot.nv)
-        self.time = 0.0
+        self.time, self.dt = 0.0, 0.01
         self.wrenches: Mapping[str, ArrayLike] = {}
         # How far this state looks past the moment for which targets and obstacles were set.
         self._lead = 0.0

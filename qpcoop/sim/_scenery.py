@@ -8,11 +8,13 @@ import numpy as np
 import pinocchio as pin
 
 from qpcoop._arrays import Array
-from qpcoop.model._shapes import Cylinder, HalfSpace, Shape, Sphere
+from qpcoop.model._shapes import Cylinder, HalfSpace, Mesh, Shape, Sphere
 from qpcoop.model._spatial import Pose, pose_vector
 from qpcoop.model._state import State
+from qpcoop.sim._meshes import Meshes
 from qpcoop.sim._problem import Problem
-from qpcoop.tasks._obstacles import BaseDistance, KeepOut
+from qpcoop.tasks._keep_out import KeepOut
+from qpcoop.tasks._obstacles import BaseDistance
 from qpcoop.tasks._workspace import HalfSpaceLimit
 
 _FRAME_PERIOD = 0.04
@@ -27,9 +29,12 @@ class Scenery:
         self._indices: dict[object, int] = {}
         self._times: list[float] = []
         self._frames: list[dict[int, Array]] = []
+        self._meshes = Meshes()
         self._links: dict[tuple[str, str], list[Shape]] = {}
         for name, robot in problem.robots.items():
-            for shape in robot.visuals:
+            for shape in self._meshes.drawable(robot.visuals) or self._meshes.drawable(
+                robot.collisions
+            ):
                 self._links.setdefault((name, shape.frame or "universe"), []).append(shape)
 
     def sample(self, time: float, states: Mapping[str, State], carried: Pose | None) -> None:
@@ -49,7 +54,11 @@ class Scenery:
             for index, pose in frame.items():
                 poses_now[index] = pose
         bodies = np.array(json.dumps(self.bodies))
-        return {"scene/bodies": bodies, "scene/t": np.array(self._times), "scene/poses": poses}
+        return self._meshes.arrays() | {
+            "scene/bodies": bodies,
+            "scene/t": np.array(self._times),
+            "scene/poses": poses,
+        }
 
     def _present(
         self, states: Mapping[str, State], carried: Pose | None
@@ -72,6 +81,11 @@ class Scenery:
                 if isinstance(limit, HalfSpaceLimit):
                     yield from self._planes(limit)
             for task in keep_outs(self._problem, robot):
+                for shape in getattr(task, "carried", ()):
+                    yield (
+                        self._body(shape, shape.name, "object", [shape]),
+                        states[robot].locate(shape.frame)[0],
+                    )
                 for obstacle in task.obstacles:
                     yield self._obstacle(obstacle), obstacle.pose
                     if task.distance and obstacle.kind == "sphere":
@@ -82,7 +96,7 @@ class Scenery:
     ) -> int:
         if key not in self._indices:
             self._indices[key] = len(self.bodies)
-            drawn = [_drawn(shape) for shape in shapes]
+            drawn = [_drawn(shape, self._meshes) for shape in shapes]
             self.bodies.append({"name": name, "role": role, "owner": owner, "shapes": drawn})
         return self._indices[key]
 
@@ -116,6 +130,7 @@ def keep_outs(problem: Problem, robot: str) -> list[KeepOut]:
     return [task for task in problem.controller.tasks_of(robot) if isinstance(task, KeepOut)]
 
 
-def _drawn(shape: Shape) -> dict[str, Any]:
+def _drawn(shape: Shape, meshes: Meshes) -> dict[str, Any]:
     pose = pose_vector(shape.pose).tolist()
-    return {"kind": shape.kind, "size": list(shape.size), "pose": pose, "color": shape.color}
+    drawn = {"kind": shape.kind, "size": list(shape.size), "pose": pose, "color": shape.color}
+    return drawn | {"mesh": meshes.index(shape)} if isinstance(shape, Mesh) else drawn

@@ -4,11 +4,12 @@ import math
 from typing import Unpack
 
 import numpy as np
+import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, non_negative
+from qpcoop._arrays import Array, filled, non_negative
 from qpcoop._setting import Setting
-from qpcoop.model._spatial import as_direction, cross, unit_and_length
+from qpcoop.model._spatial import as_direction, as_point, cross, shifted, unit_and_length
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import FrameTask
 from qpcoop.tasks._interval import IntervalTask
@@ -60,3 +61,94 @@ class TiltLimit(AxisTask, IntervalTask):
     def measure(self, state: State) -> Quantity:
         angle, jacobian = self._angle_to(state, self._up)
         return self._bounded(math.pi / 2 - angle, -jacobian, ("tilt",))
+
+
+class ConeLimit(AxisTask, IntervalTask):
+    """Keeps an axis within an angle of a direction. The value is that angle, in rad.
+
+    Args:
+        frame, axis: as for `TiltLimit`.
+        direction: the cone's axis, in the world.
+        angle: the cone's half-angle.
+    """
+
+    direction = Setting(as_direction)
+
+    def __init__(
+        self,
+        frame: FrameLike,
+        axis: ArrayLike,
+        direction: ArrayLike,
+        angle: float,
+        **options: Unpack[TaskOptions],
+    ) -> None:
+        super().__init__(frame, axis, **options)
+        self.direction = direction
+        self._bound(None, non_negative(angle, "The angle"))
+
+    def measure(self, state: State) -> Quantity:
+        return self._bounded(*self._angle_to(state, self.direction), ("angle",))
+
+
+class AxisAlignTask(AxisTask):
+    """Turns an axis toward a direction, and leaves the turn about it free.
+
+    The value is the angle between them in rad, in two components across the direction.
+
+    Args:
+        frame, axis: as for `TiltLimit`.
+        target: the direction, in the world.
+    """
+
+    target = Setting(as_direction)
+
+    def __init__(
+        self, frame: FrameLike, axis: ArrayLike, target: ArrayLike, **options: Unpack[TaskOptions]
+    ) -> None:
+        super().__init__(frame, axis, **options)
+        self.target = target
+
+    def measure(self, state: State) -> Quantity:
+        placed, jacobian = state.locate(self.frame)
+        axis = placed.rotation.dot(self.axis)
+        return _bringing(axis, -pin.skew(axis).dot(jacobian[3:]), self.target)
+
+
+class LookAtTask(AxisTask):
+    """Points an axis, such as a camera's, at a point.
+
+    The value is the angle by which it misses in rad, in two components across the axis.
+
+    Args:
+        frame, axis: as for `TiltLimit`.
+        target: the point, in the world.
+    """
+
+    target = Setting(as_point)
+
+    def __init__(
+        self, frame: FrameLike, axis: ArrayLike, target: ArrayLike, **options: Unpack[TaskOptions]
+    ) -> None:
+        super().__init__(frame, axis, **options)
+        self.target = target
+
+    def measure(self, state: State) -> Quantity:
+        placed, jacobian = state.locate(self.frame)
+        sight, distance = unit_and_length(placed.actInv(self.target))
+        sweep = placed.rotation.T.dot(shifted(jacobian, self.target - placed.translation)[:3])
+        return _bringing(sight, -sweep / max(distance, 1e-6), self.axis)
+
+
+def _bringing(unit: Array, jacobian: Array, onto: Array) -> Quantity:
+    """Return the arc from a fixed unit vector to a moving one, in the plane across the fixed one."""
+    hinge, sine = unit_and_length(cross(onto, unit), normal_to=onto)
+    angle, outward = math.atan2(sine, onto.dot(unit)), cross(hinge, onto)
+    stretch = 1.0 if angle < 1e-6 else angle / max(sine, 1e-3)
+    arc = np.outer(outward, cross(hinge, unit).dot(jacobian)) + stretch * np.outer(
+        hinge, hinge.dot(jacobian)
+    )
+    first = unit_and_length(np.zeros(3), normal_to=onto)[0]
+    plane, zero = np.array((first, cross(onto, first))), filled(2, 0.0)
+    return Quantity._trusted(
+        angle * plane.dot(outward), plane.dot(arc), zero, zero, ("across 1", "across 2")
+    )

@@ -31,3 +31,32 @@ class JointVelocityTask(JointTask):
         selection = self._select(state.robot)
         velocity = finite_per_row(self.target, len(selection.names), "The target velocity")
         return Quantity._trusted(None, selection.matrix, velocity, velocity, selection.names)
+
+
+class DampingTask(JointVelocityTask):
+    """Asks joints to stand still. Beside other tasks in a level, its weight slows them by joint.
+
+    Args:
+        joints: the joints to damp; all by default.
+    """
+
+    def __init__(self, joints: JointNames = None, **options: Unpack[TaskOptions]) -> None:
+        super().__init__(0.0, joints=joints, **options)
+
+
+class LowAccelerationTask(JointTask):
+    """Asks joints to keep the velocity that they have. Beside other tasks, its weight smooths them.
+
+    It takes no energy out, so put a `DampingTask` or a `PostureTask` with it.
+
+    Args:
+        joints: the joints to smooth; all by default.
+    """
+
+    def __init__(self, joints: JointNames = None, **options: Unpack[TaskOptions]) -> None:
+        super().__init__(joints, **options)
+
+    def measure(self, state: State) -> Quantity:
+        selection = self._select(state.robot)
+        velocity = state.velocity[selection.columns]
+        return Quantity._trusted(None, selection.matrix, velocity, velocity, selection.names)

@@ -1,57 +1,22 @@
 """Keeping points of a robot away from obstacles."""
 
-from abc import abstractmethod
 from collections.abc import Iterable
 from typing import Unpack
 
 import numpy as np
+import pinocchio as pin
 
-from qpcoop._arrays import Array, non_negative, positive
-from qpcoop._setting import Setting
+from qpcoop._arrays import Array
 from qpcoop.errors import InvalidInputError
+from qpcoop.model._proximity import pose_after, speed_along
 from qpcoop.model._robot import Robot
 from qpcoop.model._shapes import Shape
+from qpcoop.model._solids import POINT, Gauge
+from qpcoop.model._spatial import Pose, unit_and_length
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import FramesTask
-from qpcoop.tasks._quantity import Quantity
-from qpcoop.tasks._task import Task, TaskOptions
-
-
-class KeepOut(Task):
-    """A task that keeps something at least `distance` from obstacles.
-
-    Attributes:
-        obstacles: a list, which may be changed while a controller runs. A list that was passed in
-            is kept, not copied, so several tasks can share one.
-    """
-
-    distance = Setting(non_negative)
-    horizon = Setting(positive)
-    obstacles: list[Shape]
-
-    def _avoid(self, obstacles: Shape | Iterable[Shape], distance: float, horizon: float) -> None:
-        if not isinstance(obstacles, list):
-            obstacles = [obstacles] if isinstance(obstacles, Shape) else list(obstacles)
-        for obstacle in obstacles:
-            if not isinstance(obstacle, Shape):
-                raise InvalidInputError(
-                    f"An obstacle is a shape such as qc.Sphere, not {obstacle!r}."
-                )
-        self.obstacles, self.distance, self.horizon = obstacles, distance, horizon
-
-    @abstractmethod
-    def _separations(self, state: State, within: float) -> tuple[Array, Array, Array, list[str]]:
-        """Return distance, its Jacobian, the obstacle's approach speed and a name per near pair."""
-
-    def measure(self, state: State) -> Quantity:
-        within = self.distance + self._margin + self.horizon
-        value, jacobian, approach, names = self._separations(state, within)
-        lower, upper = np.full(len(value), self.distance), np.full(len(value), np.inf)
-        return Quantity._trusted(value, jacobian, lower, upper, names, approach)
-
-    def clearance(self, state: State) -> float:
-        """Return the least distance to spare: negative inside a keep-out zone."""
-        return float(self._separations(state, np.inf)[0].min(initial=np.inf)) - self.distance
+from qpcoop.tasks._keep_out import KeepOut, Separations
+from qpcoop.tasks._task import TaskOptions
 
 
 class ObstacleDistance(FramesTask, KeepOut):
@@ -68,7 +33,7 @@ class ObstacleDistance(FramesTask, KeepOut):
     """
 
     _gain = 2.0
-    _level_with_obstacles = False
+    _flat = False
 
     def __init__(
         self,
@@ -81,42 +46,46 @@ class ObstacleDistance(FramesTask, KeepOut):
     ) -> None:
         super().__init__(frames, **options)
         self._avoid(obstacles, distance, horizon)
+        self._gauge = Gauge()
 
-    def _separations(self, state: State, within: float) -> tuple[Array, Array, Array, list[str]]:
-        points, jacobians = self._origins(state)
-        obstacles = self.obstacles
-        centres = np.array([obstacle.position for obstacle in obstacles]).reshape(-1, 3)
-        velocities = np.array([obstacle.velocity for obstacle in obstacles]).reshape(-1, 3)
-        if state._lead:
-            centres += state._lead * velocities
-            velocities += state._lead * np.array([o.acceleration for o in obstacles]).reshape(-1, 3)
-        offsets = points[:, None] - centres
-        if self._level_with_obstacles:
-            offsets[..., 2] = 0.0
-        lengths = np.linalg.norm(offsets, axis=2)
-        distances = lengths - [obstacle.size[0] for obstacle in obstacles]
-        point, obstacle = np.nonzero(distances < within)
-        offsets[lengths == 0], lengths[lengths == 0] = (1.0, 0.0, 0.0), 1.0
-        normals = offsets[point, obstacle] / lengths[point, obstacle, None]
-        return (
-            distances[point, obstacle],
-            np.einsum("ki,kij->kj", normals, jacobians[point]),
-            np.einsum("ki,ki->k", normals, velocities[obstacle]),
-            [
-                f"{self._labels[i]} to {obstacles[j].name} {j}"
-                for i, j in zip(point, obstacle, strict=True)
-            ],
+    def _separations(self, state: State, within: float, remember: bool) -> Separations:
+        (points, jacobians), world = self._origins(state), self._surroundings
+        distances, rows, approach, names = [], [], [], []
+        for index, other in zip(
+            *world.near(self.obstacles, points, within, self._flat), strict=True
+        ):
+            obstacle, point = world.shapes[other], points[index]
+            distance, away = self._gap(point, other, pose_after(obstacle, state._lead))
+            if distance < within:
+                distances.append(distance)
+                rows.append(away.dot(jacobians[index]))
+                approach.append(speed_along(obstacle, point, away, state._lead))
+                names.append(f"{self._labels[index]} to {world.name(other)}")
+        jacobian = np.array(rows).reshape(-1, state.robot.nv)
+        return Separations(np.array(distances), jacobian, np.array(approach), names)
+
+    def _gap(self, point: Array, obstacle: int, pose: Pose) -> tuple[float, Array]:
+        """Return the signed distance from an obstacle to a point, and the direction away from it."""
+        world, centre = self._surroundings, pose.translation
+        if self._flat:
+            point = np.array((point[0], point[1], centre[2]))
+        if world.round[obstacle]:
+            away, length = unit_and_length(point - centre)
+            return length - world.solids[obstacle].radius, away
+        distance = self._gauge(
+            world.solids[obstacle].geometry, pose, POINT, pin.SE3(np.eye(3), point)
         )
+        return distance, self._gauge.result.normal.copy()
 
 
 class BaseDistance(ObstacleDistance):
-    """Keeps the centre of a mobile base away from obstacles, measured horizontally.
+    """Keeps the centre of a mobile base away from obstacles, level with each one's centre.
 
     `distance` is from the obstacle's surface, so it is the base's own radius plus what to spare.
     `part` names the robot within a composed one. See `ObstacleDistance` for the rest.
     """
 
-    _level_with_obstacles = True
+    _flat = True
 
     def __init__(
         self,

@@ -92,6 +92,9 @@ class Task(ABC):
     _curved: ClassVar[bool] = True
     """Whether the value is nonlinear in the joints, and so has singularities."""
 
+    _margin_is_its_own: ClassVar[bool] = False
+    """Whether `measure` applies the margin itself."""
+
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
             words = re.findall(
@@ -153,7 +156,7 @@ class Task(ABC):
                 if given.shape != quantity.lower.shape:
                     given = finite_per_row(given, len(quantity), f"The {what}")
                 quantity.rate = given * factor + (0.0 if quantity.rate is None else quantity.rate)
-        if self._margin:
+        if self._margin and not self._margin_is_its_own:
             width = quantity.upper - quantity.lower
             inset = np.where(width == 0, -self._margin, np.minimum(self._margin, width / 2))
             quantity.lower = quantity.lower + inset

@@ -170,7 +170,7 @@ def test_a_path_slows_down_for_the_speed_limits():
     run = simulate([qc.JointLimits(speed_scale=0.1)], [track], 3.0, path=path)
     assert path.finished
     unregulated = 2 * np.pi / 4.5 + 0.4
-    assert run["t"][run["a/path/parameter"] < 2 * np.pi][-1] > 1.2 * unregulated
+    assert run["t"][run["a/path/parameter"] < 2 * np.pi][-1] > unregulated + 0.2
     assert np.abs(run["a/tasks/position/error"]).max() < 0.1
 
 

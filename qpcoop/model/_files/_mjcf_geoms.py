@@ -13,6 +13,7 @@ from qpcoop.model._files._mjcf_document import Document, quaternion
 from qpcoop.model._files._paths import Finder
 from qpcoop.model._files._xml import Element
 from qpcoop.model._shapes import Box, Capsule, Cylinder, Mesh, Shape, ShapeOptions, Sphere
+from qpcoop.model._solids import triangles_of
 from qpcoop.model._spatial import Pose
 
 _SIZES = {"sphere": 1, "capsule": 2, "cylinder": 2, "box": 3, "ellipsoid": 3}
@@ -149,8 +150,6 @@ def _inertia(kind: str, shape: Shape) -> Any:
 
 def _mesh_inertia(mesh: Mesh) -> Any:
     """Sum the tetrahedra between the faces and their centroid, which is exact for a convex mesh."""
-    from qpcoop.model._solids import triangles_of
-
     vertices, faces = triangles_of(mesh)
     corners = vertices[faces]
     areas = np.linalg.norm(np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1)), axis=1)

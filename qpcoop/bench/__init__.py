@@ -1,0 +1,1 @@
+"""Solver comparison, comparison with other libraries, and sweeps."""
