@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from qpcoop._kernel import twinned
 from qpcoop.errors import InvalidInputError
 
 Array: TypeAlias = NDArray[np.float64]
@@ -30,13 +31,20 @@ def require_finite(array: Array, what: str) -> None:
         raise InvalidInputError(f"{what} has NaN or infinity at index {where}; it must be finite.")
 
 
+@twinned
+def finite_copy(value: object, size: int) -> Array | None:
+    """Return a copy of `value` if it is a float array of `size` finite numbers already, else None."""
+    fits = type(value) is np.ndarray and value.dtype == float and value.shape == (size,)
+    return np.array(value) if fits and np.isfinite(np.asarray(value)).all() else None
+
+
 def as_vector(value: object, size: int, what: str) -> Array:
     """Return a copy of `value` as `size` finite numbers."""
-    vector = as_array(value, what)
-    if vector.shape != (size,):
-        raise InvalidInputError(f"{what} must have size {size}, not shape {vector.shape}.")
-    # A sum of squares is finite only if every term is, and far quicker than testing each.
-    if not math.isfinite(vector.dot(vector)):
+    vector = finite_copy(value, size)
+    if vector is None:
+        vector = as_array(value, what)
+        if vector.shape != (size,):
+            raise InvalidInputError(f"{what} must have size {size}, not shape {vector.shape}.")
         require_finite(vector, what)
     return vector
 

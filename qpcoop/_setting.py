@@ -14,12 +14,14 @@ class Setting(Generic[T]):
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name, self._slot = name, f"_{name}"
+        self._labels: dict[type, str] = {}
 
     def __get__(self, holder: object, owner: type | None = None) -> T:
         value: T = self if holder is None else getattr(holder, self._slot)  # type: ignore[assignment]
         return value
 
     def __set__(self, holder: object, value: Any) -> None:
-        setattr(
-            holder, self._slot, self._convert(value, f"The {self._name} of {type(holder).__name__}")
-        )
+        kind = type(holder)
+        if kind not in self._labels:
+            self._labels[kind] = f"The {self._name} of {kind.__name__}"
+        setattr(holder, self._slot, self._convert(value, self._labels[kind]))

@@ -1,5 +1,8 @@
 """The compiled kernel against the Python code that it mirrors."""
 
+import gc
+import tracemalloc
+
 import numpy as np
 import pinocchio as pin
 import pytest
@@ -29,14 +32,21 @@ def arguments_of(name, rng):
         "displacement": (pose, other),
         "pose_error": (pose, other, jacobian),
         "shifted": (np.asfortranarray(jacobian), rng.normal(size=3)),
+        "finite_copy": (jacobian[:, 0] * rng.choice([1, np.inf]), rng.choice([5, 6])),
         "cross": (jacobian[:3, 0], jacobian[3:, 1]),
         "is_rigid": (pose.homogeneous * rng.choice([1, 1, -1, 1.01, np.nan], size=4),),
         "manipulability": (jacobian, rows, columns, rng.integers(2, size=(len(columns), 9)) * 1.0),
-        "least_squares": (rank_deficient, rng.normal(size=len(rank_deficient)), 1e-10),
+        "least_squares": (
+            rank_deficient,
+            rng.normal(size=(len(rank_deficient), 2)[: rng.integers(1, 3)]),
+            1e-10,
+        ),
     }[name]
 
 
 def flat(result):
+    if result is None:
+        return np.empty(0)
     return np.concatenate(
         [np.ravel(part) for part in (result if isinstance(result, tuple) else [result])]
     )
@@ -101,3 +111,22 @@ def test_the_kernel_refuses_arrays_of_another_shape_or_type():
     for jacobian in np.zeros((5, 3)), np.zeros((6, 3), int), [[0.0]] * 6:
         with pytest.raises(TypeError):
             _kernel.native.shifted(jacobian, np.zeros(3))
+
+
+def test_a_running_controller_holds_no_more_memory_as_it_goes(youbot):
+    reach = qc.PositionTask("tool", (0.0, 0.0, 0.0))
+    hard = [qc.JointLimits(), qc.SelfCollision(), qc.HeightLimit("tool", upper=0.5)]
+    controller, q, sizes = (
+        qc.Controller(youbot, hard, [reach, qc.PostureTask()], solver="daqp"),
+        youbot.home,
+        [],
+    )
+    tracemalloc.start()
+    for _ in range(3):
+        for tick in range(400):
+            reach.target = (np.sin(tick / 20), 0.0, 0.45 + 0.2 * np.cos(tick / 30))
+            q = youbot.integrate(q, controller.step(q).velocity, 0.01)
+        gc.collect()
+        sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert sizes[2] - sizes[1] < 400 * 16

@@ -61,6 +61,15 @@ Matrix read_matrix(Arena *arena, PyObject *object, int rows, int columns) {
 
 double *read_vector(Arena *arena, PyObject *array, int count) { return read_matrix(arena, array, count, 1).at; }
 
+/* One number for each row, from an array of those or of a single one. */
+double *read_per_row(Arena *arena, PyObject *object, int count) {
+    PyArrayObject *array = array_of(arena, object, NPY_DOUBLE);
+    if (PyArray_NDIM(array)) return read_vector(arena, object, count);
+    double *values = NEW(arena, double, count);
+    EACH(i, count) values[i] = *(const double *)PyArray_DATA(array);
+    return values;
+}
+
 int *read_indices(Arena *arena, PyObject *object, int below, int *count) {
     PyArrayObject *array = array_of(arena, object, NPY_INTP);
     if (PyArray_NDIM(array) != 1) refuse(arena, "Expected a vector of indices.");

@@ -60,7 +60,7 @@ static Rows read_term(Arena *arena, PyObject *term, int size, Limits *limits, bo
     } else {
         double dt = read_number(arena, GET(term, dt));
         rows = (Rows){read_matrix(arena, GET(quantity, jacobian), count, size), lower, upper,
-                      read_vector(arena, GET(term, weight), count), NEW(arena, double, count)};
+                      read_per_row(arena, GET(term, weight), count), NEW(arena, double, count)};
         if (curved) EACH(i, count) rows.curvature[i] = dt * scale;
         if (value) apply_velocity_law(rows, value, read_number(arena, GET(term, gain)), dt, scale);
         double *gained = rate == Py_None ? NULL : read_vector(arena, rate, count);

@@ -28,6 +28,7 @@ PyObject *attribute(Arena *arena, PyObject *object, PyObject *name);
 double read_number(Arena *arena, PyObject *number);
 Matrix read_matrix(Arena *arena, PyObject *array, int rows, int columns);
 double *read_vector(Arena *arena, PyObject *array, int count);
+double *read_per_row(Arena *arena, PyObject *array, int count);
 int *read_indices(Arena *arena, PyObject *array, int below, int *count);
 PyObject *new_matrix(Matrix matrix);
 PyObject *new_vector(const double *values, int count);

@@ -14,15 +14,18 @@ void hold(Freedom *freedom, const Held *rows, int count) {
 }
 
 void confine(Freedom *freedom, const double *unit_row, double lower, double upper) {
-    if (is_bound(upper)) freedom->inequalities[freedom->inequality_count++] = (Inequality){unit_row, 1, upper};
-    if (is_bound(-lower)) freedom->inequalities[freedom->inequality_count++] = (Inequality){unit_row, -1, -lower};
+    int first = 0, end = freedom->size;
+    while (first < end && unit_row[first] == 0) first++;
+    while (end > first && unit_row[end - 1] == 0) end--;
+    if (is_bound(upper)) freedom->inequalities[freedom->inequality_count++] = (Inequality){unit_row, 1, upper, first, end - first};
+    if (is_bound(-lower)) freedom->inequalities[freedom->inequality_count++] = (Inequality){unit_row, -1, -lower, first, end - first};
 }
 
 bool admits(const Freedom *freedom, const double *x) {
     EACH(i, freedom->inequality_count) {
         Inequality side = freedom->inequalities[i];
-        double reached = side.sign * dot(side.row, x, freedom->size) - FEASIBILITY;
-        if (!(reached <= side.offset || reached <= side.sign * dot(side.row, freedom->x, freedom->size))) return false;
+        double reached = reach_of(&side, x) - FEASIBILITY;
+        if (!(reached <= side.offset || reached <= reach_of(&side, freedom->x))) return false;
     }
     return true;
 }

@@ -64,7 +64,7 @@ bool finish(Arena *arena, const QP *qp, const bool *active, int most_steps, doub
 
 /* freedom.c and level.c */
 typedef struct { Matrix matrix; double *lower, *upper, *weight, *curvature; } Rows;
-typedef struct { const double *row; double sign, offset; } Inequality;
+typedef struct { const double *row; double sign, offset; int first, width; } Inequality;
 typedef struct { const double *row, *bend; } Held;
 typedef struct {
     Arena *arena;
@@ -74,6 +74,10 @@ typedef struct {
     Inequality *inequalities;
     Held *held;
 } Freedom;
+/* Only `width` entries of an inequality's row, from `first` on, are not zero. */
+static inline double reach_of(const Inequality *side, const double *x) {
+    return side->sign * dot(side->row + side->first, x + side->first, side->width);
+}
 void hold(Freedom *freedom, const Held *rows, int count);
 void confine(Freedom *freedom, const double *unit_row, double lower, double upper);
 bool admits(const Freedom *freedom, const double *x);

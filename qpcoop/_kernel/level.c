@@ -98,7 +98,7 @@ static QP make_qp(const Level *level, const double *damping) {
         project(side.row, freedom->basis, normal);
         if (!(dot(normal, normal, dimension) > RANK_TOLERANCE * RANK_TOLERANCE)) continue;
         EACH(j, dimension) normal[j] *= side.sign;
-        qp.room[k] = larger(side.offset - side.sign * dot(side.row, freedom->x, size), 0);
+        qp.room[k] = larger(side.offset - reach_of(&side, freedom->x), 0);
         freedom->inequalities[k++] = side;
     }
     freedom->inequality_count = k;

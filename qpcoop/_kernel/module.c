@@ -55,15 +55,32 @@ static PyObject *manipulability_of(Arena *arena, PyObject *const *arguments) {
 
 static PyObject *least_squares_of(Arena *arena, PyObject *const *arguments) {
     Matrix matrix = read_matrix(arena, arguments[0], -1, -1);
-    double *solution = NEW(arena, double, matrix.columns);
-    least_squares(arena, matrix, read_vector(arena, arguments[1], matrix.rows), read_number(arena, arguments[2]), solution);
-    return new_vector(solution, matrix.columns);
+    Matrix targets = read_matrix(arena, arguments[1], matrix.rows, -1), solutions = zeros(arena, matrix.columns, targets.columns);
+    double *target = NEW(arena, double, matrix.rows), *solution = NEW(arena, double, matrix.columns);
+    EACH(k, targets.columns) {
+        EACH(i, matrix.rows) target[i] = row(targets, i)[k];
+        least_squares(arena, copy_of(arena, matrix), target, read_number(arena, arguments[2]), solution);
+        EACH(j, matrix.columns) row(solutions, j)[k] = solution[j];
+    }
+    return PyArray_NDIM((PyArrayObject *)arguments[1]) == 2 ? new_matrix(solutions) : new_vector(solution, matrix.columns);
+}
+
+static PyObject *finite_copy_of(Arena *arena, PyObject *const *arguments) {
+    PyArrayObject *array = (PyArrayObject *)arguments[0];
+    int size = (int)read_number(arena, arguments[1]);
+    if (!PyArray_CheckExact(arguments[0]) || PyArray_TYPE(array) != NPY_DOUBLE || !PyArray_ISBEHAVED_RO(array) ||
+        PyArray_NDIM(array) != 1 || PyArray_DIM(array, 0) != size)
+        Py_RETURN_NONE;
+    double *values = read_vector(arena, arguments[0], size);
+    EACH(i, size) if (!isfinite(values[i])) Py_RETURN_NONE;
+    return new_vector(values, size);
 }
 
 #define FUNCTIONS(X) \
     X(solve, solve, 12) X(displacement, displacement_of, 2) X(pose_error, pose_error_of, 3) \
     X(shifted, shifted_of, 2) X(cross, cross_of, 2) X(is_rigid, is_rigid_of, 1) \
-    X(manipulability, manipulability_of, 4) X(least_squares, least_squares_of, 3)
+    X(manipulability, manipulability_of, 4) X(least_squares, least_squares_of, 3) \
+    X(finite_copy, finite_copy_of, 2)
 #define ENTRY(name, body, count) \
     static PyObject *call_##name(PyObject *module, PyObject *const *arguments, Py_ssize_t given) { \
         (void)module; \

@@ -65,12 +65,14 @@ class Cascade:
             [[rows] for rows in levels], [hard], False, *bounds, None, list(damping), 0.0
         )
         if answer is not None:
-            x, failed_level, _, _ = answer
+            x, failed_level, missed, _ = answer
         else:
             freedom = self._satisfy(hard, *bounds)
             failed_level = self._descend(freedom, levels, damping, _is_unmet(hard, freedom.x))
-            x = np.clip(freedom.x, *bounds)
-        violated = tuple(np.flatnonzero(np.abs(hard.slack(x)) > HARD_TOLERANCE).tolist())
+            x, missed = np.clip(freedom.x, *bounds), True
+        violated = (
+            tuple(np.flatnonzero(np.abs(hard.slack(x)) > HARD_TOLERANCE).tolist()) if missed else ()
+        )
         status = Status.OK if failed_level is None else Status.DEGRADED
         slacks = [rows.slack(x) for rows in levels]
         return Solution(

@@ -36,9 +36,9 @@ def least_squares(matrix: Array, target: Array, cutoff: float) -> Array:
     """Return the least-norm minimiser of `|matrix @ x - target|`, to a relative rank cutoff."""
     rows, columns = matrix.shape
     if not matrix.size:
-        return np.zeros(columns)
+        return np.zeros((columns, *target.shape[1:]))
     if rows < columns:
-        target = np.concatenate((target, np.zeros(columns - rows)))
+        target = np.concatenate((target, np.zeros((columns - rows, *target.shape[1:]))))
     solution: Array = lapack.dgelss(matrix, target, cutoff)[1]
     return solution[:columns]
 

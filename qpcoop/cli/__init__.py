@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from qpcoop.cli import _agent, _inspect, _scenes
+from qpcoop.cli import _agent, _bench_peers, _bench_solvers, _inspect, _scenes, _sweep
 from qpcoop.cli._common import BAD_INPUT
 from qpcoop.errors import QpcoopError
 
@@ -23,6 +23,13 @@ def _application() -> typer.Typer:
     app.command("run")(_scenes.run_scene)
     app.command("inspect")(_inspect.inspect_file)
     app.command("agent")(_agent.run_agent)
+    app.command("sweep")(_sweep.run_sweep)
+    bench = typer.Typer(
+        help="Compare solvers, or qpcoop with other libraries.", no_args_is_help=True
+    )
+    bench.command("solvers")(_bench_solvers.compare_solvers)
+    bench.command("peers")(_bench_peers.bench_peers)
+    app.add_typer(bench, name="bench")
     return app
 
 

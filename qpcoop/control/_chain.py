@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-import numpy as np
 import pinocchio as pin
 
 from qpcoop._arrays import Array
@@ -40,14 +39,10 @@ class Chain:
             model.addJointFrame(model.addJoint(parent, _JOINTS[kind](), pin.SE3.Identity(), name))
         if not 1 <= model.nv <= 6:
             raise InvalidInputError(f"A virtual chain has 1 to 6 DOF, not {model.nv}.")
-        self.robot, self._tip = Robot(Description(model)), model.names[model.njoints - 1]
-        self._state = self.robot.state(self.robot.home)
+        self.robot, self._tip = Robot(Description(model)), model.nframes - 1
+        self.q: Array = self.robot.home
+        self._data = self.robot.model.createData()
         self._origin: Pose | None = None
-
-    @property
-    def q(self) -> Array:
-        """The virtual joints' configuration."""
-        return self._state.q
 
     def fit(self, mount: Pose, middle: Pose) -> tuple[Array, Array]:
         """Move the joints as close to the real middle as they go.
@@ -55,17 +50,21 @@ class Chain:
         Returns the chain's Jacobian, and the displacement from the real middle to the chain's tip,
         which is zero for a chain of six DOF. Both are in world axes.
         """
-        local, state = mount.actInv(middle), self._state
+        local, model, data = mount.actInv(middle), self.robot.model, self._data
         if self._origin is None:
             self._origin = local
-        turned = local.rotation @ self._origin.rotation.T
+        turned = local.rotation.dot(self._origin.rotation.T)
         wanted = pin.SE3(turned, local.translation - self._origin.translation)
         for _ in range(_MOST_FITTING_STEPS):
-            tip, jacobian = state.locate(self._tip)
-            miss = displacement(tip, wanted)
+            jacobian = pin.computeFrameJacobian(
+                model, data, self.q, self._tip, pin.LOCAL_WORLD_ALIGNED
+            ).reshape(6, -1)
+            miss = displacement(data.oMf[self._tip], wanted)
             step = least_squares(jacobian, miss, 1e-3)
-            if np.abs(step).max() < 1e-9:
+            if step.dot(step) < 1e-18:
                 break
-            state.update(self.robot.integrate(state.q, step, 1.0))
-        to_world = np.kron(np.eye(2), mount.rotation)
-        return to_world @ jacobian, to_world @ -miss
+            self.q = pin.integrate(model, self.q, step)
+        axes = mount.rotation
+        return (axes @ jacobian.reshape(2, 3, -1)).reshape(6, -1), -miss.reshape(2, 3).dot(
+            axes.T
+        ).ravel()

@@ -7,7 +7,7 @@ import numpy as np
 import pinocchio as pin
 
 from qpcoop._arrays import Array
-from qpcoop.control._terms import evaluate
+from qpcoop.control._terms import velocity_terms
 from qpcoop.model._state import State
 from qpcoop.tasks._quantity import Quantity
 from qpcoop.tasks._task import Task
@@ -45,15 +45,22 @@ class Prober:
         """Return the tasks' quantities at the state."""
         velocity, motions = self._state.velocity, []
         for task in tasks:
-            parts = evaluate(task, self._state)
+            terms = velocity_terms([task], self._state, self._state.dt)
             constant = not task._curved and task._acceleration is None
-            later = evaluate(task, self._look_ahead()) if with_drift and not constant else None
-            for index, (quantity, weight) in enumerate(parts):
+            later = (
+                velocity_terms([task], self._look_ahead(), self._state.dt)
+                if with_drift and not constant
+                else None
+            )
+            for index, term in enumerate(terms):
+                quantity = term.quantity
                 rate = _rate(quantity, velocity)
                 drift = np.zeros(len(rate)) if with_drift else None
                 if later is not None:
-                    drift = _change(quantity, rate, later[index][0], velocity) / self._ahead._lead
-                motions.append(Motion(task, quantity, weight, rate, drift))
+                    drift = (
+                        _change(quantity, rate, later[index].quantity, velocity) / self._ahead._lead
+                    )
+                motions.append(Motion(task, quantity, term.weights, rate, drift))
         return motions
 
     def _look_ahead(self) -> State:

@@ -112,6 +112,8 @@ class Resolver:
         command, failed_level, missed, outside = answer or self._solve_plainly(
             hard, levels, damping, given
         )
+        if not (outside or missed or failed_level is not None):
+            return Step(command, Status.OK, hard.terms, levels)
         violated = hard.outside() if outside else []
         if missed:
             violated += hard.missed(command, None if given is None else np.isnan(given))

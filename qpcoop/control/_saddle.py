@@ -8,7 +8,7 @@ from qpcoop._arrays import Array
 from qpcoop.cascade import Rows
 from qpcoop.cascade._linalg import null_space
 from qpcoop.control._resolver import HardRows
-from qpcoop.control._terms import Term, evaluate
+from qpcoop.control._terms import Term, velocity_terms
 from qpcoop.model._state import State
 from qpcoop.tasks._quantity import Quantity
 from qpcoop.tasks._task import Task
@@ -30,7 +30,7 @@ def find_way_out(
     """
     for index, terms in enumerate(levels):
         tasks = list({id(term.task): term.task for term in terms if term.task._curved}.values())
-        errors = [term.rows.weight * term.quantity.error for term in terms if term.task._curved]
+        errors = [term.weights * term.quantity.error for term in terms if term.task._curved]
         cost = sum(float(error @ error) for error in errors)
         if cost < 1e-8:
             continue
@@ -46,9 +46,7 @@ def find_way_out(
         for nudge in candidates:
             q = state.robot.integrate(state.q, nudge, _PROBE / _NUDGE_SPEED)
             probe.update(q, state.velocity, state.time)
-            parts = [
-                weight * part.error for task in tasks for part, weight in evaluate(task, probe)
-            ]
+            parts = [t.weights * t.quantity.error for t in velocity_terms(tasks, probe, state.dt)]
             if (reached := sum(float(error @ error) for error in parts)) < cost:
                 best, cost = nudge, reached
         return None if best is None else (index, _asking_for(best, tasks[0]))

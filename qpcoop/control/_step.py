@@ -1,5 +1,7 @@
 """What a controller returns each tick."""
 
+import itertools
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,8 +9,9 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from qpcoop._arrays import Array, Mask
+from qpcoop._arrays import Array, Mask, excess
 from qpcoop.cascade import Status
+from qpcoop.cascade._rows import stack
 from qpcoop.control._terms import Term, row_names
 from qpcoop.errors import UnknownNameError, unknown_name
 from qpcoop.tasks._task import Task
@@ -147,26 +150,54 @@ class Step:
 
     @cached_property
     def _reports(self) -> list[TaskReport]:
-        reports: list[TaskReport] = []
-        for level, terms in [(None, self._hard), *enumerate(self._levels)]:
-            for task in {id(term.task): term.task for term in terms}.values():
-                parts = [term for term in terms if term.task is task]
-                namesakes = sum(report.task.name == task.name for report in reports)
-                name = f"{task.name}_{namesakes + 1}" if namesakes else task.name
+        levels = [(None, self._hard), *enumerate(self._levels)]
+        every = [term for _, terms in levels for term in terms]
+        figures, reports, start = self._diagnose(every) if every else (), [], 0
+        namesakes: Counter[str] = Counter()
+        for level, terms in levels:
+            for task, parts in itertools.groupby(terms, lambda term: term.task):
+                namesakes[task.name] += 1
+                name = (
+                    task.name
+                    if namesakes[task.name] == 1
+                    else f"{task.name}_{namesakes[task.name]}"
+                )
                 rows = [row for term in parts for row in row_names(term.quantity)]
-                columns = zip(*(self._diagnose(term) for term in parts), strict=True)
-                reports.append(TaskReport(task, name, level, rows, *map(np.concatenate, columns)))
+                own = slice(start, start := start + len(rows))
+                reports.append(
+                    TaskReport(task, name, level, rows, *(figure[own] for figure in figures))
+                )
         return reports
 
-    def _diagnose(self, term: Term) -> tuple[Array, Array, Array, Array, Mask]:
-        quantity, rows = term.quantity, term.rows
+    def _diagnose(self, terms: list[Term]) -> tuple[Array, Array, Array, Array, Mask, excess]:
+        """Return the figures of all rows at once, which costs no more than those of one task."""
+        rows, quantities = (
+            stack([term.rows for term in terms], 0),
+            [term.quantity for term in terms],
+        )
+        values = [
+            self._rate(term) if term.quantity.value is None else term.quantity.value
+            for term in terms
+        ]
+        value, counts = np.concatenate(values), list(map(len, values))
+        lower, upper = (
+            np.concatenate([q.lower for q in quantities]),
+            np.concatenate([q.upper for q in quantities]),
+        )
+        error = np.where(
+            np.repeat([q.value is not None for q in quantities], counts),
+            excess(value, lower, upper),
+            0.0,
+        )
+        spare = np.minimum(value - lower, upper - value) / np.repeat(
+            [t.task._buffer for t in terms], counts
+        )
+        activation = (1 + np.cos(np.pi * np.clip(spare, 0, 1))) / 2
         reached = rows.matrix @ self._solution
-        value = self._rate(term) if quantity.value is None else quantity.value
-        spare = np.minimum(value - quantity.lower, quantity.upper - value)
-        activation = (1 + np.cos(np.pi * np.clip(spare / term.task._buffer, 0, 1))) / 2
-        pressed = np.minimum(reached - rows.lower, rows.upper - reached) <= _BINDING
-        binding = pressed & (quantity.lower < quantity.upper)
-        return value, quantity.error, rows.slack(self._solution), activation, binding
+        binding = (np.minimum(reached - rows.lower, rows.upper - reached) <= _BINDING) & (
+            lower < upper
+        )
+        return value, error, excess(reached, rows.lower, rows.upper), activation, binding
 
     def _rate(self, term: Term) -> Array:
         return term.quantity.jacobian @ self._solution

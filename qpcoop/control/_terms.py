@@ -37,13 +37,18 @@ class Term:
         return cls(task, quantity, rows.weight, 0.0, rows)
 
     @property
+    def weights(self) -> Array:
+        """The weight of each row."""
+        return self.weight if self.weight.ndim else filled(len(self.quantity), float(self.weight))
+
+    @property
     def rows(self) -> Rows:
         """The rows."""
         if self._fixed is None:
             task, quantity = self.task, self.quantity
             lower, upper = rate_bounds(quantity, self.gain, self.dt, task._scale)
             curvature = filled(len(lower), self.dt * task._scale * task._curved)
-            self._fixed = Rows._trusted(quantity.jacobian, lower, upper, self.weight, curvature)
+            self._fixed = Rows._trusted(quantity.jacobian, lower, upper, self.weights, curvature)
         return self._fixed
 
 
@@ -57,25 +62,25 @@ def row_label(task: Task, quantity: Quantity, row: int) -> str:
     return f"{task.name}: {row_names(quantity)[row]}"
 
 
-def evaluate(task: Task, state: State) -> Sequence[tuple[Quantity, Array]]:
-    """Return a task's quantities with their weights. An error names the task."""
-    try:
-        parts, weight = task._evaluate(state), task._weight
-        if not weight.ndim:
-            return [(part, filled(len(part.lower), float(weight))) for part in parts]
-        weights = [per_row(weight, len(parts[0]), "The weight")]
-        for part in parts[1:]:
-            weights.append(weight if len(part) == len(weight) else filled(len(part), weight.max()))
-        return list(zip(parts, weights, strict=True))
-    except InvalidInputError as error:
-        raise InvalidInputError(f"In task {task.name!r}: {error}") from None
-
-
 def velocity_terms(tasks: Iterable[Task], state: State, dt: float) -> list[Term]:
-    """Return the tasks' rows on the velocity."""
-    return [
-        Term(task, part, weight, dt) for task in tasks for part, weight in evaluate(task, state)
-    ]
+    """Measure the tasks. An error names the task."""
+    terms: list[Term] = []
+    for task in tasks:
+        try:
+            weight = task._weight
+            for part in task._evaluate(state):
+                if weight.ndim and len(weight) != len(part):
+                    # Weights by row are for the task's first quantity. A later one takes the largest.
+                    first = not terms or terms[-1].task is not task
+                    weight = (
+                        per_row(weight, len(part), "The weight")
+                        if first
+                        else np.array(weight.max())
+                    )
+                terms.append(Term(task, part, weight, dt))
+        except InvalidInputError as error:
+            raise InvalidInputError(f"In task {task.name!r}: {error}") from None
+    return terms
 
 
 def rate_bounds(quantity: Quantity, gain: float, dt: float, scale: float) -> tuple[Array, Array]:

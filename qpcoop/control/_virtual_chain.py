@@ -9,10 +9,9 @@ from typing import Unpack
 
 import numpy as np
 
-from qpcoop._arrays import Array
-from qpcoop.cascade import Rows, Solution, Status
-from qpcoop.cascade._cascade import Cascade
-from qpcoop.cascade._rows import stack
+from qpcoop._arrays import Array, filled
+from qpcoop.cascade import Status
+from qpcoop.cascade._linalg import least_squares
 from qpcoop.cascade._solution import worst
 from qpcoop.control._base import Levels, checked_levels
 from qpcoop.control._chain import Chain
@@ -95,7 +94,13 @@ class VirtualChainController(TwoArmController):
         names = [robot._joints.velocity_names[column] for column in self._common]
         self._common_part = JointVelocityTask(0.0, joints=names, name="common_part")
         self._chain, self._chain_velocity = Chain(chain), np.empty(0)
-        self._first, self._second = Cascade(solver), Resolver(solver)
+        self._first, self._second = Resolver(solver), Resolver(solver)
+        count, size = len(self._common), len(self._common) + self._chain.robot.nv
+        self._unlifted = np.eye(robot.nv)[:, self._common] @ np.eye(count, size)
+        self._beyond_common = 1.0 - self._unlifted.sum(axis=1)
+        self._box_entries = np.r_[self._common, np.zeros(size - count, dtype=int)]
+        self._unbounded = np.r_[np.zeros(count), np.full(size - count, np.inf)]
+        self._identity = np.eye(size)
 
     @property
     def chain_configuration(self) -> dict[str, float]:
@@ -111,16 +116,30 @@ class VirtualChainController(TwoArmController):
         chain_jacobian, off_chain = self._chain.fit(state.locate(self._mount)[0], middle)
         chain_terms = [velocity_terms(level, state, self.dt) for level in self.chain_levels]
         first = self._solve_chain(hard, chain_terms, self._lift(state, chain_jacobian))
-        self._common_part.target, self._chain_velocity = first.x[:count], first.x[count:]
+        self._common_part.target, self._chain_velocity = (
+            first.velocity[:count],
+            first.velocity[count:],
+        )
 
-        by_arms, zero = middle_jacobian.copy(), np.zeros(6)
-        by_arms[:, self._common] = 0.0
+        by_arms, zero = middle_jacobian * self._beyond_common, filled(6, 0.0)
         twist = chain_jacobian @ self._chain_velocity
         self._coordination._asked = Quantity._trusted(
             -off_chain, by_arms, zero, zero, TWIST_AXES, twist
         )
         arm_levels = (self._common_part,), *self.arm_levels
-        arm_terms = [velocity_terms(level, state, self.dt) for level in arm_levels]
+        measured = {
+            task: [t for t in terms if t.task is task]
+            for terms in chain_terms
+            for task in {t.task for t in terms}
+        }
+        arm_terms = [
+            [
+                term
+                for task in level
+                for term in measured.get(task) or velocity_terms([task], state, self.dt)
+            ]
+            for level in arm_levels
+        ]
         step = self._second.solve(hard, arm_terms)
 
         step._levels = chain_terms + arm_terms
@@ -135,31 +154,43 @@ class VirtualChainController(TwoArmController):
 
     def _lift(self, state: State, chain_jacobian: Array) -> Array:
         """Return the map from common and virtual velocities to the real robot's."""
-        count = len(self._common)
-        lift = np.zeros((self.robot.nv, count + chain_jacobian.shape[1]))
-        lift[self._common, :count] = np.eye(count)
+        lift, count = self._unlifted.copy(), len(self._common)
         for columns, jacobian in zip(self._arms, self._arm_jacobians(state), strict=True):
-            lift[columns, count:] = np.linalg.lstsq(jacobian, chain_jacobian, rcond=1e-6)[0]
+            lift[columns, count:] = least_squares(jacobian, chain_jacobian, 1e-6)
         return lift
 
-    def _solve_chain(self, hard: HardRows, levels: list[list[Term]], lift: Array) -> Solution:
-        def lifted(rows: Rows) -> Rows:
-            return Rows._trusted(
-                rows.matrix @ lift, rows.lower, rows.upper, rows.weight, rows._curvature
+    def _solve_chain(self, hard: HardRows, levels: list[list[Term]], lift: Array) -> Step:
+        def lifted(term: Term) -> Term:
+            q = term.quantity
+            return Term(
+                term.task,
+                Quantity._trusted(q.value, q.jacobian.dot(lift), q.lower, q.upper, q.names, q.rate),
+                term.weight,
+                self.dt,
             )
 
-        of_common_part = (
-            np.count_nonzero(np.delete(hard.rows.matrix, self._common, axis=1), axis=1) == 0
-        )
-        free = np.full(self._chain.robot.nv, np.inf)
-        bounds = (
-            np.r_[hard.bounds[0][self._common], -free],
-            np.r_[hard.bounds[1][self._common], free],
-        )
-        rows = [lifted(stack([term.rows for term in terms], self.robot.nv)) for terms in levels]
+        own = []
+        for term in hard.terms:
+            q = term.quantity
+            if q._box:
+                own.append(self._common_box(term))
+            elif np.count_nonzero(by_arms := np.abs(q.jacobian).dot(self._beyond_common)) < len(q):
+                own.append(lifted(term))
+                # A row that an arm moves is the second cascade's to keep.
+                off = np.where(by_arms > 0, np.inf, 0.0)
+                own[-1].quantity.lower, own[-1].quantity.upper = q.lower - off, q.upper + off
+                own[-1].quantity._equality = False
         return self._first.solve(
-            rows, lifted(hard.rows._take(of_common_part)), bounds, [0.0] * len(rows)
+            HardRows(own, lift.shape[1]), [list(map(lifted, terms)) for terms in levels]
         )
+
+    def _common_box(self, term: Term) -> Term:
+        """Return bounds on single joints for the common part alone."""
+        q, entries = term.quantity, self._box_entries
+        value, rate = (None if array is None else array[entries] for array in (q.value, q.rate))
+        lower, upper = q.lower[entries] - self._unbounded, q.upper[entries] + self._unbounded
+        box = Quantity._trusted(value, self._identity, lower, upper, None, rate, box=True)
+        return Term(term.task, box, filled(len(entries), 1.0), self.dt)
 
     def _annotate(self, name: str, decision: Decision) -> None:
         super()._annotate(name, decision)

@@ -8,7 +8,16 @@ from numpy.typing import ArrayLike
 
 from qpcoop._arrays import Array, as_vector
 from qpcoop.errors import InvalidInputError
-from qpcoop.model._spatial import Pose, as_direction, as_placement, cross, shifted, unit_and_length
+from qpcoop.model._spatial import (
+    Pose,
+    as_direction,
+    as_placement,
+    cross,
+    displaced,
+    displacement,
+    shifted,
+    unit_and_length,
+)
 from qpcoop.model._state import Frame, FrameLike, State
 
 _SHORTEST = 1e-6
@@ -68,15 +77,16 @@ class Midpoint(Frame):
         (first, first_jacobian), (second, second_jacobian) = map(
             state.locate, (self.first, self.second)
         )
-        turn = pin.log3(first.rotation.T.dot(second.rotation))
-        angle = math.hypot(*turn)
-        if turn.dot(self.turn) < (angle - math.pi) * angle:
+        between = displacement(first, second)
+        turn, angle = between[3:], math.hypot(*between[3:].tolist())
+        if turn.dot(first.rotation.dot(self.turn)) < (angle - math.pi) * angle:
             turn *= 1 - 2 * math.pi / angle
-        rotation = first.rotation.dot(pin.exp3(turn / 2))
-        share = rotation @ pin.Jexp3(turn / 2) @ np.linalg.solve(pin.Jexp3(turn), second.rotation.T)
-        jacobian = (first_jacobian + second_jacobian) / 2
-        jacobian[3:] = first_jacobian[3:] + share.dot(second_jacobian[3:] - first_jacobian[3:]) / 2
-        return pin.SE3(rotation, (first.translation + second.translation) / 2), jacobian
+            angle = 2 * math.pi - angle
+        jacobian = (first_jacobian + second_jacobian) * 0.5
+        # The mean angular velocity, less what the two frames' relative spin adds across the turn.
+        lean = math.tan(angle / 4) / (2 * angle) if angle else 0.0
+        jacobian[3:] -= pin.skew(lean * turn).dot(second_jacobian[3:] - first_jacobian[3:])
+        return displaced(first, 0.5 * between), jacobian
 
 
 class Span(Frame):

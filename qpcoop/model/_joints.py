@@ -25,6 +25,7 @@ class Joints:
         owner: per entry of the velocity, the index of its joint in the model.
         continuous: which positions are angles that `q` stores as cosine and sine.
         lower, upper, speed: limits per entry of the velocity, infinite where there is none.
+        has_curved: whether some joint has several DOF, as a ball has.
         limited: which entries of the velocity have a position limit.
         q_index: per entry of the velocity, the entry of `q` that `lower` and `upper` bound.
     """
@@ -59,6 +60,7 @@ class Joints:
                 self.upper[columns] = model.upperPositionLimit[entries]
         self.lower[self.lower < -_UNLIMITED] = -np.inf
         self.upper[self.upper > _UNLIMITED] = np.inf
+        self.has_curved = model.nv > model.njoints - 1
         self.limited = np.isfinite(self.lower) | np.isfinite(self.upper)
         self.speed: Array = np.where(model.velocityLimit < _UNLIMITED, model.velocityLimit, np.inf)
         self.owner, self._source = np.array(owner, dtype=np.intp), np.array(source, dtype=np.intp)

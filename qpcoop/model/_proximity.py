@@ -1,5 +1,6 @@
 """Which shapes are near each other, and how their distance changes with the joints."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -54,7 +55,7 @@ class Surroundings:
         if obstacles != self.shapes:
             self._refresh(obstacles)
         centres = np.frombuffer(b"".join(self._positions)).reshape(-1, 3)
-        if not np.isfinite(centres).all():
+        if not math.isfinite(np.vdot(centres, centres)):
             lost = self.shapes[int(np.isfinite(centres).all(axis=1).argmin())]
             raise InvalidInputError(
                 f"The position of the obstacle {lost.name!r} is NaN or infinite."
@@ -64,9 +65,11 @@ class Surroundings:
     def near(
         self, obstacles: list[Shape], points: Array, reach: Array | float, flat: bool = False
     ) -> tuple[list[int], list[int]]:
-        """Return the points and obstacles closer than each point's `reach`; from above if `flat`."""
-        axes = 2 if flat else 3
-        squares = cdist(points[:, :axes], self.centres(obstacles)[:, :axes], "sqeuclidean")
+        """Return the points and obstacles that may be within `reach`; seen from above if `flat`."""
+        axes, centres = 2 if flat else 3, self.centres(obstacles)
+        if len(points) == 1 and len(centres) < 3:
+            return [0] * len(centres), list(range(len(centres)))
+        squares = cdist(points[:, :axes], centres[:, :axes], "sqeuclidean")
         point, obstacle = np.nonzero(squares < (np.reshape(reach, (-1, 1)) + self.radii) ** 2)
         return point.tolist(), obstacle.tolist()
 

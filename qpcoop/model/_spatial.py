@@ -155,7 +155,7 @@ def wrench_to_frame(wrench: Array, point: Array, frame: Pose) -> Array:
 
 def unit_and_length(vector: Array, normal_to: Array = _IDENTITY[2]) -> tuple[Array, float]:
     """Return a vector's direction and length. A zero vector gets a direction across `normal_to`."""
-    length = math.hypot(*vector)
+    length = math.hypot(*vector.tolist())
     if length > 1e-12:
         return vector / length, length
     across = cross(_IDENTITY[np.abs(normal_to).argmin()], normal_to)

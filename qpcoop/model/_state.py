@@ -66,12 +66,13 @@ class State:
         """Return a frame's pose and Jacobian. Tasks share both, so do not change them."""
         located = self._located.get(frame)
         if located is None:
-            if isinstance(frame, Frame):
+            if type(frame) is not str and isinstance(frame, Frame):
                 located = frame.locate(self)
             else:
                 model, index = self.robot.model, self.robot.frame_index(frame)
                 jacobian = pin.getFrameJacobian(model, self.data, index, pin.LOCAL_WORLD_ALIGNED)
-                located = pin.updateFramePlacement(model, self.data, index), jacobian.reshape(6, -1)
+                jacobian = jacobian if jacobian.ndim == 2 else jacobian[:, None]
+                located = pin.updateFramePlacement(model, self.data, index), jacobian
             self._located[frame] = located
         return located
 

@@ -111,7 +111,7 @@ class Recorder:
     def _record_step(self, time: float, source: str, step: Step) -> None:
         self._statuses.setdefault(source, {})[self.ticks] = step.status.value
         self._note(time, source, f"{step.status}: {step.reason}".removesuffix(": "), status=True)
-        for report in step.tasks.values():
+        for report in step._reports:
             prefix = f"{source}/tasks/{report.name.replace('/', '_')}"
             if prefix not in self._tasks:
                 self._tasks[prefix] = RowSeries(len(_TASK_FIGURES))

@@ -88,10 +88,12 @@ class AdmittanceTask(FrameTask):
         placed, jacobian = state.locate(self.frame)
         wrench = self._net_wrench(state, placed.translation)
         for part, dead_band in zip((wrench[:3], wrench[3:]), self._dead_band, strict=True):
-            size = math.hypot(*part)
+            if not dead_band:
+                continue
+            size = math.hypot(*part.tolist())
             part *= 1 - dead_band / size if size > dead_band else 0.0
         twist = (wrench / self._damping)[self._rows]
-        return Quantity._trusted(None, jacobian[self._rows], twist, twist, self._axes)
+        return Quantity._trusted(None, jacobian.take(self._rows, axis=0), twist, twist, self._axes)
 
     def _net_wrench(self, state: State, point: Array) -> Array:
         """Return the sum of the wrenches less bias and weight, or zero while the bias is learnt."""
@@ -118,4 +120,4 @@ class AdmittanceTask(FrameTask):
                 "or give the task a function for that sensor."
             )
         wrench = state.wrenches[sensor] if source is None else source(state.time)
-        return as_vector(wrench, 6, f"The wrench at {sensor!r} at {state.time:g} s")
+        return as_vector(wrench, 6, f"The wrench at {sensor!r}")

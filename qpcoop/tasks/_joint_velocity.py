@@ -29,7 +29,9 @@ class JointVelocityTask(JointTask):
 
     def measure(self, state: State) -> Quantity:
         selection = self._select(state.robot)
-        velocity = finite_per_row(self.target, len(selection.names), "The target velocity")
+        velocity = self.target
+        if velocity.shape != selection.zero.shape:
+            velocity = finite_per_row(velocity, len(selection.names), "The target velocity")
         return Quantity._trusted(None, selection.matrix, velocity, velocity, selection.names)
 
 

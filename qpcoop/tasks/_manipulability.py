@@ -1,12 +1,12 @@
 """Yoshikawa's manipulability."""
 
 import math
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qpcoop._arrays import Array, positive
+from qpcoop._arrays import Array, filled, positive
 from qpcoop._kernel import twinned
 from qpcoop._setting import Setting
 from qpcoop.cascade._linalg import svd
@@ -40,6 +40,16 @@ def manipulability(
     return float(others[0] * values[0]), (jacobian[3:] * turned + jacobian[:3] * moved).sum(axis=0)
 
 
+class _Chain(NamedTuple):
+    """An arm's columns in one robot, which joint carries which, and the columns as rows."""
+
+    robot: Robot
+    columns: NDArray[np.intp]
+    carried: Array
+    selector: Array
+    names: list[str]
+
+
 class ManipulabilityMeasure(FrameTask):
     """A task on the product of the singular values of a frame's Jacobian."""
 
@@ -49,13 +59,12 @@ class ManipulabilityMeasure(FrameTask):
         super().__init__(frame, **options)
         self._joints = joints if joints is None or isinstance(joints, str) else list(joints)
         self._rows = select_axes(axes, TWIST_AXES)[0]
-        self._bound: tuple[Robot, NDArray[np.intp], Array] | None = None
+        self._bound: _Chain | None = None
 
     def check(self, robot: Robot) -> None:
         self.manipulability(robot.state(robot.home))
 
-    def _chain(self, state: State) -> tuple[Robot, NDArray[np.intp], Array]:
-        """Return the arm's columns, and which joint carries which."""
+    def _chain(self, state: State) -> _Chain:
         robot, joints = state.robot, state.robot._joints
         if self._bound is None or self._bound[0] is not robot:
             columns = joints.columns(self._joints)
@@ -64,16 +73,14 @@ class ManipulabilityMeasure(FrameTask):
             columns = columns[state.locate(self.frame)[1][:, columns].any(axis=0)]
             if not len(columns):
                 raise InvalidInputError(f"None of the joints moves {self.frame}.")
-            self._bound = (
-                robot,
-                columns,
-                (joints.owner[columns, None] >= joints.owner).astype(float),
-            )
+            carried = (joints.owner[columns, None] >= joints.owner).astype(float)
+            names = [joints.velocity_names[column] for column in columns]
+            self._bound = _Chain(robot, columns, carried, np.eye(robot.nv)[columns], names)
         return self._bound
 
     def manipulability(self, state: State) -> tuple[float, Array]:
         """Return the manipulability and its gradient with respect to the velocity."""
-        return manipulability(state.locate(self.frame)[1], self._rows, *self._chain(state)[1:])
+        return manipulability(state.locate(self.frame)[1], self._rows, *self._chain(state)[1:3])
 
 
 class ManipulabilityLimit(ManipulabilityMeasure):
@@ -106,7 +113,7 @@ class ManipulabilityLimit(ManipulabilityMeasure):
 
     def measure(self, state: State) -> Quantity:
         value, gradient = self.manipulability(state)
-        bounds = np.array([self.lower]), np.array([np.inf])
+        bounds = filled(1, self.lower), filled(1, np.inf)
         return Quantity._trusted(np.array([value]), gradient[None], *bounds, (str(self.frame),))
 
 
@@ -135,8 +142,7 @@ class ManipulabilityTask(ManipulabilityMeasure):
 
     def measure(self, state: State) -> Quantity:
         value, gradient = self.manipulability(state)
-        columns = self._chain(state)[1]
-        ascent = gradient[columns]
-        ascent *= self.gain / (math.hypot(value, *ascent) or 1.0)
-        names = [state.robot._joints.velocity_names[column] for column in columns]
-        return Quantity._trusted(None, np.eye(len(gradient))[columns], ascent, ascent, names)
+        chain = self._chain(state)
+        ascent = gradient[chain.columns]
+        ascent *= self._gain / (math.hypot(value, *ascent.tolist()) or 1.0)
+        return Quantity._trusted(None, chain.selector, ascent, ascent, chain.names)

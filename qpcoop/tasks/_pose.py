@@ -46,7 +46,8 @@ class TargetTask(FrameTask):
         return rows if self._rows is None else rows[self._rows]
 
     def _nulling(self, error: Array, jacobian: Array) -> Quantity:
-        error, jacobian = self._chosen(error), self._chosen(jacobian)
+        if self._rows is not None:
+            error, jacobian = error[self._rows], jacobian[self._rows]
         return Quantity._trusted(error, jacobian, self._zero, self._zero, self._axes)
 
 

@@ -63,7 +63,7 @@ class PostureTask(JointTask):
     def measure(self, state: State) -> Quantity:
         robot, columns, jacobian, names, zero = self._select(state.robot)
         target = self._configuration(robot)
-        if robot.nv > robot.model.njoints - 1:
+        if robot._joints.has_curved:
             # Only a joint of several DOF, such as a ball, has an error that is not linear.
             jacobian = pin.dDifference(robot.model, target, state.q, pin.ARG1)[columns]
         error = pin.difference(robot.model, target, state.q)[columns]

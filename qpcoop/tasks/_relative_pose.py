@@ -2,8 +2,6 @@
 
 from typing import Unpack
 
-import numpy as np
-
 from qpcoop._arrays import Array
 from qpcoop._setting import Setting
 from qpcoop.model._robot import Robot
@@ -20,8 +18,9 @@ def locate_in(state: State, frame: FrameLike, reference: FrameLike) -> tuple[Pos
     placed, jacobian = state.locate(frame)
     observer, observer_jacobian = state.locate(reference)
     relative = jacobian - shifted(observer_jacobian, placed.translation - observer.translation)
-    inverse = observer.rotation.T
-    return observer.actInv(placed), np.concatenate((inverse @ relative[:3], inverse @ relative[3:]))
+    return observer.actInv(placed), (observer.rotation.T @ relative.reshape(2, 3, -1)).reshape(
+        6, -1
+    )
 
 
 class RelativePoseTask(TargetTask):

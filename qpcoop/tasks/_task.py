@@ -1,10 +1,9 @@
 """The base of every task."""
 
-import copy
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, TypedDict, Unpack
+from typing import Any, ClassVar, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +32,12 @@ def as_finite(value: object, what: str) -> Array:
 
 def _as_feed_forward(value: object, what: str) -> Array | None:
     return None if value is None else as_finite(value, what)
+
+
+def _inset(lower: Array, upper: Array, margin: float) -> tuple[Array, Array]:
+    width = upper - lower
+    step = np.where(width == 0, -margin, np.minimum(margin, width / 2))
+    return lower + step, np.maximum(upper - step, lower + step)
 
 
 class TaskOptions(TypedDict, total=False):
@@ -85,6 +90,7 @@ class Task(ABC):
     _rate: Array | None = None
     _acceleration: Array | None = None
     _buffer: float = 0.1
+    _inset: tuple[object, object, float, Any] = None, None, 0.0, None
     name: str = "task"
 
     _scale: float = 1.0
@@ -129,9 +135,12 @@ class Task(ABC):
     def _evaluate(self, state: State) -> Sequence[Quantity]:
         """Return the task's quantities, with the margin and the feed-forward in the first."""
         measured = self.measure(state)
-        if isinstance(measured, Rows):
-            measured = Quantity(None, measured.matrix, measured.lower, measured.upper)
-        parts = measured if isinstance(measured, list | tuple) else (measured,)
+        if type(measured) is Quantity:
+            parts: Sequence[Quantity] = (measured,)
+        elif isinstance(measured, Rows):
+            parts = (Quantity(None, measured.matrix, measured.lower, measured.upper),)
+        else:
+            parts = measured if isinstance(measured, (tuple, list)) else (measured,)
         for part in parts:
             if not isinstance(part, Quantity):
                 raise InvalidInputError(
@@ -147,7 +156,9 @@ class Task(ABC):
         return parts
 
     def _adjusted(self, measured: Quantity, lead: float) -> Quantity:
-        quantity = copy.copy(measured)
+        m = measured
+        quantity = Quantity._trusted(m.value, m.jacobian, m.lower, m.upper, m.names, m.rate, m._box)
+        quantity._equality = m._equality
         for given, factor, what in (
             (self._rate, 1, "rate"),
             (self._acceleration, lead, "acceleration"),
@@ -157,9 +168,10 @@ class Task(ABC):
                     given = finite_per_row(given, len(quantity), f"The {what}")
                 quantity.rate = given * factor + (0.0 if quantity.rate is None else quantity.rate)
         if self._margin and not self._margin_is_its_own:
-            width = quantity.upper - quantity.lower
-            inset = np.where(width == 0, -self._margin, np.minimum(self._margin, width / 2))
-            quantity.lower = quantity.lower + inset
-            quantity.upper = np.maximum(quantity.upper - inset, quantity.lower)
-            quantity._equality = False
+            lower, upper, margin, inset = self._inset
+            # Most tasks return the same arrays of bounds on every tick.
+            if lower is not m.lower or upper is not m.upper or margin != self._margin:
+                inset = _inset(m.lower, m.upper, self._margin)
+                self._inset = m.lower, m.upper, self._margin, inset
+            (quantity.lower, quantity.upper), quantity._equality = inset, False
         return quantity

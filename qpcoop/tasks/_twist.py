@@ -36,5 +36,7 @@ class TwistTask(FrameTask):
         self.target = target
 
     def measure(self, state: State) -> Quantity:
-        jacobian, twist = state.locate(self.frame)[1][self._rows], self.target[self._rows]
+        jacobian, twist = state.locate(self.frame)[1], self.target
+        if self._axes != TWIST_AXES:
+            jacobian, twist = jacobian.take(self._rows, axis=0), twist[self._rows]
         return Quantity._trusted(None, jacobian, twist, twist, self._axes)

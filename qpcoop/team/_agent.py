@@ -7,7 +7,6 @@ import numpy as np
 
 from qpcoop._arrays import Array, as_number, non_negative, positive
 from qpcoop._setting import Setting
-from qpcoop.cascade._linalg import svd
 from qpcoop.control._base import Levels, checked_levels
 from qpcoop.control._controller import Controller
 from qpcoop.control._policy import Decision, Reading
@@ -19,12 +18,11 @@ from qpcoop.model._spatial import Pose, displacement, mean_pose
 from qpcoop.model._state import FrameLike
 from qpcoop.tasks._task import Task
 from qpcoop.tasks._twist import TwistTask
-from qpcoop.team._messages import Objection, Proposal
+from qpcoop.team._messages import Objection, Proposal, motion_space
 from qpcoop.team._squeeze import internal, wrench_on_hand
 
 ACCEPTABLE = 1e-4
 """A twist that an agent misses by less than this, in m/s and rad/s, draws no objection."""
-_LOST_DIRECTION = 1e-6
 
 
 class Agent:
@@ -127,11 +125,8 @@ class Agent:
         pose, jacobian = self._state.locate(self.grasp)
         self._alone = self._proposer.solve(self._hard, levels)
         twist = jacobian @ self._alone.velocity
-        left, values, _ = svd(jacobian)
-        reachable = left[:, : np.count_nonzero(values > _LOST_DIRECTION)]
-        self._proposal = Proposal(
-            twist, math.dist(reference, twist), reachable @ reachable.T, pose.copy()
-        )
+        difficulty = math.dist(reference.tolist(), twist.tolist())
+        self._proposal = Proposal(twist, difficulty, motion_space(jacobian), pose.copy())
         if self.squeeze is not None:
             wrench, inward = wrench_on_hand(self._state, self.grasp)
             wrench[:3] += self.squeeze * inward
@@ -146,7 +141,7 @@ class Agent:
         """
         step = self._reviewer.solve(self._hard, [self._carrying(twist)])
         nearest = self._state.locate(self.grasp)[1] @ step.velocity
-        miss = math.dist(twist, nearest)
+        miss = math.dist(twist.tolist(), nearest.tolist())
         if miss <= ACCEPTABLE:
             return None
         normal = (twist - nearest) / miss

@@ -4,18 +4,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._arrays import Array, filled
 from qpcoop.cascade import Rows
 from qpcoop.cascade._cascade import Cascade
 from qpcoop.cascade._rows import stack
-from qpcoop.team._messages import MOST_ROUNDS, Objection, Proposal
+from qpcoop.team._messages import ALL_MOTION, MOST_ROUNDS, Objection, Proposal
 
 _BASE_WEIGHT = 1e-3
 """The weight of an agent with no difficulty: mu_0 in equation 19 of Simetti et al."""
 _SHARED = 1e-6
 _TOLERABLE = 2e-3
 """The most by which an agent may miss the agreed twist, in m/s and rad/s."""
-_UNBOUNDED = np.full(6, -np.inf), np.full(6, np.inf)
 
 
 def shared_motion(proposals: Sequence[Proposal]) -> Array:
@@ -23,26 +22,29 @@ def shared_motion(proposals: Sequence[Proposal]) -> Array:
 
     Projecting onto it is equation 18 of Simetti et al., for any number of agents.
     """
+    if all(proposal.motion_space is ALL_MOTION for proposal in proposals):
+        return ALL_MOTION
     lacking = len(proposals) * np.eye(6) - sum(proposal.motion_space for proposal in proposals)
     if np.abs(lacking).max() < _SHARED:
-        return np.eye(6)
+        return ALL_MOTION
     values, vectors = np.linalg.eigh(lacking)
     return np.asarray(vectors[:, values < _SHARED])
 
 
 class Agreement:
-    """One tick's negotiation.
+    """One tick's negotiation. Passing the same `cascade` on every tick starts it warm.
 
     Attributes:
         weights: each agent's share, by difficulty (equations 17 and 19 of Simetti et al.).
         twist: the weighted mean, moved as little as the motion spaces and objections demand.
     """
 
-    def __init__(self, proposals: Sequence[Proposal]) -> None:
-        weights = np.array([_BASE_WEIGHT + proposal.difficulty for proposal in proposals])
-        self.weights: Array = weights / weights.sum()
+    def __init__(self, proposals: Sequence[Proposal], cascade: Cascade | None = None) -> None:
+        self._cascade = cascade or Cascade("daqp")
+        weights = [_BASE_WEIGHT + proposal.difficulty for proposal in proposals]
+        self.weights: Array = np.array(weights) / sum(weights)
         self._basis = shared_motion(proposals)
-        self._mean = self.weights @ [proposal.twist for proposal in proposals] @ self._basis
+        self._mean = self.weights.dot([proposal.twist for proposal in proposals]).dot(self._basis)
         self._objections: list[Objection] = []
         self.twist: Array = self._basis @ self._mean
 
@@ -52,13 +54,23 @@ class Agreement:
         size = len(self._mean)
         if not objections or not size:
             return
-        normals = np.array([objection.normal for objection in self._objections]) @ self._basis
+        normals, offsets = (np.array(part) for part in zip(*self._objections, strict=True))
+        count = len(offsets)
         # Objections are a level, not hard: two agents that both recover may contradict each other.
-        allowed = Rows(normals, upper=[objection.offset for objection in self._objections])
-        nearest = Rows(np.eye(size), self._mean, self._mean)
-        bounds = _UNBOUNDED[0][:size], _UNBOUNDED[1][:size]
-        solution = Cascade("daqp").solve([allowed, nearest], stack([], size), bounds, (0.0, 0.0))
-        self.twist = self._basis @ solution.x
+        allowed = Rows._trusted(
+            normals.dot(self._basis),
+            filled(count, -np.inf),
+            offsets,
+            filled(count, 1.0),
+            filled(count, 0.0),
+        )
+        nearest = Rows._trusted(
+            ALL_MOTION[:size, :size], self._mean, self._mean, filled(size, 1.0), filled(size, 0.0)
+        )
+        bounds = filled(size, -np.inf), filled(size, np.inf)
+        self.twist = self._basis.dot(
+            self._cascade.solve([allowed, nearest], stack([], size), bounds, (0.0, 0.0)).x
+        )
 
 
 def negotiate(

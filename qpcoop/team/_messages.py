@@ -2,11 +2,28 @@
 
 from typing import NamedTuple
 
+import numpy as np
+from scipy.linalg import lapack
+
 from qpcoop._arrays import Array, filled
+from qpcoop.cascade._linalg import svd
 from qpcoop.model._spatial import Pose
 
 MOST_ROUNDS = 4
 """How often an agent may object in one tick, which bounds its time and its messages."""
+ALL_MOTION = np.eye(6)
+ALL_MOTION.flags.writeable = False
+_LOST_DIRECTION = 1e-6
+
+
+def motion_space(jacobian: Array) -> Array:
+    """Return the projector onto the twists that a Jacobian can make."""
+    _, singular = lapack.dpotrf(jacobian.dot(jacobian.T) - _LOST_DIRECTION**2 * ALL_MOTION)
+    if not singular:
+        return ALL_MOTION
+    left, values, _ = svd(jacobian)
+    reachable = left[:, : np.count_nonzero(values > _LOST_DIRECTION)]
+    return reachable @ reachable.T
 
 
 class Proposal(NamedTuple):

@@ -137,7 +137,7 @@ class Node:
             return Statement(proposal, reference, _ZERO, 1.0, ())
         # The coordinator's proposal already stands for everyone's.
         proposals = [proposal] * (not self._team.coordinator) + [s.proposal for s in heard.values()]
-        agreement = Agreement(proposals)
+        agreement = Agreement(proposals, self._team._cascades[self.name])
         twist, share, objections = self._negotiate(agent, agreement, heard)
         twist = self._team.reference._limited(
             twist * min(share, *(s.share for s in heard.values()), 1.0)
@@ -176,7 +176,10 @@ class Node:
         """Return one statement that stands for the whole team."""
         statements = list(heard.values())
         proposals = [statement.proposal for statement in statements]
-        agreement, basis = Agreement(proposals), shared_motion(proposals)
+        agreement, basis = (
+            Agreement(proposals, self._team._cascades[self.name]),
+            shared_motion(proposals),
+        )
         pose = mean_pose([proposal.pose for proposal in proposals])
         wrench = np.mean([proposal.wrench_error for proposal in proposals], axis=0)
         merged = Proposal(agreement.twist, 0.0, basis @ basis.T, pose, wrench)

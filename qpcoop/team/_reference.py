@@ -35,7 +35,7 @@ class Reference(ABC):
 
     def _limited(self, twist: Array) -> Array:
         """Return the twist, slowed to the limits. Scaling it whole keeps an agreed twist feasible."""
-        speed, turn_rate = math.hypot(*twist[:3]), math.hypot(*twist[3:])
+        speed, turn_rate = math.hypot(*twist[:3].tolist()), math.hypot(*twist[3:].tolist())
         return twist / max(1.0, speed / self.max_speed, turn_rate / self.max_turn_rate)
 
 
@@ -57,8 +57,8 @@ class Goal(Reference):
 
     def twist(self, time: float, pose: Pose) -> Array:
         twist = self.gain * displacement(pose, self.pose)
-        twist[:3] /= max(1.0, math.hypot(*twist[:3]) / self.max_speed)
-        twist[3:] /= max(1.0, math.hypot(*twist[3:]) / self.max_turn_rate)
+        twist[:3] /= max(1.0, math.hypot(*twist[:3].tolist()) / self.max_speed)
+        twist[3:] /= max(1.0, math.hypot(*twist[3:].tolist()) / self.max_turn_rate)
         return twist
 
 

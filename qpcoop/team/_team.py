@@ -5,6 +5,7 @@ from time import perf_counter
 from typing import TypeVar
 
 from qpcoop._arrays import Array
+from qpcoop.cascade._cascade import Cascade
 from qpcoop.control._policy import Decision, Reading
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.tasks._task import Task
@@ -61,6 +62,7 @@ class Team:
         self.policy, self.coordinator = policy, coordinator
         self.stuck: Stuck | None = None
         self._progress = Progress()
+        self._cascades = {name: Cascade("daqp") for name in (*names, COORDINATOR)}
         self._seconds: dict[str, float] = {}
 
     def tasks_of(self, robot: str) -> Sequence[Task]:
@@ -90,7 +92,9 @@ class Team:
 
     def _agree(self, proposals: list[Proposal]) -> tuple[Array, Array]:
         workers = [COORDINATOR] if self.coordinator else [agent.name for agent in self.agents]
-        agreements = {name: self._timed(name, Agreement, proposals) for name in workers}
+        agreements = {
+            name: self._timed(name, Agreement, proposals, self._cascades[name]) for name in workers
+        }
         first = agreements[workers[0]]
         if self.policy == "published":
             return first.twist, first.weights
@@ -122,9 +126,9 @@ class Team:
     def _each(self, work: Callable[[Agent], T]) -> list[T]:
         return [self._timed(agent.name, work, agent) for agent in self.agents]
 
-    def _timed(self, name: str, work: Callable[..., T], argument: object) -> T:
+    def _timed(self, name: str, work: Callable[..., T], *arguments: object) -> T:
         """Do some work, and charge its time to whoever would do it on real robots."""
         started = perf_counter()
-        result = work(argument)
+        result = work(*arguments)
         self._seconds[name] = self._seconds.get(name, 0.0) + perf_counter() - started
         return result
