@@ -1,0 +1,163 @@
+"""What a comparison of solvers found, as a table, a CSV file and plots."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from qpcoop._files import replacing, writable_folder, write_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+HEADER = (
+    "Solver", "Median (µs)", "99% (µs)", "Worst (µs)", "Called a QP solver",
+    "Of those: median / 99% / worst (µs)", "Failed", "Hard violation", "Slack error",
+)  # fmt: skip
+
+_NOTES = """\
+- A time is that of one whole cascade, undamped. The solvers take turns on each cascade.
+- A level whose least-squares point is feasible needs no QP solver, so the times are also given over
+  the cascades that called one. Those differ between the warm rows and the rest.
+- A back end only proposes the active constraints. All get the same exact finish, so their accuracy
+  is that of the finish. `cvxpy` (Clarabel at its usual tolerance, the model built anew for each
+  level) and `pseudo-inverse` (in NumPy, blind to every inequality) get none.
+- A `-warm` row starts from the active constraints of the tick before, as a controller does. The
+  other rows start from nothing.
+- A failure is a status other than `ok`, or no answer from cvxpy.
+- Hard violation is the worst over hard rows and bounds, in the row's own unit.
+- Slack error is the worst difference between the norm of a level's weighted slack and that of the
+  reference, a separate cvxpy model solved as tightly as it allows. It includes the reference's own
+  error. A cascade without a reference is left out of this column only.
+- A cascade whose hard rows cannot hold has no optimum to compare. It is counted and not replayed.
+"""
+
+
+class SolverResult(NamedTuple):
+    """One solver on one scene. Times are in s, and NaN stands for what could not be measured."""
+
+    scene: str
+    solver: str
+    cascades: int
+    median: float
+    p99: float
+    worst: float
+    called: int
+    """How many of the cascades called a QP solver. The next three times are over those."""
+    called_median: float
+    called_p99: float
+    called_worst: float
+    failures: int
+    hard_violation: float
+    slack_error: float
+
+    def cells(self) -> list[str]:
+        """Return the texts under `HEADER`."""
+        calling = self.called_median, self.called_p99, self.called_worst
+        return [
+            self.solver,
+            *map(_microseconds, (self.median, self.p99, self.worst)),
+            f"{self.called / self.cascades:.0%}" if self.cascades else "n/a",
+            " / ".join(map(_microseconds, calling)) if self.called else "n/a",
+            str(self.failures),
+            *("n/a" if math.isnan(e) else f"{e:.0e}" if e else "0" for e in self[-2:]),
+        ]
+
+
+class SceneCount(NamedTuple):
+    """A scene's cascades: all, the sample, and those of it that cannot be judged."""
+
+    scene: str
+    recorded: int
+    sampled: int
+    infeasible: int
+    unreferenced: int
+
+
+@dataclass(frozen=True, repr=False)
+class SolverComparison:
+    """The outcome of `compare_solvers`. A notebook shows it as its table.
+
+    Attributes:
+        results: one per scene and solver, as `pandas.DataFrame` takes them.
+        scenes: how many cascades each scene gave.
+        absent: why a solver or a scene was left out, by name.
+        machine, versions: what it was measured on.
+    """
+
+    results: list[SolverResult]
+    scenes: list[SceneCount]
+    absent: dict[str, str]
+    machine: dict[str, str]
+    versions: dict[str, str]
+
+    def table(self) -> str:
+        """Return the results as Markdown, with what they mean and where they were measured."""
+        parts = ["# Solver comparison\n"]
+        for count in self.scenes:
+            parts += [
+                f"## {count.scene}\n",
+                f"{count.sampled} of {count.recorded} cascades. Hard rows cannot hold: "
+                f"{count.infeasible}. No reference: {count.unreferenced}.\n",
+                _markdown(row.cells() for row in self.results if row.scene == count.scene),
+            ]
+        if self.absent:
+            parts += ["## Absent\n", "".join(f"- {k}: {why}\n" for k, why in self.absent.items())]
+        setup = f"- Machine: {_listed(self.machine)}\n- Versions: {_listed(self.versions)}\n"
+        return "\n".join([*parts, "## Notes\n", _NOTES + setup])
+
+    __repr__ = _repr_markdown_ = table
+
+    def csv(self) -> str:
+        """Return one line per result, each with its scene's counts and the set-up. Times are in s."""
+        setup = self.machine | {f"{name}_version": v for name, v in self.versions.items()}
+        counts = {count.scene: count[1:] for count in self.scenes}
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow([*SolverResult._fields, *SceneCount._fields[1:], *setup])
+        writer.writerows([*row, *counts[row.scene], *setup.values()] for row in self.results)
+        return text.getvalue()
+
+    def figure(self) -> "Figure":
+        """Return the plot of times."""
+        from qpcoop.bench._solver_plots import plot_times
+
+        return plot_times(self)
+
+    def accuracy_figure(self) -> "Figure":
+        """Return the plot of hard violations and slack errors."""
+        from qpcoop.bench._solver_plots import plot_accuracy
+
+        return plot_accuracy(self)
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write `solvers.md`, `solvers.csv`, `times.png` and `accuracy.png`, each whole or not at all."""
+        folder = writable_folder(Path(folder))
+        write_text(folder / "solvers.md", self.table())
+        write_text(folder / "solvers.csv", self.csv())
+        for name, figure in ("times", self.figure()), ("accuracy", self.accuracy_figure()):
+            with replacing(folder / f"{name}.png") as file:
+                figure.savefig(file, format="png", dpi=150)
+
+
+def _microseconds(seconds: float) -> str:
+    return "n/a" if math.isnan(seconds) else f"{float(f'{1e6 * seconds:.3g}'):,.0f}"
+
+
+def _listed(values: Mapping[str, str]) -> str:
+    return ", ".join(f"{name} {value}" for name, value in values.items())
+
+
+def _markdown(rows: Iterable[Sequence[str]]) -> str:
+    """Return a table whose columns also line up in a terminal."""
+    lines = [HEADER, *rows]
+    first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
+    lines.insert(1, ["-" * first, *("-" * (width - 1) + ":" for width in widths)])
+    return "".join(
+        f"| {' | '.join([name.ljust(first), *map(str.rjust, cells, widths)])} |\n"
+        for name, *cells in lines
+    )

@@ -1,0 +1,159 @@
+"""Replaying the cascades of scenes on every solver."""
+
+import contextlib
+import gc
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from numbers import Integral
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from qpcoop._arrays import Array
+from qpcoop.bench._machine import machine
+from qpcoop.bench._reference import can_hold, reference
+from qpcoop.bench._replay import Attempt, attempt, has_cvxpy, methods
+from qpcoop.bench._sampling import Sample, record
+from qpcoop.bench._solver_results import SceneCount, SolverComparison, SolverResult
+from qpcoop.errors import InvalidInputError, MissingExtraError
+from qpcoop.sim._problem import Problem
+from qpcoop.sim._scenes import load_scene
+from qpcoop.sim._summary import versions
+
+SCENES = ("youbot-obstacle", "pr2-constraints", "puma-bar", "talos-reach")
+CASCADES = 100
+_DISTRIBUTIONS = {"proxqp": "proxsuite", "highs": "highspy", "gurobi": "gurobipy"}
+
+
+def compare_solvers(
+    scenes: Sequence[Problem | str | PathLike[str]] | Problem | str | PathLike[str] = SCENES,
+    solvers: Sequence[str] | str | None = None,
+    *,
+    cascades: int = CASCADES,
+    settings: Mapping[str, Any] | None = None,
+    progress: Callable[[str], object] = lambda message: None,
+) -> SolverComparison:
+    """Record the cascades of scenes, and replay a sample of them, undamped, on each solver in turn.
+
+    Args:
+        scenes: built-in names, scene files or problems. One that lacks an extra is listed as absent.
+        solvers: qpsolvers names, `osqp-warm`, `daqp-warm`, `cvxpy` or `pseudo-inverse`; by default
+            all. One that is not installed is listed as absent.
+        cascades: how many to keep of each scene.
+        settings: for every scene that is given by name or file.
+        progress: called with a line of text before each stage.
+
+    Example:
+        >>> comparison = compare_solvers("panda-box", ["osqp", "daqp"])  # doctest: +SKIP
+        >>> comparison.results[0].median, comparison.figure()  # doctest: +SKIP
+    """
+    if isinstance(cascades, bool) or not isinstance(cascades, Integral) or cascades < 1:
+        raise InvalidInputError(f"cascades must be a whole number from 1, not {cascades!r}.")
+    present, missing = methods([solvers] if isinstance(solvers, str) else solvers)
+    if not present:
+        raise InvalidInputError(
+            f"No solver to compare. Not installed: {', '.join(missing) or 'none was named'}."
+        )
+    listed = [scenes] if isinstance(scenes, Problem | str | PathLike) else scenes
+    problems, absent = _load(listed, settings or {})
+    results, counts, referenced = [], [], has_cvxpy()
+    for problem in problems:
+        progress(f"Recording {problem.name}")
+        samples, total = record(problem, cascades)
+        if not samples:
+            absent[problem.name] = "its controller solves no cascade"
+            continue
+        progress(f"Replaying {len(samples)} of its {total} cascades")
+        sound = [sample for sample in samples if can_hold(sample.posed)]
+        attempts = _interleaved(present, sound)
+        optima = [reference(sample.posed) if referenced else None for sample in sound]
+        results += [_result(problem.name, name, sound, attempts[name], optima) for name in present]
+        unreferenced = sum(optimum is None for optimum in optima)
+        counts.append(
+            SceneCount(problem.name, total, len(samples), len(samples) - len(sound), unreferenced)
+        )
+    if not counts:
+        reasons = "".join(f" {name}: {reason.rstrip('.')}." for name, reason in absent.items())
+        raise InvalidInputError(f"No scene to replay.{reasons}")
+    absent |= dict.fromkeys(missing, "not installed")
+    if not referenced:
+        absent["cvxpy"] = "it or Clarabel is not installed, so no slack error is measured"
+    libraries = [_DISTRIBUTIONS.get(name, name) for name in present]
+    return SolverComparison(
+        results, counts, absent, machine(), versions(*libraries, "cvxpy", "clarabel")
+    )
+
+
+def _load(
+    scenes: Sequence[Problem | str | PathLike[str]], settings: Mapping[str, Any]
+) -> tuple[list[Problem], dict[str, str]]:
+    """Build every scene first, so that a mistake in the last one costs no waiting."""
+    problems, absent = [], {}
+    for scene in scenes:
+        try:
+            problems.append(scene if isinstance(scene, Problem) else load_scene(scene, **settings))
+        except MissingExtraError as error:
+            absent[str(scene)] = str(error)
+    names = [problem.name for problem in problems]
+    for name in names:
+        if names.count(name) > 1:
+            raise InvalidInputError(f"Two scenes are named {name!r}. Rename or drop one.")
+    return problems, absent
+
+
+def _interleaved(names: Sequence[str], samples: Sequence[Sample]) -> dict[str, list[Attempt]]:
+    """Give each cascade to every method before the next, so that a slow spell hits them all."""
+    attempts: dict[str, list[Attempt]] = {name: [] for name in names}
+    rng = np.random.default_rng(0)
+    # A solver's first call loads its libraries, and not every cascade makes that call.
+    for name in names:
+        any(attempt(name, sample).called for sample in samples)
+    for sample in samples:
+        with _without_collection():
+            for index in rng.permutation(len(names)):
+                attempts[names[index]].append(attempt(names[index], sample))
+    return attempts
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Keep the collection of one method's garbage out of another's time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def _result(
+    scene: str,
+    solver: str,
+    samples: Sequence[Sample],
+    attempts: Sequence[Attempt],
+    optima: Sequence[Array | None],
+) -> SolverResult:
+    violations, errors = [], []
+    for (posed, _), (x, *_), optimum in zip(samples, attempts, optima, strict=True):
+        if x is not None:
+            violations.append(posed.violation(x))
+        if x is not None and optimum is not None:
+            errors.append(np.abs(posed.slack_norms(x) - posed.slack_norms(optimum)).max(initial=0))
+    calling = [each.seconds for each in attempts if each.called]
+    return SolverResult(
+        scene,
+        solver,
+        len(attempts),
+        *_spread([each.seconds for each in attempts]),
+        len(calling),
+        *_spread(calling),
+        sum(each.failed for each in attempts),
+        max(violations, default=np.nan),
+        float(max(errors, default=np.nan)),
+    )
+
+
+def _spread(seconds: Sequence[float]) -> tuple[float, float, float]:
+    median, p99, worst = np.percentile(seconds or [np.nan], [50, 99, 100]).tolist()
+    return median, p99, worst
