@@ -8,7 +8,7 @@ RECIPE := pyproject.toml constraints.txt hatch_build.py $(wildcard qpcoop/_kerne
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-long lint
+.PHONY: demo test test-long lint figures
 
 demo: $(VENV)/.base
 	$(BIN)/qpcoop run youbot-obstacle --out out/youbot-obstacle
@@ -25,6 +25,10 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+figures: $(VENV)/.dev
+	$(INSTALL) -e ".[peers]"
+	$(BIN)/python experiments/regenerate.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,6 +1,7 @@
 """Strict-priority QP control for robot arms, dual-arm robots and teams.
 
-The names here are the public interface. A name or a module that starts with `_` is not.
+The public interface is the names here and those that `qpcoop.checks`, `qpcoop.bench` and
+`qpcoop.report` list in `__all__`. Everything else may change.
 """
 
 from qpcoop import checks

@@ -1,23 +1,31 @@
 """Running a problem, and the result."""
 
 import contextlib
+import csv
+import html
+import io
 import json
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qpcoop._extras import require
 from qpcoop._files import replacing, writable_folder, write_text
 from qpcoop.errors import FileError
+from qpcoop.sim._columns import columns_of
 from qpcoop.sim._loop import simulate, tick_count
 from qpcoop.sim._problem import Problem
 from qpcoop.sim._processes import Network, in_processes
 from qpcoop.sim._recorder import FORMAT, Recorder
 from qpcoop.sim._scenes import load_scene
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Run(Mapping[str, Any]):
@@ -70,6 +78,29 @@ class Run(Mapping[str, Any]):
 
         return render_report(self)
 
+    def figures(self) -> dict[str, "Figure"]:
+        """Return the report's plots by name, as matplotlib figures."""
+        from qpcoop.report import figures
+
+        return figures(self)
+
+    def to_frame(self) -> Any:
+        """Return a pandas data frame with a row per tick, and columns such as `a/joints/base_x`."""
+        return require("pandas", extra="notebooks").DataFrame(columns_of(self)).set_index("t")
+
+    def to_csv(self, path: str | PathLike[str]) -> None:
+        """Write the same table as `to_frame` to a file, whole or not at all."""
+        columns, text = columns_of(self), io.StringIO()
+        csv.writer(text).writerows(
+            [columns, *zip(*(c.tolist() for c in columns.values()), strict=True)]
+        )
+        write_text(Path(path), text.getvalue())
+
+    def _repr_html_(self) -> str:
+        """Show the report in a notebook, in a frame that keeps its styles and script apart."""
+        page, style = html.escape(self.report()), "width:100%;height:720px;border:0"
+        return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{page}"></iframe>'
+
     def save(self, folder: str | PathLike[str], report: bool = True) -> None:
         """Write `log.npz`, `summary.json` and `report.html`, each whole or not at all."""
         folder = writable_folder(Path(folder))
@@ -89,6 +120,7 @@ def run(
     report: bool = True,
     progress: bool = False,
     processes: Network | None = None,
+    on_tick: Callable[[Recorder], None] | None = None,
 ) -> Run:
     """Simulate a problem, a built-in scene by name, or a scene file.
 
@@ -109,9 +141,10 @@ def run(
     with contextlib.ExitStack() as stack:
         if processes is not None:
             problem = stack.enter_context(in_processes(problem, processes))
-        log, error = simulate(
-            problem, stack.enter_context(progress_bar(problem)) if progress else None
-        )
+        watchers = [on_tick] if on_tick is not None else []
+        if progress:
+            watchers.append(stack.enter_context(progress_bar(problem)))
+        log, error = simulate(problem, lambda recorder: [watch(recorder) for watch in watchers])
     result = Run(log)
     if out is not None:
         result.save(out, report)

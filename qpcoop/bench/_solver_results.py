@@ -3,13 +3,14 @@
 import csv
 import io
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from qpcoop._files import replacing, writable_folder, write_text
+from qpcoop.bench._markdown import markdown_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -103,7 +104,9 @@ class SolverComparison:
                 f"## {count.scene}\n",
                 f"{count.sampled} of {count.recorded} cascades. Hard rows cannot hold: "
                 f"{count.infeasible}. No reference: {count.unreferenced}.\n",
-                _markdown(row.cells() for row in self.results if row.scene == count.scene),
+                markdown_table(
+                    HEADER, [row.cells() for row in self.results if row.scene == count.scene]
+                ),
             ]
         if self.absent:
             parts += ["## Absent\n", "".join(f"- {k}: {why}\n" for k, why in self.absent.items())]
@@ -150,14 +153,3 @@ def _microseconds(seconds: float) -> str:
 
 def _listed(values: Mapping[str, str]) -> str:
     return ", ".join(f"{name} {value}" for name, value in values.items())
-
-
-def _markdown(rows: Iterable[Sequence[str]]) -> str:
-    """Return a table whose columns also line up in a terminal."""
-    lines = [HEADER, *rows]
-    first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
-    lines.insert(1, ["-" * first, *("-" * (width - 1) + ":" for width in widths)])
-    return "".join(
-        f"| {' | '.join([name.ljust(first), *map(str.rjust, cells, widths)])} |\n"
-        for name, *cells in lines
-    )

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -169,7 +169,7 @@ class Step:
                 )
         return reports
 
-    def _diagnose(self, terms: list[Term]) -> tuple[Array, Array, Array, Array, Mask, excess]:
+    def _diagnose(self, terms: list[Term]) -> tuple[Any, ...]:
         """Return the figures of all rows at once, which costs no more than those of one task."""
         rows, quantities = (
             stack([term.rows for term in terms], 0),

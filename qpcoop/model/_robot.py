@@ -47,6 +47,7 @@ class Robot:
 
     Attributes:
         model: the `pinocchio.Model`, base included. Configurations and velocities follow it.
+            Limits that you edit and frames that you add count for controllers built afterwards.
         nq, nv: the sizes of a configuration and of a velocity.
         groups: lists of joints by name, accepted wherever joints are. `base` is always one.
         parts: the names of the robots that a composed one is made of.
@@ -82,13 +83,22 @@ class Robot:
         self.nq: int = self.model.nq
         self.nv: int = self.model.nv
         self.visuals, self.collisions = description.visuals, description.collisions
-        self._joints = Joints(
-            self.model, description.groups | base_groups(description), description.mimics
-        )
-        self.groups = self._joints.groups
         self._postures = description.postures
+        self._as_read: object = None
+        self._reread()
+
+    def _reread(self) -> None:
+        """Take up the limits and frames of `model`, which its user may have edited."""
+        model, description = self.model, self._description
+        limits = model.lowerPositionLimit, model.upperPositionLimit, model.velocityLimit
+        if (now := (model.nframes, *(limit.tobytes() for limit in limits))) == self._as_read:
+            return
+        self._joints = Joints(
+            model, description.groups | base_groups(description), description.mimics
+        )
+        self.groups, self._as_read = self._joints.groups, now
         # A link and a joint may share a name, and then the link is meant.
-        frames = sorted(enumerate(self.model.frames), key=lambda entry: entry[1].type == pin.BODY)
+        frames = sorted(enumerate(model.frames), key=lambda entry: entry[1].type == pin.BODY)
         self._frames = {frame.name: index for index, frame in frames}
 
     @classmethod

@@ -11,6 +11,7 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from qpcoop._arrays import Array, as_vector
+from qpcoop.errors import unknown_name
 from qpcoop.model._spatial import Pose
 
 if TYPE_CHECKING:
@@ -42,7 +43,8 @@ class State:
     """
 
     def __init__(self, robot: Robot) -> None:
-        self.robot = robot
+        robot._reread()
+        self.robot, self._frames = robot, robot._frames
         self.data = robot.model.createData()
         self.q: Array = robot.home
         self.velocity: Array = np.zeros(robot.nv)
@@ -69,7 +71,10 @@ class State:
             if type(frame) is not str and isinstance(frame, Frame):
                 located = frame.locate(self)
             else:
-                model, index = self.robot.model, self.robot.frame_index(frame)
+                # Its own names, since `data` has no room for a frame that was added since.
+                model, index = self.robot.model, self._frames.get(frame)
+                if index is None:
+                    raise unknown_name("frame", frame, reversed(self._frames))
                 jacobian = pin.getFrameJacobian(model, self.data, index, pin.LOCAL_WORLD_ALIGNED)
                 jacobian = jacobian if jacobian.ndim == 2 else jacobian[:, None]
                 located = pin.updateFramePlacement(model, self.data, index), jacobian

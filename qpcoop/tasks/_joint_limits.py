@@ -5,6 +5,7 @@ from typing import NamedTuple, Unpack
 import numpy as np
 
 from qpcoop._arrays import Array, positive
+from qpcoop.model._joints import Joints
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import State
 from qpcoop.tasks._joint_task import JointNames, JointTask
@@ -13,7 +14,7 @@ from qpcoop.tasks._task import TaskOptions
 
 
 class _Limits(NamedTuple):
-    robot: Robot
+    joints: Joints
     lower: Array
     upper: Array
     speeds: tuple[Quantity, ...]
@@ -53,13 +54,13 @@ class JointLimits(JointTask):
             np.where(chosen, joints.lower, -np.inf),
             np.where(chosen, joints.upper, np.inf),
         )
-        return _Limits(robot, lower, upper, tuple(speeds))
+        return _Limits(joints, lower, upper, tuple(speeds))
 
     def measure(self, state: State) -> tuple[Quantity, ...]:
-        if self._limits is None or self._limits.robot is not state.robot:
+        if self._limits is None or self._limits.joints is not state.robot._joints:
             self._limits = self._read_limits(state.robot)
-        robot, lower, upper, speeds = self._limits
-        joints, identity = robot._joints, speeds[0].jacobian
+        joints, lower, upper, speeds = self._limits
+        identity = speeds[0].jacobian
         position = state.q[joints.q_index]
         names = joints.velocity_names
         return Quantity._trusted(position, identity, lower, upper, names, box=True), *speeds

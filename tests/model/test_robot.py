@@ -74,3 +74,11 @@ def test_positions_go_in_and_out_by_name(youbot):
 def test_bad_input_names_its_cause(youbot, call, cause):
     with pytest.raises(qc.QpcoopError, match=cause):
         call(youbot)
+
+
+def test_edits_to_the_model_count_for_a_new_controller():
+    arm = qc.Robot.load("youbot", base="fixed")
+    arm.model.velocityLimit[:] = 0.1
+    arm.model.addFrame(pin.Frame("tip", 5, 0, qc.pose((0, 0, 0.2)), pin.OP_FRAME))
+    controller = qc.Controller(arm, [qc.JointLimits()], [qc.PositionTask("tip", (0, 1, 0))])
+    assert np.abs(controller.step(arm.home).velocity).max() == pytest.approx(0.1)

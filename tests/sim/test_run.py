@@ -1,6 +1,8 @@
+import html
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import qpcoop as qc
@@ -134,3 +136,20 @@ def test_a_damaged_log_is_refused_by_name(tmp_path, content):
     (tmp_path / "log.npz").write_bytes(content)
     with pytest.raises(qc.FileError, match=r"log\.npz"):
         qc.Run.load(tmp_path)
+
+
+def test_a_run_converts_to_a_data_frame_and_to_the_same_csv(youbot, tmp_path):
+    run = qc.run(reaching(youbot, 0.07))
+    run.to_csv(tmp_path / "run.csv")
+    frame, read = run.to_frame(), pd.read_csv(tmp_path / "run.csv", index_col="t")
+    assert frame["a/joints/base_y"].to_numpy() == pytest.approx(run["a/joints"][:, 1])
+    assert frame["a/tasks/position/error/z"].to_numpy() == pytest.approx(
+        run["a/tasks/position/error"][:, 2]
+    )
+    assert "a/joint_names" not in frame
+    pd.testing.assert_frame_equal(frame, read)
+
+
+def test_a_run_shows_its_report_in_a_notebook(youbot):
+    run = qc.run(reaching(youbot, 0.05))
+    assert html.unescape(run._repr_html_().split('srcdoc="')[1]).startswith(run.report()[:500])

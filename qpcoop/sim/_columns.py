@@ -1,0 +1,34 @@
+"""A log as a flat table."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+_ONCE_PER_RUN = ("joint_names", "position_limits", "speed_limits", "rows", "names", "task")
+_POSE, _TWIST = ("x", "y", "z", "qx", "qy", "qz", "qw"), ("vx", "vy", "vz", "wx", "wy", "wz")
+_PARTS = {
+    "pose": _POSE,
+    "twist": _TWIST,
+    "proposal": _TWIST,
+    "reference": _TWIST,
+    "gap": ("distance", "angle"),
+    "push": ("fx", "fy", "fz", "tx", "ty", "tz"),
+}
+
+
+def columns_of(log: Mapping[str, Any]) -> dict[str, Any]:
+    """Return every series that has a value per tick, as named columns."""
+    columns = {}
+    for key, values in log.items():
+        folder, _, leaf = key.rpartition("/")
+        if key.startswith("scene/") or leaf in _ONCE_PER_RUN or values.shape[:1] != log["t"].shape:
+            continue
+        if values.ndim == 1:
+            columns[key] = values
+            continue
+        table = values.reshape(len(values), math.prod(values.shape[1:]))
+        beside = (log.get(f"{folder}/{names}", ()) for names in ("rows", "names", "joint_names"))
+        options = [_PARTS.get(leaf, ()), *beside, range(table.shape[1])]
+        names = next(names for names in options if len(set(names)) == len(names) == table.shape[1])
+        columns |= {f"{key}/{name}": column for name, column in zip(names, table.T, strict=True)}
+    return columns
