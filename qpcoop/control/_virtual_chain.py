@@ -9,14 +9,14 @@ from typing import Unpack
 
 import numpy as np
 
-from qpcoop._arrays import Array, filled
+from qpcoop._arrays import filled
 from qpcoop.cascade import Status
-from qpcoop.cascade._linalg import least_squares
 from qpcoop.cascade._solution import worst
 from qpcoop.control._base import Levels, checked_levels
 from qpcoop.control._chain import Chain
+from qpcoop.control._chain_cascade import ChainCascade
 from qpcoop.control._policy import Decision
-from qpcoop.control._resolver import HardRows, Resolver
+from qpcoop.control._resolver import Resolver
 from qpcoop.control._step import Step
 from qpcoop.control._terms import Term, velocity_terms
 from qpcoop.control._two_arms import TwoArmController
@@ -94,13 +94,8 @@ class VirtualChainController(TwoArmController):
         names = [robot._joints.velocity_names[column] for column in self._common]
         self._common_part = JointVelocityTask(0.0, joints=names, name="common_part")
         self._chain, self._chain_velocity = Chain(chain), np.empty(0)
-        self._first, self._second = Resolver(solver), Resolver(solver)
-        count, size = len(self._common), len(self._common) + self._chain.robot.nv
-        self._unlifted = np.eye(robot.nv)[:, self._common] @ np.eye(count, size)
-        self._beyond_common = 1.0 - self._unlifted.sum(axis=1)
-        self._box_entries = np.r_[self._common, np.zeros(size - count, dtype=int)]
-        self._unbounded = np.r_[np.zeros(count), np.full(size - count, np.inf)]
-        self._identity = np.eye(size)
+        self._first = ChainCascade(robot.nv, self._common, self._arms, self._chain.robot.nv, solver)
+        self._second = Resolver(solver)
 
     @property
     def chain_configuration(self) -> dict[str, float]:
@@ -115,82 +110,35 @@ class VirtualChainController(TwoArmController):
         middle, middle_jacobian = state.locate(self.middle)
         chain_jacobian, off_chain = self._chain.fit(state.locate(self._mount)[0], middle)
         chain_terms = [velocity_terms(level, state, self.dt) for level in self.chain_levels]
-        first = self._solve_chain(hard, chain_terms, self._lift(state, chain_jacobian))
-        self._common_part.target, self._chain_velocity = (
-            first.velocity[:count],
-            first.velocity[count:],
+        first = self._first.solve(
+            hard.terms, chain_terms, self._arm_jacobians(state), chain_jacobian
         )
+        self._common_part.target = first.velocity[:count]
+        self._chain_velocity = first.velocity[count:]
 
-        by_arms, zero = middle_jacobian * self._beyond_common, filled(6, 0.0)
+        by_arms, zero = middle_jacobian * self._first.beyond_common, filled(6, 0.0)
         twist = chain_jacobian @ self._chain_velocity
         self._coordination._asked = Quantity._trusted(
             -off_chain, by_arms, zero, zero, TWIST_AXES, twist
         )
+        measured = [term for terms in chain_terms for term in terms]
+
+        def terms_of(task: Task) -> list[Term]:
+            return [term for term in measured if term.task is task] or velocity_terms(
+                [task], state, self.dt
+            )
+
         arm_levels = (self._common_part,), *self.arm_levels
-        measured = {
-            task: [t for t in terms if t.task is task]
-            for terms in chain_terms
-            for task in {t.task for t in terms}
-        }
-        arm_terms = [
-            [
-                term
-                for task in level
-                for term in measured.get(task) or velocity_terms([task], state, self.dt)
-            ]
-            for level in arm_levels
-        ]
+        arm_terms = [[term for task in level for term in terms_of(task)] for level in arm_levels]
         step = self._second.solve(hard, arm_terms)
 
         step._levels = chain_terms + arm_terms
         if first.failed_level is not None:
-            step.status, step.failed_level = (
-                worst((step.status, Status.DEGRADED)),
-                first.failed_level,
-            )
+            step.status = worst((step.status, Status.DEGRADED))
+            step.failed_level = first.failed_level
         elif step.failed_level is not None:
             step.failed_level += len(chain_terms)
         return step
-
-    def _lift(self, state: State, chain_jacobian: Array) -> Array:
-        """Return the map from common and virtual velocities to the real robot's."""
-        lift, count = self._unlifted.copy(), len(self._common)
-        for columns, jacobian in zip(self._arms, self._arm_jacobians(state), strict=True):
-            lift[columns, count:] = least_squares(jacobian, chain_jacobian, 1e-6)
-        return lift
-
-    def _solve_chain(self, hard: HardRows, levels: list[list[Term]], lift: Array) -> Step:
-        def lifted(term: Term) -> Term:
-            q = term.quantity
-            return Term(
-                term.task,
-                Quantity._trusted(q.value, q.jacobian.dot(lift), q.lower, q.upper, q.names, q.rate),
-                term.weight,
-                self.dt,
-            )
-
-        own = []
-        for term in hard.terms:
-            q = term.quantity
-            if q._box:
-                own.append(self._common_box(term))
-            elif np.count_nonzero(by_arms := np.abs(q.jacobian).dot(self._beyond_common)) < len(q):
-                own.append(lifted(term))
-                # A row that an arm moves is the second cascade's to keep.
-                off = np.where(by_arms > 0, np.inf, 0.0)
-                own[-1].quantity.lower, own[-1].quantity.upper = q.lower - off, q.upper + off
-                own[-1].quantity._equality = False
-        return self._first.solve(
-            HardRows(own, lift.shape[1]), [list(map(lifted, terms)) for terms in levels]
-        )
-
-    def _common_box(self, term: Term) -> Term:
-        """Return bounds on single joints for the common part alone."""
-        q, entries = term.quantity, self._box_entries
-        value, rate = (None if array is None else array[entries] for array in (q.value, q.rate))
-        lower, upper = q.lower[entries] - self._unbounded, q.upper[entries] + self._unbounded
-        box = Quantity._trusted(value, self._identity, lower, upper, None, rate, box=True)
-        return Term(term.task, box, filled(len(entries), 1.0), self.dt)
 
     def _annotate(self, name: str, decision: Decision) -> None:
         super()._annotate(name, decision)

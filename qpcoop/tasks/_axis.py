@@ -90,7 +90,19 @@ class ConeLimit(AxisTask, IntervalTask):
         return self._bounded(*self._angle_to(state, self.direction), ("angle",))
 
 
-class AxisAlignTask(AxisTask):
+class _AimTask(AxisTask):
+    """Aims an axis at a target."""
+
+    target: Setting[Array]
+
+    def __init__(
+        self, frame: FrameLike, axis: ArrayLike, target: ArrayLike, **options: Unpack[TaskOptions]
+    ) -> None:
+        super().__init__(frame, axis, **options)
+        self.target = target
+
+
+class AxisAlignTask(_AimTask):
     """Turns an axis toward a direction, and leaves the turn about it free.
 
     The value is the angle between them in rad, in two components across the direction.
@@ -102,19 +114,13 @@ class AxisAlignTask(AxisTask):
 
     target = Setting(as_direction)
 
-    def __init__(
-        self, frame: FrameLike, axis: ArrayLike, target: ArrayLike, **options: Unpack[TaskOptions]
-    ) -> None:
-        super().__init__(frame, axis, **options)
-        self.target = target
-
     def measure(self, state: State) -> Quantity:
         placed, jacobian = state.locate(self.frame)
         axis = placed.rotation.dot(self.axis)
         return _bringing(axis, -pin.skew(axis).dot(jacobian[3:]), self.target)
 
 
-class LookAtTask(AxisTask):
+class LookAtTask(_AimTask):
     """Points an axis, such as a camera's, at a point.
 
     The value is the angle by which it misses in rad, in two components across the axis.
@@ -125,12 +131,6 @@ class LookAtTask(AxisTask):
     """
 
     target = Setting(as_point)
-
-    def __init__(
-        self, frame: FrameLike, axis: ArrayLike, target: ArrayLike, **options: Unpack[TaskOptions]
-    ) -> None:
-        super().__init__(frame, axis, **options)
-        self.target = target
 
     def measure(self, state: State) -> Quantity:
         placed, jacobian = state.locate(self.frame)

@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from qpcoop._arrays import Array
 
 _LEAST_DEMAND = 0.005
 _LEAST_PROGRESS = 0.05
-_PATIENCE = 2.0
+_WINDOW = 2.0
 
 
 class Stuck(NamedTuple):
@@ -26,21 +28,25 @@ class Stuck(NamedTuple):
 
 
 class Progress:
-    """Watches the agreed twist against the reference."""
+    """Watches the agreed twist against the reference, over windows long enough to hide dithering."""
 
     def __init__(self) -> None:
         self._since: float | None = None
+        self._opened: float | None = None
+        self._ticks, self._done, self._asked = 0, np.zeros(6), np.zeros(6)
 
     def stuck_since(self, time: float, reference: Array, twist: Array) -> float | None:
-        """Return when progress ended, once neither travel nor turn has made any for a while."""
-        halves = [(reference[half], twist[half]) for half in (slice(3), slice(3, 6))]
-        shares = [
-            done @ asked / (asked @ asked)
-            for asked, done in halves
-            if asked @ asked > _LEAST_DEMAND**2
-        ]
-        if not shares or max(shares) > _LEAST_PROGRESS:
-            self._since = None
-        elif self._since is None:
-            self._since = time
-        return self._since if self._since is not None and time - self._since >= _PATIENCE else None
+        """Return when progress ended, if neither travel nor turn made any in the last window."""
+        self._opened = time if self._opened is None else self._opened
+        self._ticks += 1
+        self._done += twist * reference
+        self._asked += reference * reference
+        if time - self._opened >= _WINDOW:
+            done, asked = (sums.reshape(2, 3).sum(axis=1) for sums in (self._done, self._asked))
+            wanted = asked > self._ticks * _LEAST_DEMAND**2
+            if not wanted.any() or (done > _LEAST_PROGRESS * asked)[wanted].any():
+                self._since = None
+            elif self._since is None:
+                self._since = self._opened
+            self._opened, self._ticks, self._done, self._asked = time, 0, np.zeros(6), np.zeros(6)
+        return self._since

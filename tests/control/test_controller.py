@@ -42,6 +42,7 @@ def test_a_fast_tool_stays_under_its_height_limit(arm):
     assert max(arm.pose("tool", q).translation[2] for q in trace.q) == pytest.approx(0.5, abs=5e-4)
     limit = trace.steps[-1].tasks["height_limit"]
     assert limit.binding.all()
+    assert trace.steps[0].activity["height_limit"] == pytest.approx([0.372], abs=2e-3)
     assert limit.activation == pytest.approx([1.0], abs=1e-3)
 
 
