@@ -10,6 +10,7 @@ from rich.text import Text
 
 from qpcoop._run import Run, run
 from qpcoop.cli._common import INTERRUPTED, Scene, Settings, Solver, Timeout, by_key, console
+from qpcoop.cli._view import LOOPBACK, PORT, Host, Port, run_live
 from qpcoop.errors import InvalidInputError, QpcoopError, unknown_name
 from qpcoop.sim._mujoco import MujocoPlant
 from qpcoop.sim._plant import KinematicPlant
@@ -43,11 +44,20 @@ def run_scene(
     loss: Annotated[float, typer.Option(metavar="P", help="The share of datagrams lost.")] = 0.0,
     delay: Annotated[float, typer.Option(metavar="S", help="Added to each datagram.")] = 0.0,
     timeout: Timeout = 0.25,
+    live: Annotated[
+        bool, typer.Option("--live", help="In real time until stopped, steered from a browser.")
+    ] = False,
+    host: Host = LOOPBACK,
+    port: Port = PORT,
 ) -> None:
     """Run a scene, check it, and write its log, summary and report."""
     network = Network(loss, delay, timeout)
     if not processes and network != Network():
         raise InvalidInputError("--loss, --delay and --timeout need --processes.")
+    if not live and (host, port) != (LOOPBACK, PORT):
+        raise InvalidInputError("--host and --port need --live.")
+    if live and processes:
+        raise InvalidInputError("--live cannot steer agents in other processes: drop --processes.")
     problem = load_scene(scene, **by_key(settings, solver))
     if plant is not None:
         if plant not in _PLANTS:
@@ -55,9 +65,12 @@ def run_scene(
         problem.plant, problem.settings = _PLANTS[plant](), {**problem.settings, "plant": plant}
     out = out or Path("out") / problem.name
     try:
-        result = run(
-            problem, out, report=report, progress=True, processes=network if processes else None
-        )
+        if live:
+            result = run_live(problem, out, report, host, port)
+        else:
+            result = run(
+                problem, out, report=report, progress=True, processes=network if processes else None
+            )
     except QpcoopError:
         raise
     except Exception as error:

@@ -87,6 +87,13 @@ class Record:
         """Return the name of the task with which `source` follows a path, if it has one."""
         return next(iter(self.names(f"{source}/path/task")), None)
 
+    def mesh(self, index: int) -> tuple[Array, NDArray[Any]]:
+        """Return the vertices and the faces of a mesh of the drawn scene."""
+        vertices, faces = (f"scene/meshes/{index}/{part}" for part in ("vertices", "faces"))
+        if vertices not in self or faces not in self:
+            raise InvalidInputError(f"The log draws mesh {index}, but lacks its triangles.")
+        return self.series(vertices), self._log[faces]
+
     def color(self, name: str) -> str:
         """Return the colour that stands for a robot or a source throughout the report."""
         return nth_color([*dict.fromkeys([*self.robots, *self.sources, name])].index(name))

@@ -1,4 +1,4 @@
-"""A sequence of still frames of the scene, which the page's viewer fills in."""
+"""A sequence of still frames of the scene, which the page's player fills in."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ def still_times(record: Record) -> list[float]:
 
 
 def stills(record: Record) -> Markup:
-    """Return the section of empty frames, hidden until the viewer has drawn them."""
+    """Return the section of empty frames, hidden until the player has drawn them."""
     frames = [
         tag(
             "figure",

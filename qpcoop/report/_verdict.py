@@ -18,10 +18,9 @@ _RELATIONS = (("at_least", "≥"), ("at_most", "≤"))
 def headline(summary: Mapping[str, Any]) -> Markup:
     """Return the scene's name, its verdict and its description."""
     facts = []
-    if checks := summary.get("checks"):
-        facts.append(
-            f"{sum(bool(check['passed']) for check in checks)} of {len(checks)} checks hold"
-        )
+    results = [_result(check) for check in summary.get("checks", [])]
+    if judged := len(results) - results.count("reported"):
+        facts.append(f"{results.count('passed')} of {judged} checks hold")
     if summary.get("dt"):
         facts.append(f"{summary['duration']:g} s at {1 / summary['dt']:g} Hz")
     if solver := summary.get("settings", {}).get("solver"):
@@ -53,11 +52,15 @@ def checks_table(summary: Mapping[str, Any]) -> Markup:
     checks = sorted(summary.get("checks", []), key=lambda check: bool(check["passed"]))
     if not checks:
         return join([])
-    rows = [
-        [_name(check), *_value_and_bound(check), _badge("passed" if check["passed"] else "failed")]
-        for check in checks
-    ]
+    rows = [[_name(check), *_value_and_bound(check), _badge(_result(check))] for check in checks]
     return tag("div", table(["Check", "Value", "Bound", "Result"], rows), class_="checks")
+
+
+def _result(check: Mapping[str, Any]) -> str:
+    """Return `passed`, `failed`, or `reported` for a figure that was measured and has no bound."""
+    if not check["passed"]:
+        return "failed"
+    return "passed" if any(check.get(key) is not None for key, _ in _RELATIONS) else "reported"
 
 
 def _with_code(text: str) -> list[str]:

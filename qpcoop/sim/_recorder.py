@@ -27,6 +27,7 @@ class Recorder:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.ticks = 0
+        self.decision = Decision({})
         self.events: list[dict[str, Any]] = []
         self.carried: Pose | None = problem.payload and problem.payload.pose
         self.scenery = Scenery(problem)
@@ -54,6 +55,7 @@ class Recorder:
             self._put(key, value)
         for source, message in decision.events.items():
             self._note(time, source, message, status=False)
+        self.decision = decision
         self.ticks += 1
 
     def arrays(self) -> dict[str, Any]:

@@ -2,6 +2,12 @@
 // Each fills the cube from -1 to 1, and its triangles are anticlockwise from outside.
 
 const SEGMENTS = 48;
+const LARGEST_INT16 = 32767;
+const CREASE_COSINE = 0.85;
+
+const cross = (a, b) => [1, 2, 0].map((j) => a[j] * b[(j + 1) % 3] - a[(j + 1) % 3] * b[j]);
+const unit = (a) => scaled(a, 1 / (Math.hypot(...a) || 1));
+const unpack = (text, Type) => new Type(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
 
 /** Sweep a profile of [radius, z, radial normal, z normal], listed upward, about the z axis. */
 function revolve(profile) {
@@ -42,8 +48,6 @@ function cube() {
 
 /** Return a tube along a path, since WebGL draws lines only one pixel wide. */
 function tube(path, radius) {
-  const cross = (a, b) => [1, 2, 0].map((j) => a[j] * b[(j + 1) % 3] - a[(j + 1) % 3] * b[j]);
-  const unit = (a) => scaled(a, 1 / (Math.hypot(...a) || 1));
   const vertices = [];
   for (let i = 0; i + 1 < path.length; i++) {
     const along = unit(subtract(path[i + 1], path[i]));
@@ -58,6 +62,25 @@ function tube(path, radius) {
     }
   }
   return vertices;
+}
+
+/** Return the triangles of a logged mesh, shaded smoothly except across creases. */
+function loggedMesh({ vertices, faces, half }) {
+  const triples = (flat) =>
+    Array.from({ length: flat.length / 3 }, (_, i) => [...flat.subarray(3 * i, 3 * i + 3)]);
+  const points = triples(unpack(vertices, Int16Array)).map((p) => scaled(p, 1 / LARGEST_INT16));
+  const around = points.map(() => []);
+  const triangles = triples(unpack(faces, Uint16Array)).map((corners) => {
+    const [a, b, c] = corners.map((corner) => points[corner].map((x, i) => x * half[i]));
+    const area = cross(subtract(b, a), subtract(c, a));
+    const triangle = { corners, area, normal: unit(area) };
+    corners.forEach((corner) => around[corner].push(triangle));
+    return triangle;
+  });
+  return triangles.flatMap(({ corners, normal }) => corners.flatMap((corner) => {
+    const smooth = around[corner].filter((other) => dot(other.normal, normal) > CREASE_COSINE);
+    return [...points[corner], ...unit(smooth.reduce((sum, { area }) => add(sum, area), [0, 0, 0]))];
+  }));
 }
 
 const UNDERSIDE = (z) => [[0, z, 0, -1], [1, z, 0, -1]];

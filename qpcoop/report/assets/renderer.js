@@ -31,7 +31,7 @@ void main() {
     if (point.z < 0.0) discard;
     pixel = color;
   } else {
-    vec3 n = normalize(direction), toEye = normalize(eye - point);
+    vec3 n = normalize(gl_FrontFacing ? direction : -direction), toEye = normalize(eye - point);
     vec3 toLight = normalize(vec3(0.2, -0.25, 1) + 0.5 * toEye);
     float facing = max(dot(n, toEye), 0.0);
     float light = 0.42 + 0.48 * max(dot(n, toLight), 0.0) + 0.22 * facing;
@@ -74,6 +74,9 @@ class Renderer {
         .map((name) => [name, gl.getUniformLocation(program, name)]));
     this.meshes = Object.fromEntries(
       Object.entries(MESHES).map(([name, vertices]) => [name, this.upload(vertices)]));
+    for (const [index, mesh] of Object.entries(scene.meshes)) {
+      this.meshes[index] = { ...this.upload(loggedMesh(mesh)), twoSided: true };
+    }
     // A path that is compared with its reference must still show in a small still frame.
     const thickness = Math.min(scene.radius / 400, scene.actorRadius / 150)
       * (scene.references.length ? (scene.flat ? 2.4 : 1.3) : 1);
@@ -81,7 +84,6 @@ class Renderer {
     this.references = scene.references.map((path) => this.upload(tube(path, 2 * thickness)));
 
     gl.enable(gl.BLEND);
-    gl.enable(gl.CULL_FACE);
     gl.blendFuncSeparate(gl.SRC_ALPHA, gl.ONE_MINUS_SRC_ALPHA, gl.ZERO, gl.ONE);
     gl.clearColor(...BACKGROUND);
   }
@@ -161,8 +163,11 @@ class Renderer {
     }
   }
 
-  drawPart({ mesh, matrix, half, color }, { array, count } = this.meshes[mesh]) {
+  drawPart({ mesh, matrix, half, color }, { array, count, twoSided } = this.meshes[mesh]) {
     const { gl, uniforms } = this;
+    // A robot's mesh may be mirrored or open, so either side of a triangle can face outward.
+    if (twoSided) gl.disable(gl.CULL_FACE);
+    else gl.enable(gl.CULL_FACE);
     gl.uniformMatrix4fv(uniforms.model, false, matrix);
     gl.uniform3fv(uniforms.halfSize, half);
     gl.uniform4fv(uniforms.color, color);

@@ -1,17 +1,9 @@
 // The logged scene: where each primitive is at a given time.
 
-const ROLE_COLORS = {
-  robot: [0.7, 0.72, 0.75, 1],
-  object: [0.2, 0.42, 0.72, 1],
-  obstacle: [0.78, 0.24, 0.2, 1],
-  margin: [0.9, 0.35, 0.28, 0.2],
-  goal: [0.15, 0.65, 0.35, 0.45],
-};
-const WALL_OPACITY = 0.18;
 const OUTLINE_SAMPLES = 40;
 
 /** Return the meshes that make up a logged shape, each with its half extents and its pose. */
-function primitives({ kind, size, pose }) {
+function primitives({ kind, size, pose, mesh }, meshes) {
   const local = poseMatrix(pose);
   const [radius, length] = size;
   const ball = (mesh, at) => ({ mesh, half: [radius, radius, radius], local: at });
@@ -23,20 +15,17 @@ function primitives({ kind, size, pose }) {
     case "cylinder": return [barrel];
     case "capsule": return [barrel, cap(-length / 2), cap(length / 2)];
     case "halfspace": return [{ mesh: "box", half: [1, 1, 1e-3], local, unbounded: true }];
+    case "mesh": {
+      const { half, middle } = meshes[mesh];
+      return [{ mesh, half, local: multiply(local, translation(middle)) }];
+    }
     default: return [];
   }
 }
 
-function shapeColor({ kind, color }, role) {
-  const [red, green, blue, alpha] = color ?? ROLE_COLORS[role] ?? ROLE_COLORS.robot;
-  // Margins, goals and walls must not hide the robots, whatever colour the scene gave them.
-  const opacity = kind === "halfspace" ? WALL_OPACITY : (ROLE_COLORS[role]?.[3] ?? 1);
-  return [red, green, blue, Math.min(alpha, opacity)];
-}
-
 /** Return points around a placed primitive, close enough to frame it by. */
 function outline({ mesh, half, matrix }) {
-  const signs = mesh === "box" || mesh === "cylinder"
+  const signs = mesh !== "sphere" && mesh !== "hemisphere"
     ? [-1, 1].flatMap((x) => [-1, 1].flatMap((y) => [[x, y, -1], [x, y, 1]]))
     : [[1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0], [0, 0, 1], [0, 0, mesh === "sphere" ? -1 : 0],
        [0.7, 0.7, 0], [0.7, -0.7, 0], [-0.7, 0.7, 0], [-0.7, -0.7, 0]];
@@ -44,8 +33,9 @@ function outline({ mesh, half, matrix }) {
 }
 
 class Scene {
-  constructor({ times, bodies, robots, references, followed }) {
+  constructor({ times, bodies, meshes, robots, references, followed }) {
     this.times = times;
+    this.meshes = meshes;
     this.robots = robots;
     this.references = references;
     this.followed = followed;
@@ -54,9 +44,9 @@ class Scene {
     this.bodies = bodies.map(({ role, owner, shapes, poses }) => ({
       role,
       owner,
-      poses: new Float32Array(Uint8Array.from(atob(poses), (c) => c.charCodeAt(0)).buffer),
+      poses: unpack(poses, Float32Array),
       parts: shapes.flatMap((shape) =>
-        primitives(shape).map((part) => ({ ...part, color: shapeColor(shape, role) }))),
+        primitives(shape, meshes).map((part) => ({ ...part, color: shape.color }))),
     }));
 
     const snapshots = Array.from({ length: OUTLINE_SAMPLES + 1 }, (_, i) =>

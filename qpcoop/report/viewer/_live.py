@@ -1,0 +1,80 @@
+"""Showing a run as it happens."""
+
+import math
+import time
+from collections import deque
+
+import numpy as np
+
+from qpcoop._arrays import Array
+from qpcoop.control._policy import Decision
+from qpcoop.report._bodies import drawn_poses
+from qpcoop.report._record import Record
+from qpcoop.report.viewer._controls import add_controls
+from qpcoop.report.viewer._panel import Source, panel
+from qpcoop.report.viewer._server import Server
+from qpcoop.report.viewer._stage import Stage
+from qpcoop.report.viewer._steering import Steering
+from qpcoop.sim._problem import Problem
+from qpcoop.sim._recorder import Recorder
+from qpcoop.team._driver import Pacer
+
+_REDRAW_PERIOD = 0.04
+_TRAIL_FRAMES = 1500
+
+
+class Live:
+    """Shows a problem on a server, lets the browser steer it, and holds it to real time.
+
+    Example:
+        live = Live(server, problem)
+        qc.run(live.problem, "out", on_tick=live.on_tick)
+
+    Attributes:
+        problem: the problem to run in place of the original.
+    """
+
+    def __init__(self, server: Server, problem: Problem) -> None:
+        self.steering = Steering(problem)
+        self.problem = self.steering.problem
+        add_controls(server, self.steering)
+        self._server, self._panel = server, server.gui.add_html("")
+        self._pacer = Pacer(problem.controller.dt)
+        self._stage: Stage | None = None
+        self._trail: deque[Array] = deque(maxlen=_TRAIL_FRAMES)
+        self._drawn_at = -math.inf
+
+    def on_tick(self, recorder: Recorder) -> None:
+        """Draw the latest tick if a picture is due, then wait for the next tick."""
+        if (now := time.monotonic()) - self._drawn_at >= _REDRAW_PERIOD:
+            self._drawn_at = now
+            self._draw(recorder)
+        self._pacer.wait()
+
+    def _draw(self, recorder: Recorder) -> None:
+        present = recorder.scenery.poses(recorder.states, recorder.carried)
+        poses = np.full((len(recorder.scenery.bodies), 7), np.nan)
+        for index, pose in present.items():
+            poses[index] = pose
+        if self._stage is None or len(self._stage) < len(poses):
+            record = Record({"t": np.zeros(0), **recorder.scenery.arrays()})
+            if self._stage is None:
+                self._stage = Stage(self._server, record, drawn_poses(record))
+            self._stage.add_bodies(record, poses[None])
+        if recorder.carried is not None:
+            self._trail.append(recorder.carried.translation.copy())
+        self._stage.show(poses, [np.array(self._trail)] if self._trail else [])
+        elapsed = (recorder.ticks - 1) * self.problem.controller.dt
+        self._panel.content = panel(self.problem.name, elapsed, _sources(recorder.decision))
+
+
+def _sources(decision: Decision) -> list[Source]:
+    return [
+        Source(
+            name,
+            step.status.value,
+            [(t.name, t.rows[row]) for t in step._reports for row in np.flatnonzero(t.binding)],
+            float(np.asarray(decision.record.get(f"{name}/weight", np.nan))),
+        )
+        for name, step in decision.steps.items()
+    ]
