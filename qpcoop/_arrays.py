@@ -17,8 +17,8 @@ Mask: TypeAlias = NDArray[np.bool_]
 def as_array(value: object, what: str) -> Array:
     """Return a float copy of `value`. `what` names it in the error."""
     try:
-        if value is None:
-            raise TypeError("it is None")
+        if value is None or (isinstance(value, np.ndarray) and value.dtype.kind == "c"):
+            raise TypeError("it is None, or complex")
         return np.array(value, dtype=float)
     except (TypeError, ValueError) as error:
         raise InvalidInputError(f"{what} must be numbers: {error}.") from None

@@ -24,4 +24,5 @@ class Setting(Generic[T]):
         kind = type(holder)
         if kind not in self._labels:
             self._labels[kind] = f"The {self._name} of {kind.__name__}"
-        setattr(holder, self._slot, self._convert(value, self._labels[kind]))
+        store = setattr if isinstance(holder, type) else object.__setattr__
+        store(holder, self._slot, self._convert(value, self._labels[kind]))

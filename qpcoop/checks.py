@@ -8,6 +8,7 @@ import numpy as np
 import pinocchio as pin
 
 from qpcoop._arrays import Array, excess
+from qpcoop.errors import unknown_name
 from qpcoop.model._spatial import Pose, as_pose, displacement
 from qpcoop.sim._check import Check
 from qpcoop.sim._summary import by_source
@@ -32,7 +33,14 @@ def reached(source: str, task: str, tolerance: float, unit: str = "m") -> list[C
     """A task's error, by the names of its robot or agent and of the task, ends within a tolerance."""
 
     def miss(log: Mapping[str, Any]) -> float:
-        return math.hypot(*log[f"{source}/tasks/{task}/error"][-1])
+        errors = {
+            key.removesuffix("/error").replace("/tasks/", ": "): key
+            for key in log
+            if key.endswith("/error")
+        }
+        if f"{source}: {task}" not in errors:
+            raise unknown_name("task", f"{source}: {task}", errors)
+        return math.hypot(*log[errors[f"{source}: {task}"]][-1])
 
     return [Check(f"final error of {task}", miss, at_most=tolerance, unit=unit)]
 

@@ -192,7 +192,7 @@ class AccelerationController(BaseController[AccelerationStep]):
 
     def _attempt(self, hard: list[Term], levels: list[list[Term]]) -> tuple[Step, tuple[str, ...]]:
         """Return the step, and the hard rows that it cannot meet."""
-        band = 0.0 if self._amplitude is None else self._watch.tolerance
+        band = 0.0 if self._amplitude is None else self.dt * self._amplitude / 2
         rows = HardRows(hard, self.robot.nv, self._bounds(), band)
         step = self._resolver.solve(rows, levels, self._damping)
         return step, tuple(rows.missed(step.velocity, None)) if step.violated else ()

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qpcoop._arrays import Array, as_number, non_negative, per_row, positive
-from qpcoop.control._policy import Decision, Reading
+from qpcoop.control._policy import Decision, Reading, reading_of
 from qpcoop.control._step import Step
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
@@ -31,17 +31,19 @@ def checked_tasks(tasks: Task | Iterable[Task], robot: Robot) -> tuple[Task, ...
             hint = " Call it to make one." if isinstance(task, type) else ""
             raise InvalidInputError(f"Expected a task, not {task!r}.{hint}")
         task.check(robot)
+        object.__setattr__(task, "_in_use", type(task).__module__.startswith("qpcoop."))
     return listed
 
 
 def checked_hard(tasks: Iterable[Task], robot: Robot) -> tuple[Task, ...]:
     """Return the hard tasks, with those that the robot's own mechanism adds."""
+    given = [
+        task
+        for task in checked_tasks(tasks, robot)
+        if not isinstance(task, NoSideSlip | MimicJoints)
+    ]
     wheels = [NoSideSlip(prefix) for prefix, kind in robot._bases.items() if kind == "differential"]
-    return (
-        *checked_tasks(tasks, robot),
-        *wheels,
-        *([MimicJoints(robot)] if robot._description.mimics else []),
-    )
+    return *given, *wheels, *([MimicJoints(robot)] if robot._description.mimics else [])
 
 
 def checked_levels(levels: Levels, robot: Robot) -> tuple[tuple[Task, ...], ...]:
@@ -64,10 +66,20 @@ class BaseController(ABC, Generic[StepT]):
     def __init__(self, robot: Robot, dt: float) -> None:
         if not isinstance(robot, Robot):
             raise InvalidInputError(f"Expected a qc.Robot, not {type(robot).__name__}.")
-        self.robot, self.dt = robot, positive(dt, "dt")
+        self._robot, self._dt = robot, positive(dt, "dt")
         self._state = State(robot)
         self._state.dt, self._next_time = self.dt, 0.0
         self._last_velocity = np.zeros(robot.nv)
+
+    @property
+    def robot(self) -> Robot:
+        """The robot."""
+        return self._robot
+
+    @property
+    def dt(self) -> float:
+        """The period in s."""
+        return self._dt
 
     def step(
         self,
@@ -95,7 +107,8 @@ class BaseController(ABC, Generic[StepT]):
             raise InvalidInputError(
                 f"A controller commands one robot, but the run has {', '.join(readings)}."
             )
-        ((name, reading),) = readings.items()
+        name = next(iter(readings))
+        reading = reading_of(name, readings)
         started = perf_counter()
         step = self.step(reading.q, reading.velocity, time=time, wrenches=reading.wrenches)
         decision = Decision({name: step.velocity}, {name: step}, {name: perf_counter() - started})
@@ -128,4 +141,4 @@ class BaseController(ABC, Generic[StepT]):
         return state
 
     def _commanded(self, velocity: Array) -> None:
-        self._last_velocity, self._next_time = velocity.copy(), self._state.time + self.dt
+        self._last_velocity, self._next_time = velocity.copy(), self._state.time + self._dt

@@ -59,14 +59,48 @@ class Controller(BaseController[Step]):
         base_period: float | None = None,
     ) -> None:
         super().__init__(robot, dt)
-        self.hard, self.levels = checked_hard(hard, robot), checked_levels(levels, robot)
-        self.solver = solver
-        self._damping = checked_damping(damping, len(self.levels))
+        self._damping: list[float] = []
+        self.hard, self.levels, self._solver = hard, levels, solver
+        self.damping = damping
         self._resolver = Resolver(solver)
         self._vehicle_arm = None
         if compensate_base or base_period is not None:
             self._vehicle_arm = VehicleArm(robot, self.dt, base_period, solver)
         self._searched: list[bytes] | None = None
+
+    @property
+    def solver(self) -> str:
+        """The solver's name."""
+        return self._solver
+
+    @property
+    def hard(self) -> tuple[Task, ...]:
+        """The hard tasks. Assign a new list to change them between steps."""
+        return self._hard
+
+    @hard.setter
+    def hard(self, tasks: Iterable[Task]) -> None:
+        self._hard = checked_hard(tasks, self._robot)
+
+    @property
+    def levels(self) -> tuple[tuple[Task, ...], ...]:
+        """The levels. Assign new ones to change them between steps; a `Mission` does so smoothly."""
+        return self._levels
+
+    @levels.setter
+    def levels(self, levels: Levels) -> None:
+        self._levels = checked_levels(levels, self._robot)
+        if len(self._damping) != len(self._levels):
+            self.damping = max(self._damping, default=0.0)
+
+    @property
+    def damping(self) -> tuple[float, ...]:
+        """The damping of each level. If their number changes, each gets the largest."""
+        return tuple(self._damping)
+
+    @damping.setter
+    def damping(self, damping: ArrayLike) -> None:
+        self._damping = checked_damping(damping, len(self._levels))
 
     def tasks_of(self, robot: str) -> Sequence[Task]:
         return [*self.hard, *(task for level in self.levels for task in level)]
@@ -79,8 +113,8 @@ class Controller(BaseController[Step]):
         return step
 
     def _terms(self, state: State) -> tuple[HardRows, list[list[Term]]]:
-        hard = HardRows(velocity_terms(self.hard, state, self.dt), self.robot.nv)
-        return hard, [velocity_terms(level, state, self.dt) for level in self.levels]
+        hard = HardRows(velocity_terms(self._hard, state, self._dt), self._robot.nv)
+        return hard, [velocity_terms(level, state, self._dt) for level in self._levels]
 
     def _resolve(
         self,

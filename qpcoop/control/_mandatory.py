@@ -11,17 +11,13 @@ _FULL_LOAD, _LOAD_BAND = 0.8, 0.2
 
 
 class Watch:
-    """Follows the hard tasks' surfaces from tick to tick.
-
-    Attributes:
-        tolerance: how far outside a bound a value may be under the sliding law before it counts.
-    """
+    """Follows the hard tasks' surfaces from tick to tick."""
 
     def __init__(self, dt: float, amplitude: float | None, smooth: float | None) -> None:
         self._dt, self._amplitude = dt, amplitude
         self._band = dt * (amplitude or 0.0)
         self._patience = 1 if smooth is None else round(3 * smooth / dt)
-        self.tolerance = 2 * self._band
+        self._outer_band = 2 * self._band
         self._motions: list[Motion] = []
         self._outside: Array = np.empty(0)
         self._straining: Array = np.empty(0)
@@ -43,12 +39,12 @@ class Watch:
         regained = np.abs(earlier) - np.abs(now)
         strained = (now * earlier > 0) & (regained < self._band / 4)
         if self._patience > 1:
-            strained &= np.abs(now) > self.tolerance
+            strained &= np.abs(now) > self._outer_band
         self._straining = (self._straining + 1) * strained
         lost = (
             (self._straining >= self._patience)
             & (regained < 0)
-            & (np.abs(now) > 10 * self.tolerance)
+            & (np.abs(now) > 10 * self._outer_band)
         )
         if not lost.any():
             return ()

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from qpcoop._arrays import Array
 from qpcoop.control._step import Step
+from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.tasks._task import Task
 
 
@@ -18,6 +19,15 @@ class Reading:
     q: Array
     velocity: Array | None = None
     wrenches: Mapping[str, ArrayLike] = field(default_factory=dict)
+
+
+def reading_of(robot: str, readings: Mapping[str, Reading]) -> Reading:
+    """Return one robot's reading."""
+    if robot not in readings:
+        raise unknown_name("robot among the readings", robot, readings)
+    if not isinstance(readings[robot], Reading):
+        raise InvalidInputError(f"Wrap the configuration of {robot!r} as qc.Reading(q, velocity).")
+    return readings[robot]
 
 
 @dataclass

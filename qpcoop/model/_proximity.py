@@ -30,6 +30,10 @@ class Surroundings:
         self.shapes: list[Shape] = []
         self._refresh([])
 
+    def __reduce__(self) -> tuple[type["Surroundings"], tuple[()]]:
+        """Copy as an empty one, which then watches the copies of the shapes."""
+        return Surroundings, ()
+
     def _refresh(self, obstacles: list[Shape]) -> None:
         for obstacle in obstacles:
             if not isinstance(obstacle, Shape):

@@ -87,6 +87,10 @@ class Gauge:
         # The default lets the normal wander by a milliradian, which a pressed arm would follow.
         self._request.gjk_tolerance = 1e-9
 
+    def __reduce__(self) -> tuple[type["Gauge"], tuple[()]]:
+        """Copy as a new one, since coal's request cannot be pickled."""
+        return Gauge, ()
+
     def __call__(self, first: Any, first_pose: Pose, second: Any, second_pose: Pose) -> float:
         self.result.clear()
         return float(

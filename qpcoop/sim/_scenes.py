@@ -112,6 +112,10 @@ def _chosen_settings(build: Callable[..., object], given: Mapping[str, Any]) -> 
         p.name: p.default for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
     }
     for key, value in given.items():
+        if key == "solver" and key not in chosen:
+            raise InvalidInputError(
+                "To choose the solver, give the scene's build an argument `solver`."
+            )
         if key not in chosen:
             raise unknown_name("setting", key, chosen)
         chosen[key] = _parsed(key, value, chosen[key]) if isinstance(value, str) else value

@@ -34,6 +34,10 @@ class _ShapeTask(KeepOut):
         self._contacts = Contacts()
         self._bound: tuple[Body, list[Shape]] | None = None
 
+    def __getstate__(self) -> dict[str, object]:
+        """Leave coal's geometry out of a copy, which builds it again."""
+        return vars(self) | {"_bound": None}
+
     def check(self, robot: Robot) -> None:
         self._body(robot)
 

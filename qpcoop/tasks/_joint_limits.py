@@ -5,6 +5,7 @@ from typing import NamedTuple, Unpack
 import numpy as np
 
 from qpcoop._arrays import Array, positive
+from qpcoop._setting import Setting
 from qpcoop.model._joints import Joints
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import State
@@ -15,6 +16,7 @@ from qpcoop.tasks._task import TaskOptions
 
 class _Limits(NamedTuple):
     joints: Joints
+    speed_scale: float
     lower: Array
     upper: Array
     speeds: tuple[Quantity, ...]
@@ -28,16 +30,18 @@ class JointLimits(JointTask):
 
     Args:
         joints: the joints to limit; all by default.
-        speed_scale: the share of the model's speed limits to allow.
+        speed_scale: the share of the model's speed limits to allow; may be set while it runs.
     """
 
+    speed_scale = Setting(positive)
+    _speed_scale: float
     _gain = 10.0
 
     def __init__(
         self, joints: JointNames = None, *, speed_scale: float = 1.0, **options: Unpack[TaskOptions]
     ) -> None:
         super().__init__(joints, **options)
-        self._speed_scale = positive(speed_scale, "speed_scale")
+        self.speed_scale = speed_scale
         self._limits: _Limits | None = None
 
     def _read_limits(self, robot: Robot) -> _Limits:
@@ -54,12 +58,12 @@ class JointLimits(JointTask):
             np.where(chosen, joints.lower, -np.inf),
             np.where(chosen, joints.upper, np.inf),
         )
-        return _Limits(joints, lower, upper, tuple(speeds))
+        return _Limits(joints, self._speed_scale, lower, upper, tuple(speeds))
 
     def measure(self, state: State) -> tuple[Quantity, ...]:
-        if self._limits is None or self._limits.joints is not state.robot._joints:
+        if self._limits is None or self._limits[:2] != (state.robot._joints, self._speed_scale):
             self._limits = self._read_limits(state.robot)
-        joints, lower, upper, speeds = self._limits
+        joints, _, lower, upper, speeds = self._limits
         identity = speeds[0].jacobian
         position = state.q[joints.q_index]
         names = joints.velocity_names

@@ -61,8 +61,9 @@ class BaseSpeedLimit(JointTask):
 class AccelerationLimit(JointTask):
     """Limits how fast a velocity command changes, and brakes in time for the position limits.
 
-    List it after `JointLimits`, with the same gain and margin. It does not foresee obstacles: keep
-    their gain below the acceleration limit divided by the approach speed.
+    Give it the gain and margin of `JointLimits`. It does not foresee other hard limits: where one
+    needs harder braking, that limit wins and the status is `recovering`. To avoid that, keep their
+    gain below the acceleration limit divided by the approach speed.
 
     Args:
         limit: in rad/s² or m/s²; one number, or one for each of the joints.
@@ -83,20 +84,18 @@ class AccelerationLimit(JointTask):
             )
 
     def measure(self, state: State) -> Quantity:
-        robot, columns = self._select(state.robot)[:2]
+        robot, columns, selector, names, _ = self._select(state.robot)
         joints, limit = robot._joints, per_row(self._limit, len(columns), "The acceleration limit")
         position, velocity = state.q[joints.q_index[columns]], state.velocity[columns]
         reachable = velocity - limit * state.dt, velocity + limit * state.dt
-        lower, upper = np.full(robot.nv, -np.inf), np.full(robot.nv, np.inf)
-        lower[columns] = np.clip(
+        lower = np.clip(
             -self._stoppable(position - joints.lower[columns], limit, state.dt), *reachable
         )
-        upper[columns] = np.clip(
+        upper = np.clip(
             self._stoppable(joints.upper[columns] - position, limit, state.dt), *reachable
         )
-        return Quantity._trusted(
-            None, np.eye(robot.nv), lower, upper, joints.velocity_names, box=True
-        )
+        # Rows and not bounds, which would outrank every other limit.
+        return Quantity._trusted(None, selector, lower, upper, names)
 
     def _stoppable(self, distance: Array, limit: Array, dt: float) -> Array:
         """Return the speed from which braking at the limit joins the approach of `JointLimits`."""

@@ -91,6 +91,8 @@ class Task(ABC):
     _acceleration: Array | None = None
     _buffer: float = 0.1
     _inset: tuple[object, object, float, Any] = None, None, 0.0, None
+    _in_use = False
+    """Whether this is a task of the library that a controller has taken."""
     name: str = "task"
 
     _scale: float = 1.0
@@ -121,6 +123,15 @@ class Task(ABC):
                     f"{type(self).__name__} has no option {option!r}. Every task takes {known}."
                 )
             setattr(self, option, value)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        # An assignment that nothing reads would leave a robot running on the old value.
+        if self._in_use and name[0] != "_" and not hasattr(self, name):
+            raise InvalidInputError(
+                f"{type(self).__name__} has no {name!r} that can be set while it is in use. Check "
+                "the spelling, or make a new task."
+            )
+        object.__setattr__(self, name, value)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r}>"

@@ -7,7 +7,7 @@ import numpy as np
 import pinocchio as pin
 
 from qpcoop._arrays import Array
-from qpcoop.control._policy import Decision, Reading
+from qpcoop.control._policy import Decision, Reading, reading_of
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.model._spatial import mean_pose
 from qpcoop.tasks._task import Task
@@ -106,7 +106,9 @@ class Node:
             if agent is None:
                 self._link.speak(self._coordinate(heard, decision))
             else:
-                self._link.speak(self._act(agent, time, readings[self.name], heard, decision))
+                self._link.speak(
+                    self._act(agent, time, reading_of(self.name, readings), heard, decision)
+                )
         decision.record[f"{self.name}/dropped"] = self._link.dropped.total()
         decision.seconds[self.name] = clocks.perf_counter() - started
         return decision

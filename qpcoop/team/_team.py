@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from qpcoop._arrays import Array
 from qpcoop.cascade._cascade import Cascade
-from qpcoop.control._policy import Decision, Reading
+from qpcoop.control._policy import Decision, Reading, reading_of
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.tasks._task import Task
 from qpcoop.team._agent import Agent
@@ -71,11 +71,8 @@ class Team:
 
     def decide(self, time: float, readings: Mapping[str, Reading]) -> Decision:
         """Return every agent's command, given each one's reading by name."""
-        for agent in self.agents:
-            if agent.name not in readings:
-                raise unknown_name("robot for the agent", agent.name, readings)
         self._seconds = {}
-        poses = self._each(lambda agent: agent._observe(time, readings[agent.name]))
+        poses = self._each(lambda agent: agent._observe(time, reading_of(agent.name, readings)))
         reference = self.reference._asked(time, poses[0])
         proposals = self._each(lambda agent: agent._propose(reference))
         twist, weights = self._agree(proposals)

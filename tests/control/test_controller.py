@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import numpy as np
 import pinocchio as pin
 import pytest
@@ -147,3 +150,31 @@ def test_invalid_input_raises_and_the_controller_carries_on(arm):
 def test_a_wrong_controller_is_refused_when_built(arm, arguments, cause):
     with pytest.raises(qc.QpcoopError, match=cause):
         qc.Controller(arm, **arguments)
+
+
+def test_settings_and_tasks_change_between_steps(arm):
+    limits, rush = qc.JointLimits(), qc.JointVelocityTask(9.0)
+    controller = qc.Controller(arm, [limits], [rush, qc.PostureTask()])
+    controller.step(arm.home)
+    limits.speed_scale = 0.1
+    assert controller.step(arm.home).velocity == pytest.approx(np.full(5, 0.1 * np.pi / 2))
+    controller.hard, controller.levels, controller.damping = [], [rush], 1.0
+    assert controller.step(arm.home).velocity == pytest.approx(np.full(5, 4.5))
+    with pytest.raises(qc.QpcoopError, match="no 'gian'"):
+        rush.gian = 3
+    with pytest.raises(AttributeError):
+        controller.dt = -0.01
+
+
+def test_a_copy_of_a_controller_watches_its_own_obstacles(youbot):
+    avoid = qc.CollisionAvoidance([qc.Box((0.2, 0.2, 0.2), (0.6, 0.0, 0.1))])
+    controller = qc.Controller(
+        youbot, [avoid, qc.SelfCollision()], [qc.JointVelocityTask(2.0, joints="base_x")]
+    )
+    held_back = controller.step(youbot.home).velocity
+    for twin in copy.deepcopy(controller), pickle.loads(pickle.dumps(controller)):
+        assert twin.step(youbot.home).velocity == pytest.approx(held_back)
+        twin.hard[0].obstacles[0].position = (9.0, 0.0, 0.0)
+        assert twin.step(youbot.home).velocity[0] == pytest.approx(2.0)
+    assert controller.step(youbot.home).velocity == pytest.approx(held_back)
+    assert held_back[0] < 1.9

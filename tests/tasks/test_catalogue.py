@@ -126,6 +126,17 @@ def test_an_acceleration_limit_brakes_in_time_for_the_position_limit(arm, limit,
     assert trace.q[:, 1].min() >= margin
 
 
+def test_an_acceleration_limit_yields_to_a_floor(arm):
+    hard = [qc.JointLimits(), qc.AccelerationLimit(0.5), qc.HeightLimit("tool", lower=0.1, gain=20)]
+    trace = drive(
+        qc.Controller(arm, hard, [qc.PositionTask("tool", (0.5, 0, -1))], solver="daqp"),
+        arm.home,
+        300,
+    )
+    assert min(arm.pose("tool", q).translation[2] for q in trace.q) > 0.099
+    assert any("acceleration_limit" in step.reason for step in trace.steps)
+
+
 GRIPPER = """<robot name="gripper"><link name="palm"/><link name="left"/><link name="right"/>
 <joint name="drive" type="{kind}"><parent link="palm"/><child link="left"/><axis xyz="0 0 1"/>
   <limit lower="-9" upper="9" velocity="4" effort="1"/></joint>
