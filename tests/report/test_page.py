@@ -165,3 +165,27 @@ def test_the_viewer_gets_the_reference_at_each_frame_despite_missing_ticks(path_
     path_log["arm/path/reference"][8] = np.nan
     scene = Page(path_log).scene()
     np.testing.assert_allclose(scene["references"][0], np.outer(scene["times"], [1, 2, 0]))
+
+
+def test_a_check_without_bounds_is_reported_and_not_counted(make_log):
+    figure = {"name": "distance", "value": 2.0, "unit": "m", "at_most": None, "at_least": None}
+    checks = [figure | {"passed": True}, figure | {"at_most": 3.0, "passed": True}]
+    page = render_report(make_log(checks=checks))
+    assert page.count('class="badge reported"') == 1
+    assert "1 of 1 checks hold" in page
+
+
+def test_a_mesh_travels_in_the_page_within_its_rounding(make_log):
+    log = make_log()
+    vertices = np.array([[0.1, 0, 2], [1.3, 0.2, 2], [0.37, 0.9, 2]])
+    bodies = json.loads(log["scene/bodies"].item())
+    bodies[0]["shapes"][0] |= {"kind": "mesh", "size": [], "mesh": 0}
+    log["scene/bodies"] = np.array(json.dumps(bodies))
+    with pytest.raises(ValueError, match="mesh 0"):
+        render_report(log)
+
+    log |= {"scene/meshes/0/vertices": vertices, "scene/meshes/0/faces": np.array([[0, 1, 2]])}
+    mesh = json.loads(Page(log).all("script")[0]["text"])["meshes"]["0"]
+    shares = np.frombuffer(base64.b64decode(mesh["vertices"]), "<i2").reshape(-1, 3) / 32767
+    assert shares * mesh["half"] + mesh["middle"] == pytest.approx(vertices, abs=2e-5)
+    assert np.frombuffer(base64.b64decode(mesh["faces"]), "<u2").tolist() == [0, 1, 2]

@@ -21,6 +21,7 @@ from qpcoop.team._driver import Pacer
 
 _REDRAW_PERIOD = 0.04
 _TRAIL_FRAMES = 1500
+_ROOM_TO_MOVE = 0.8
 
 
 class Live:
@@ -59,7 +60,7 @@ class Live:
         if self._stage is None or len(self._stage) < len(poses):
             record = Record({"t": np.zeros(0), **recorder.scenery.arrays()})
             if self._stage is None:
-                self._stage = Stage(self._server, record, drawn_poses(record))
+                self._stage = Stage(self._server, record, drawn_poses(record), _ROOM_TO_MOVE)
             self._stage.add_bodies(record, poses[None])
         if recorder.carried is not None:
             self._trail.append(recorder.carried.translation.copy())

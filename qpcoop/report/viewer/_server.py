@@ -24,12 +24,8 @@ def serve(host: str, port: int) -> Iterator[tuple[Server, str]]:
     try:
         # Hiding the button is not enough: any client may ask for a tunnel to viser's public relay.
         server.request_share_url = lambda *_, **__: None
-        server.gui.configure_theme(
-            control_layout="fixed",
-            show_logo=False,
-            show_share_button=False,
-            brand_color=(0, 114, 178),
-        )
+        server.gui.configure_theme(show_logo=False, show_share_button=False)
+        server.gui.main_panel.dock_right()
         yield server, f"http://{f'[{host}]' if ':' in host else host}:{server.get_port()}"
     finally:
         with contextlib.redirect_stdout(io.StringIO()):

@@ -11,7 +11,7 @@ from qpcoop.report._record import Record
 from qpcoop.report.viewer._server import Handle, Server
 from qpcoop.report.viewer._triangles import triangles
 
-_MOST_TRAIL_POINTS = 300
+_TRAIL_POINTS = 300
 _FIELD_OF_VIEW = 0.55
 _TOWARD_CAMERA = np.array([0.45, -0.77, 0.45])
 # Not white, or a white robot would vanish.
@@ -21,17 +21,18 @@ _LABEL_HEIGHT = 0.22
 
 
 class Stage:
-    """Draws the scene of a log, with the camera on all of its frames.
+    """Draws the scene of a log, with the camera on all of its frames and `room` m around them.
 
     Nodes are named by number, since viser reads a slash in a name as a level of its tree.
     """
 
-    def __init__(self, server: Server, record: Record, poses: Array) -> None:
+    def __init__(self, server: Server, record: Record, poses: Array, room: float = 0.0) -> None:
         self._server = server
         self._bodies: list[Handle] = []
         self._labels: dict[str, tuple[Handle, list[int]]] = {}
         self._trails: dict[int, Handle] = {}
         server.scene.set_background_image(np.full((2, 2, 3), _BACKGROUND, np.uint8), format="png")
+        server.scene.configure_environment_map("city", environment_intensity=0.35)
         server.scene.add_grid(
             "/floor",
             infinite_grid=True,
@@ -40,7 +41,7 @@ class Stage:
             section_color=(196, 202, 210),
         )
         self.add_bodies(record, poses)
-        self._aim(poses[..., :3].reshape(-1, 3))
+        self._aim(poses[..., :3].reshape(-1, 3), _BODY_REACH + room)
 
     def __len__(self) -> int:
         return len(self._bodies)
@@ -101,8 +102,8 @@ class Stage:
     def _draw_trail(self, index: int, points: Array) -> None:
         if len(points) == 0:
             points = np.zeros((1, 3))
-        count = np.clip(len(points), 2, _MOST_TRAIL_POINTS)
-        points = points[np.linspace(0, len(points) - 1, count).round().astype(int)]
+        # Always as many, since the page draws no more segments than a line first had.
+        points = points[np.linspace(0, len(points) - 1, _TRAIL_POINTS).round().astype(int)]
         segments = np.stack((points[:-1], points[1:]), axis=1).astype(np.float32)
         if index in self._trails:
             self._trails[index].points = segments
@@ -111,10 +112,10 @@ class Stage:
                 f"/trails/{index}", segments, _bytes(ROLE_COLORS["object"]), thickness=0.008
             )
 
-    def _aim(self, points: Array) -> None:
+    def _aim(self, points: Array, reach: float) -> None:
         points = points[np.isfinite(points).all(axis=1)]
         low, high = (points.min(axis=0), points.max(axis=0)) if len(points) else np.zeros((2, 3))
-        middle, radius = (low + high) / 2, np.linalg.norm(high - low) / 2 + _BODY_REACH
+        middle, radius = (low + high) / 2, np.linalg.norm(high - low) / 2 + reach
         camera = self._server.initial_camera
         camera.fov, camera.look_at = _FIELD_OF_VIEW, middle
         camera.position = middle + _TOWARD_CAMERA * 0.9 * radius / np.tan(_FIELD_OF_VIEW / 2)
