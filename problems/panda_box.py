@@ -22,7 +22,7 @@ def build(solver: str = "osqp", duration: float = 8.0) -> qc.Problem:
         hard=[
             qc.JointLimits(speed_scale=0.3),
             qc.CollisionAvoidance([box, qc.HalfSpace(name="floor")], 0.02),
-            qc.SelfCollision(0.01),
+            qc.SelfCollision(),
         ],
         levels=[
             [reach],

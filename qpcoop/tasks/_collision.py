@@ -154,7 +154,7 @@ class SelfCollision(_ShapeTask):
 
     def __init__(
         self,
-        distance: float = 0.02,
+        distance: float = 0.01,
         *,
         ignore: Iterable[tuple[str, str]] = (),
         links: Iterable[str] | None = None,
