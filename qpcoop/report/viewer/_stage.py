@@ -11,7 +11,7 @@ from qpcoop.report._record import Record
 from qpcoop.report.viewer._server import Handle, Server
 from qpcoop.report.viewer._triangles import triangles
 
-_TRAIL_POINTS = 300
+_MOST_TRAIL_POINTS = 300
 _FIELD_OF_VIEW = 0.55
 _TOWARD_CAMERA = np.array([0.45, -0.77, 0.45])
 # Not white, or a white robot would vanish.
@@ -102,8 +102,8 @@ class Stage:
     def _draw_trail(self, index: int, points: Array) -> None:
         if len(points) == 0:
             points = np.zeros((1, 3))
-        # Always as many, since the page draws no more segments than a line first had.
-        points = points[np.linspace(0, len(points) - 1, _TRAIL_POINTS).round().astype(int)]
+        count = np.clip(len(points), 2, _MOST_TRAIL_POINTS)
+        points = points[np.linspace(0, len(points) - 1, count).round().astype(int)]
         segments = np.stack((points[:-1], points[1:]), axis=1).astype(np.float32)
         if index in self._trails:
             self._trails[index].points = segments
