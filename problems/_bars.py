@@ -49,6 +49,26 @@ def _until_settled(path: qc.Path) -> Any:
     return settled
 
 
+def _carry(
+    controller: qc.AccelerationController,
+    path: qc.Path,
+    start: Any,
+    duration: float,
+    bar: qc.Payload,
+    checks: list[qc.Check],
+) -> qc.Problem:
+    return qc.Problem(
+        robots={"cell": controller.robot},
+        start={"cell": start},
+        controller=controller,
+        duration=duration,
+        plant=qc.DoubleIntegratorPlant(),
+        payload=bar,
+        until=_until_settled(path),
+        checks=checks,
+    )
+
+
 def planar_curve(s: float) -> Any:
     angle = s + np.pi / 4
     return qc.pose((2 * np.cos(angle) - 2 * np.sin(angle) ** 2, 2.6 * np.sin(angle), 0.0))
@@ -88,24 +108,17 @@ def planar_bar(law: str, dt: float, solver: str, duration: float, **options: Any
         **options,
     )
     tolerance = 0.01 if sliding else 0.0005
-    return qc.Problem(
-        robots={"cell": cell},
-        start={"cell": start},
-        controller=controller,
-        duration=duration,
-        plant=qc.DoubleIntegratorPlant(),
-        payload=qc.Payload([qc.Box((1.0, 0.1, 0.08))], {"cell": bar}),
-        until=_until_settled(path),
-        checks=[
-            *_bar_checks(path, planar_curve(path.end), tolerance, tolerance, 0.01),
-            qc.Check(
-                "time against the floor",
-                lambda log: np.ptp(_active(log, "floor")),
-                at_least=0.1,
-                unit="s",
-            ),
-        ],
-    )
+    checks = [
+        *_bar_checks(path, planar_curve(path.end), tolerance, tolerance, 0.01),
+        qc.Check(
+            "time against the floor",
+            lambda log: np.ptp(_active(log, "floor")),
+            at_least=0.1,
+            unit="s",
+        ),
+    ]
+    payload = qc.Payload([qc.Box((1.0, 0.1, 0.08))], {"cell": bar})
+    return _carry(controller, path, start, duration, payload, checks)
 
 
 def puma_curve(s: float) -> Any:
@@ -146,13 +159,5 @@ def puma_bar(law: str, dt: float, solver: str, duration: float, **options: Any) 
             measure = lambda log, task=task, index=index: _active(log, task)[index]  # noqa: E731
             checks.append(qc.Check(f"{task} active {edge}", measure, unit="s", **bounds))
     grasps = [bar, qc.Offset("b/tool", facing.actInv(half))]
-    return qc.Problem(
-        robots={"cell": cell},
-        start={"cell": start},
-        controller=controller,
-        duration=duration,
-        plant=qc.DoubleIntegratorPlant(),
-        payload=qc.Payload([qc.Box((0.08, 0.04, 0.6))], {"cell": grasps}),
-        until=_until_settled(path),
-        checks=checks,
-    )
+    payload = qc.Payload([qc.Box((0.08, 0.04, 0.6))], {"cell": grasps})
+    return _carry(controller, path, start, duration, payload, checks)

@@ -18,7 +18,7 @@ from qpcoop._extras import require
 from qpcoop._files import replacing, writable_folder, write_text
 from qpcoop.errors import FileError
 from qpcoop.sim._columns import columns_of
-from qpcoop.sim._loop import simulate, tick_count
+from qpcoop.sim._loop import OnTick, simulate, tick_count
 from qpcoop.sim._problem import Problem
 from qpcoop.sim._processes import Network, in_processes
 from qpcoop.sim._recorder import FORMAT, Recorder
@@ -120,7 +120,6 @@ def run(
     report: bool = True,
     progress: bool = False,
     processes: Network | None = None,
-    on_tick: Callable[[Recorder], None] | None = None,
 ) -> Run:
     """Simulate a problem, a built-in scene by name, or a scene file.
 
@@ -136,15 +135,23 @@ def run(
     """
     if not isinstance(problem, Problem):
         problem = load_scene(problem)
+    return run_watched(problem, out, report, progress_bar if progress else None, processes)
+
+
+def run_watched(
+    problem: Problem,
+    out: str | PathLike[str] | None,
+    report: bool,
+    watch: Callable[[Problem], contextlib.AbstractContextManager[OnTick]] | None,
+    processes: Network | None = None,
+) -> Run:
+    """Do what `run` does, while `watch(problem)` provides a callback for each tick."""
     if out is not None:
         writable_folder(Path(out))
     with contextlib.ExitStack() as stack:
         if processes is not None:
             problem = stack.enter_context(in_processes(problem, processes))
-        watchers = [on_tick] if on_tick is not None else []
-        if progress:
-            watchers.append(stack.enter_context(progress_bar(problem)))
-        log, error = simulate(problem, lambda recorder: [watch(recorder) for watch in watchers])
+        log, error = simulate(problem, stack.enter_context(watch(problem)) if watch else None)
     result = Run(log)
     if out is not None:
         result.save(out, report)
@@ -154,7 +161,7 @@ def run(
 
 
 @contextlib.contextmanager
-def progress_bar(problem: Problem) -> Iterator[Callable[[Recorder], None]]:
+def progress_bar(problem: Problem) -> Iterator[OnTick]:
     """Yield the callback that advances a bar on standard error."""
     from rich.console import Console
     from rich.markup import escape

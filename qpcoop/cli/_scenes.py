@@ -98,7 +98,7 @@ def _print_verdict(result: Run) -> None:
             if check["value"] is None
             else f"{check['value']:.4g} {check['unit']}"
         )
-        mark = Text("ok", "green") if check["passed"] else Text("FAILED", "red")
+        mark = Text("ok" if bounds else "", "green") if check["passed"] else Text("FAILED", "red")
         table.add_row(mark, check["name"], value, ", ".join(bounds))
     console.print(table)
     for source, timing in summary["tick_time"].items():

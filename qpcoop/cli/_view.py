@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from qpcoop._run import Run, run
+from qpcoop._run import Run, run_watched
 from qpcoop.cli._common import console
 from qpcoop.sim._problem import Problem
 
@@ -25,7 +25,7 @@ def view_run(
 ) -> None:
     """Replay a run in 3D, in a browser."""
     # Here, so that the other commands start without matplotlib.
-    from qpcoop.report.viewer import Replay, serve
+    from qpcoop.report._viewer import Replay, serve
 
     log = Run.load(folder)
     with serve(host, port) as (server, url), contextlib.suppress(KeyboardInterrupt):
@@ -36,12 +36,14 @@ def view_run(
 
 def run_live(problem: Problem, out: Path, report: bool, host: str, port: int) -> Run:
     """Run a problem in real time under the viewer, and write its files."""
-    from qpcoop.report.viewer import Live, serve
+    from qpcoop.report._viewer import Live, serve
 
     with serve(host, port) as (server, url):
         live = Live(server, problem)
         _announce(url)
-        return run(live.problem, out, report=report, on_tick=live.on_tick)
+        return run_watched(
+            live.problem, out, report, lambda _: contextlib.nullcontext(live.on_tick)
+        )
 
 
 def _announce(url: str) -> None:

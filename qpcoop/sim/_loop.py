@@ -9,6 +9,8 @@ from qpcoop.sim._problem import Problem
 from qpcoop.sim._recorder import Recorder
 from qpcoop.sim._summary import summarise
 
+OnTick = Callable[[Recorder], None]
+
 
 class Outcome(NamedTuple):
     """A run's log, and the exception that cut it short, if one did."""
@@ -17,7 +19,7 @@ class Outcome(NamedTuple):
     error: BaseException | None
 
 
-def simulate(problem: Problem, on_tick: Callable[[Recorder], None] | None = None) -> Outcome:
+def simulate(problem: Problem, on_tick: OnTick | None = None) -> Outcome:
     """Run a problem. Whatever stops it, the ticks so far are returned."""
     recorder, plant, dt = Recorder(problem), problem.plant, problem.controller.dt
     error: BaseException | None = None

@@ -1,10 +1,12 @@
 import threading
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 
 import qpcoop as qc
-from qpcoop.report.viewer._steering import OBSTACLE_SPEED, Steering
+from qpcoop._run import run_watched
+from qpcoop.report._viewer._steering import OBSTACLE_SPEED, Steering
 
 
 def steer(scene, **settings):
@@ -17,7 +19,7 @@ def run_for(steering, ticks, each_tick=lambda: None):
         if recorder.ticks == ticks:
             steering.stop()
 
-    return qc.run(steering.problem, on_tick=on_tick)
+    return run_watched(steering.problem, None, False, lambda _: nullcontext(on_tick))
 
 
 def test_a_live_run_outlasts_the_scene_and_stops_uninterrupted():

@@ -10,8 +10,8 @@ import pytest
 from commands import QPCOOP, qpcoop
 
 import qpcoop as qc
-from qpcoop.report.viewer import Replay, serve
-from qpcoop.report.viewer._triangles import triangles
+from qpcoop.report._viewer import Replay, serve
+from qpcoop.report._viewer._triangles import triangles
 
 pytest.importorskip("viser")
 

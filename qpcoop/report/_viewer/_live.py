@@ -10,11 +10,11 @@ from qpcoop._arrays import Array
 from qpcoop.control._policy import Decision
 from qpcoop.report._bodies import drawn_poses
 from qpcoop.report._record import Record
-from qpcoop.report.viewer._controls import add_controls
-from qpcoop.report.viewer._panel import Source, panel
-from qpcoop.report.viewer._server import Server
-from qpcoop.report.viewer._stage import Stage
-from qpcoop.report.viewer._steering import Steering
+from qpcoop.report._viewer._controls import add_controls
+from qpcoop.report._viewer._panel import Source, panel
+from qpcoop.report._viewer._server import Server
+from qpcoop.report._viewer._stage import Stage
+from qpcoop.report._viewer._steering import Steering
 from qpcoop.sim._problem import Problem
 from qpcoop.sim._recorder import Recorder
 from qpcoop.team._driver import Pacer
@@ -27,12 +27,8 @@ _ROOM_TO_MOVE = 0.8
 class Live:
     """Shows a problem on a server, lets the browser steer it, and holds it to real time.
 
-    Example:
-        live = Live(server, problem)
-        qc.run(live.problem, "out", on_tick=live.on_tick)
-
     Attributes:
-        problem: the problem to run in place of the original.
+        problem: the problem to run in place of the original, with `on_tick` after each tick.
     """
 
     def __init__(self, server: Server, problem: Problem) -> None:

@@ -11,9 +11,9 @@ import pinocchio as pin
 from qpcoop._arrays import Array
 from qpcoop.model._shapes import Shape
 from qpcoop.model._spatial import pose_vector
-from qpcoop.report.viewer._server import Handle, Server
-from qpcoop.report.viewer._stage import wxyz
-from qpcoop.report.viewer._steering import Steering
+from qpcoop.report._viewer._server import Handle, Server
+from qpcoop.report._viewer._stage import wxyz
+from qpcoop.report._viewer._steering import Steering
 
 _AXES = ("along x", "along y", "along z", "about x", "about y", "about z")
 _FULL_PUSH = 10.0, 2.0

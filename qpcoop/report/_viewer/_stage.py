@@ -8,8 +8,8 @@ import numpy as np
 from qpcoop._arrays import Array
 from qpcoop.report._bodies import ROLE_COLORS, drawn_shapes
 from qpcoop.report._record import Record
-from qpcoop.report.viewer._server import Handle, Server
-from qpcoop.report.viewer._triangles import triangles
+from qpcoop.report._viewer._server import Handle, Server
+from qpcoop.report._viewer._triangles import triangles
 
 _MOST_TRAIL_POINTS = 300
 _FIELD_OF_VIEW = 0.55

@@ -10,9 +10,9 @@ from qpcoop.errors import InvalidInputError
 from qpcoop.report._bodies import drawn_poses, has_frames
 from qpcoop.report._record import LogArrays, Record
 from qpcoop.report._verdict import scene_name
-from qpcoop.report.viewer._panel import Source, panel
-from qpcoop.report.viewer._server import Handle, Server
-from qpcoop.report.viewer._stage import Stage
+from qpcoop.report._viewer._panel import Source, panel
+from qpcoop.report._viewer._server import Handle, Server
+from qpcoop.report._viewer._stage import Stage
 
 _REDRAW_PERIOD = 0.04
 _SPEEDS = {"0.25x": 0.25, "1x": 1.0, "2x": 2.0, "4x": 4.0, "16x": 16.0}

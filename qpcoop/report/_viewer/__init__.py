@@ -5,8 +5,8 @@ Example:
         Replay(server, numpy.load("out/log.npz")).play_forever()
 """
 
-from qpcoop.report.viewer._live import Live
-from qpcoop.report.viewer._replay import Replay
-from qpcoop.report.viewer._server import serve
+from qpcoop.report._viewer._live import Live
+from qpcoop.report._viewer._replay import Replay
+from qpcoop.report._viewer._server import serve
 
 __all__ = ["Live", "Replay", "serve"]
