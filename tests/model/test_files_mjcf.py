@@ -86,7 +86,9 @@ def as_q(model, qpos):
 @pytest.fixture(
     params=["", 'angle="radian" eulerseq="ZxY"', 'inertiafromgeom="true" settotalmass="9"']
 )
-def both(tmp_path, request):
+def both(tmp_path, request, monkeypatch):
+    # MuJoCo writes its warnings to a file in the working folder.
+    monkeypatch.chdir(tmp_path)
     path = saved(tmp_path, compiler=request.param)
     model = mujoco.MjModel.from_xml_path(str(path))
     data = mujoco.MjData(model)
