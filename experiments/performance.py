@@ -85,11 +85,13 @@ def snake(joints: int) -> qc.Robot:
 
 
 def growth() -> None:
-    youbot, random = qc.Robot.load("youbot"), np.random.default_rng(0)
+    youbot = qc.Robot.load("youbot")
     by_joints = {n: np.median(list(circling(snake(n), [], 600))) for n in (7, 14, 30, 60, 100)}
     by_obstacles = {}
     for count in 10, 30, 100, 300, 1000:
-        angles, radii = random.uniform(0, 2 * np.pi, count), 0.9 + 0.5 * np.sqrt(np.arange(count))
+        # With the same seed each time, the nearest boxes are the same at every count.
+        angles = np.random.default_rng(0).uniform(0, 2 * np.pi, count)
+        radii = 0.9 + 0.5 * np.sqrt(np.arange(count))
         boxes = [
             qc.Box((0.2, 0.2, 0.4), (0.3 + r * np.cos(a), 0.3 + r * np.sin(a), 0.2))
             for a, r in zip(angles, radii, strict=True)
@@ -106,7 +108,7 @@ def growth() -> None:
             [["Median tick (µs)", *(f"{1e6 * m:.0f}" for m in medians.values())]],
         )
         axis.semilogx(list(medians), 1e6 * np.array(list(medians.values())), "o-")
-        axis.set(xlabel=label, ylabel="median tick (µs)", ylim=(0, None))
+        axis.set(xlabel=label, ylabel="median tick (µs)", ylim=(0, 1.1e6 * max(medians.values())))
         axis.set_xticks(list(medians), map(str, medians))
         axis.minorticks_off()
     figure.savefig(IMAGES / "growth.png", dpi=90)
