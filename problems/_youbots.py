@@ -33,12 +33,12 @@ def carrier(
     grasp: qc.Frame,
     obstacles: Sequence[qc.Shape] = (),
     further_hard: Iterable[qc.Task] = (),
-    level: bool = True,
+    comfort: bool = True,
     **options: Any,
 ) -> qc.Agent:
     """Return a youBot with the priorities of Simetti et al., its limits made hard.
 
-    With `level` it keeps its arm within 0.5 rad of home and minds the object's attitude as much as
+    With `comfort` it keeps its arm within 0.5 rad of home and minds the object's attitude as much as
     its course, so it leads the team round an obstacle instead of folding up or swinging the object.
     """
     keep_off = qc.BaseDistance(obstacles, distance=0.4, gain=1.0, buffer=0.25, name="obstacles")
@@ -49,8 +49,8 @@ def carrier(
         YOUBOT,
         grasp,
         hard=[qc.JointLimits(margin=0.02), keep_off, *further_hard],
-        above=[[stay_dexterous], [stay_comfortable]] if level else [[stay_dexterous]],
-        turn_weight=1.0 if level else None,
+        above=[[stay_dexterous], [stay_comfortable]] if comfort else [[stay_dexterous]],
+        turn_weight=1.0 if comfort else None,
         below=[[qc.PostureTask()]],
         **options,
     )
@@ -62,14 +62,16 @@ def carry_past(
     duration: float,
     solver: str,
     policy: str = "safe",
-    level: bool = True,
+    comfort: bool = True,
     base_lag: float = 0.0,
     base_noise: float = 0.0,
     seed: int = 0,
 ) -> qc.Problem:
     """Return the two robots taking the bar to its goal, with the checks on their limits."""
     agents = [
-        carrier(name, grasp, obstacles, level=level, solver=solver, compensate_base=base_lag > 0)
+        carrier(
+            name, grasp, obstacles, comfort=comfort, solver=solver, compensate_base=base_lag > 0
+        )
         for name, grasp in GRASPS.items()
     ]
     return qc.Problem(

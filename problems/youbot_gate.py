@@ -8,5 +8,5 @@ import qpcoop as qc
 def build(solver: str = "osqp", duration: float = 30.0, policy: str = "safe") -> qc.Problem:
     obstacles = hemispheres((1.3, 1.5), (0.3, 1.5))
     return carry_past(
-        obstacles, qc.checks.grasp(distance=0.003), duration, solver, policy, level=False
+        obstacles, qc.checks.grasp(distance=0.003), duration, solver, policy, comfort=False
     )

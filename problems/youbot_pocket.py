@@ -13,5 +13,5 @@ def build(solver: str = "osqp", duration: float = 28.0, policy: str = "safe") ->
         duration,
         solver,
         policy,
-        level=False,
+        comfort=False,
     )

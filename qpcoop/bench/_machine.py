@@ -12,13 +12,19 @@ from qpcoop import _kernel
 
 def machine() -> dict[str, str]:
     """Return the `cpu` model, the usable `cores`, the `os`, and which `kernel` is in use."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return {
         "cpu": _processor(),
-        "cores": str(cores or "unknown"),
+        "cores": str(usable_cores()),
         "os": f"{platform.system()} {platform.machine()}",
         "kernel": "plain Python" if _kernel.native is None else "compiled",
     }
+
+
+def usable_cores() -> int:
+    """Return the number of cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def _processor() -> str:

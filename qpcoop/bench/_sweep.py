@@ -9,10 +9,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from qpcoop.bench._machine import usable_cores
 from qpcoop.bench._sweep_job import Result, one_line, perform, refusal
 from qpcoop.bench._sweep_plan import Case, one_per_value, plan
 from qpcoop.bench._sweep_store import Record, Store, rows_of
-from qpcoop.bench._sweep_workers import Workers, perform_in_new_process, usable_cores
+from qpcoop.bench._sweep_workers import Workers, perform_in_new_process
 from qpcoop.errors import InvalidInputError
 
 

@@ -93,13 +93,6 @@ def perform_in_new_process(case: Case, keep_log: bool) -> Result:
     return result
 
 
-def usable_cores() -> int:
-    """Return the number of cores that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 @contextlib.contextmanager
 def dask_executor(address: str) -> Iterator[Executor]:
     """Yield an executor on the Dask scheduler at an address."""

@@ -52,7 +52,7 @@ def run_agent(
             )
         hardware = _connect(driver, name, problem) if name in problem.robots else None
         said = [""]
-        faults: list[str] = []
+        faults: set[str | None] = set()
 
         def announce(time: float, decision: Decision) -> bool:
             step = decision.steps.get(name)
@@ -62,7 +62,7 @@ def run_agent(
             if news != said[0]:
                 console.print(f"{time:8.2f} s  {name}: {news}", soft_wrap=True)
                 said[0] = news
-            faults.extend(filter(None, [node.fault]))
+            faults.add(node.fault)
             if problem.update is not None:
                 problem.update(time)
             return duration is not None and time >= duration
@@ -72,7 +72,7 @@ def run_agent(
             drive(node, hardware, announce)
         finally:
             console.print(f"Dropped datagrams: {node.dropped or 'none'}")
-    raise typer.Exit(FAILED if faults else 0)
+    raise typer.Exit(FAILED if any(faults) else 0)
 
 
 def _key(file: Path | None) -> bytes:

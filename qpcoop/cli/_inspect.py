@@ -10,6 +10,7 @@ import numpy as np
 import pinocchio as pin
 import typer
 
+from qpcoop._alignment import aligned
 from qpcoop._data import data_folder
 from qpcoop.cli._common import by_key
 from qpcoop.errors import InvalidInputError, ModelWarning
@@ -79,7 +80,7 @@ def _report(robot: Robot) -> Iterator[str]:
         f"{len(robot.visuals)} visual shapes, {len(robot.collisions)} collision shapes, "
         f"{len(description.disabled_pairs)} disabled pairs"
     )
-    yield from _section("Joints (rad or m, and per second)", _aligned(list(_joint_rows(robot))))
+    yield from _section("Joints (rad or m, and per second)", aligned(list(_joint_rows(robot))))
     yield from _section(
         "Mimics",
         (
@@ -115,11 +116,6 @@ def _joint_rows(robot: Robot) -> Iterator[Sequence[str]]:
         kind = "continuous" if joint.nq == 2 else "revolute" if turns else "prismatic"
         limits = (values[joint.idx_v] for values in (joints.lower, joints.upper, joints.speed))
         yield name, kind, *(f"{v:.4g}" if np.isfinite(v) else "-" for v in (*limits, home[name]))
-
-
-def _aligned(rows: list[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _section(title: str, lines: Iterable[str]) -> list[str]:

@@ -10,12 +10,13 @@ from rich.text import Text
 
 from qpcoop._run import Run, run
 from qpcoop.cli._common import INTERRUPTED, Scene, Settings, Solver, Timeout, by_key, console
-from qpcoop.cli._view import LOOPBACK, PORT, Host, Port, run_live
+from qpcoop.cli._view import PORT, Host, Port, run_live
 from qpcoop.errors import InvalidInputError, QpcoopError, unknown_name
 from qpcoop.sim._mujoco import MujocoPlant
 from qpcoop.sim._plant import KinematicPlant
 from qpcoop.sim._processes import Network
 from qpcoop.sim._scenes import built_in_scenes, describe, load_scene
+from qpcoop.team._transport import LOOPBACK
 
 _PLANTS = {"kinematic": KinematicPlant, "mujoco": MujocoPlant}
 

@@ -9,8 +9,9 @@ import typer
 from qpcoop._run import Run, run_watched
 from qpcoop.cli._common import console
 from qpcoop.sim._problem import Problem
+from qpcoop.team._transport import LOOPBACK
 
-LOOPBACK, PORT = "127.0.0.1", 8080
+PORT = 8080
 
 Host = Annotated[
     str, typer.Option(metavar="ADDRESS", help="The viewer's address. It asks for no password.")

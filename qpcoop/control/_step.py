@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from qpcoop._alignment import aligned
 from qpcoop._arrays import Array, Mask, excess
 from qpcoop.cascade import Status
 from qpcoop.cascade._rows import stack
@@ -18,6 +19,8 @@ from qpcoop.tasks._task import Task
 
 T = TypeVar("T")
 _BINDING = 1e-7
+TASK_FIGURES = ("value", "error", "slack", "activation", "binding")
+"""The arrays of a `TaskReport`, in its order."""
 
 
 @dataclass(frozen=True)
@@ -119,9 +122,9 @@ class Step:
                     "; ".join(above * int(slack > _BINDING)),
                 )
             )
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        rows = ("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
-        return "\n".join([f"status {self.status}{': ' * bool(self.reason)}{self.reason}", *rows])
+        return "\n".join(
+            [f"status {self.status}{': ' * bool(self.reason)}{self.reason}", *aligned(lines)]
+        )
 
     @property
     def reason(self) -> str:

@@ -5,18 +5,9 @@ from typing import Any
 
 import pinocchio as pin
 
-from qpcoop.model._description import Description
+from qpcoop.model._description import BY_POSITION, BY_VELOCITY, Description
 from qpcoop.model._shapes import Shape
 from qpcoop.model._spatial import Pose
-
-_BY_POSITION = ("lowerPositionLimit", "upperPositionLimit")
-_BY_VELOCITY = (
-    "velocityLimit",
-    "effortLimit",
-    "lowerVelocityLimit",
-    "lowerEffortLimit",
-    "armature",
-)
 
 
 def graft(model: Any, branch: Any, parent: int, placement: Pose, prefix: str = "") -> None:
@@ -31,7 +22,7 @@ def graft(model: Any, branch: Any, parent: int, placement: Pose, prefix: str = "
             model.addJoint(joints[above], branch.joints[index], local, prefix + branch.names[index])
         )
         model.appendBodyToJoint(joints[-1], branch.inertias[index], pin.SE3.Identity())
-    for names, start in (_BY_POSITION, nq), (_BY_VELOCITY, nv):
+    for names, start in (BY_POSITION, nq), (BY_VELOCITY, nv):
         for name in names:
             values = getattr(model, name).copy()
             values[start:] = getattr(branch, name)

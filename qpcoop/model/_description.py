@@ -5,6 +5,13 @@ from typing import Any, NamedTuple
 
 from qpcoop.model._shapes import Shape
 
+BY_POSITION = ("lowerPositionLimit", "upperPositionLimit")
+BY_VELOCITY = (
+    *("velocityLimit", "effortLimit", "lowerVelocityLimit", "lowerEffortLimit"),
+    *("armature", "damping", "rotorInertia", "rotorGearRatio"),
+)
+"""The vectors of a `pinocchio.Model` that must follow its joints into another."""
+
 
 class Mimic(NamedTuple):
     """A joint whose position is `multiplier * leader + offset`."""

@@ -10,16 +10,10 @@ from numpy.typing import ArrayLike
 from qpcoop._arrays import Array
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._bases import BASE_JOINTS
-from qpcoop.model._description import Description
+from qpcoop.model._description import BY_POSITION, BY_VELOCITY, Description
 from qpcoop.model._groups import joints_of
 
 Locked: TypeAlias = str | Iterable[str] | Mapping[str, ArrayLike]
-
-_BY_POSITION = ("lowerPositionLimit", "upperPositionLimit")
-_BY_VELOCITY = (
-    *("velocityLimit", "effortLimit", "lowerVelocityLimit", "lowerEffortLimit"),
-    *("armature", "damping", "rotorInertia", "rotorGearRatio"),
-)
 
 
 def with_locked(description: Description, locked: Locked) -> Description:
@@ -77,7 +71,7 @@ def _reduced(model: Any, gone: Collection[str], q: Array) -> Any:
             entries += range(joint.idx_q, joint.idx_q + joint.nq)
             columns += range(joint.idx_v, joint.idx_v + joint.nv)
         reduced.appendBodyToJoint(carriers[-1][0], model.inertias[index], carriers[-1][1])
-    for keys, chosen in (_BY_POSITION, entries), (_BY_VELOCITY, columns):
+    for keys, chosen in (BY_POSITION, entries), (BY_VELOCITY, columns):
         for key in keys:
             setattr(reduced, key, getattr(model, key)[chosen])
     for frame in list(model.frames)[1:]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import coal
 import numpy as np
+import pinocchio as pin
 from scipy.spatial import ConvexHull, QhullError
 
 from qpcoop._arrays import Array
@@ -77,6 +78,21 @@ def triangles_of(mesh: Mesh) -> tuple[Array, Any]:
     surface = _mesh_solid(mesh.path, mesh.scale, False).geometry
     faces = (surface.tri_indices(face) for face in range(surface.num_tris))
     return np.array(surface.vertices()), np.array([(face[0], face[1], face[2]) for face in faces])
+
+
+def inertia_of(shape: Shape) -> Any:
+    """Return a primitive's `pinocchio.Inertia` at a density of one. Any other shape has none."""
+    match shape.kind, shape.size:
+        case "box", (x, y, z):
+            return pin.Inertia.FromBox(x * y * z, x, y, z)
+        case "sphere", (radius,):
+            return pin.Inertia.FromSphere(4 / 3 * np.pi * radius**3, radius)
+        case "cylinder", (radius, length):
+            return pin.Inertia.FromCylinder(np.pi * radius**2 * length, radius, length)
+        case "capsule", (radius, length):
+            volume = np.pi * radius**2 * (length + 4 / 3 * radius)
+            return pin.Inertia.FromCapsule(volume, radius, length)
+    return pin.Inertia.Zero()
 
 
 class Gauge:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from qpcoop.recordings import _units
-from qpcoop.recordings._units import Quantity
+from qpcoop.recordings._units import Dimension
 
 _MOST_HEADING_CHARACTERS = 100
 _BRACKETED_UNIT = re.compile(r"(.*?)[\[({]([^\[({]*)[\])}]")
@@ -19,7 +19,7 @@ class Column(NamedTuple):
     """A column that a reader wants. `keys` are its name and aliases, as `key` writes them."""
 
     name: str
-    quantity: Quantity
+    dimension: Dimension
     keys: tuple[str, ...]
 
 
@@ -50,7 +50,7 @@ def recognise(cell: str, columns: Sequence[Column], prefix: str = "") -> Heading
     # Without brackets only a known unit counts, so that fx_raw stays an extra column.
     for gap in () if unit else _BEFORE_BARE_UNIT.finditer(name):
         column, tail = _named(name[: gap.start()], columns, prefix), name[gap.end() :]
-        if column and tail[:1] not in "1-" and column.quantity.factor(tail) is not None:
+        if column and tail[:1] not in "1-" and column.dimension.factor(tail) is not None:
             return Heading(column, tail)
     return None
 
@@ -72,9 +72,9 @@ def _named(name: str, columns: Sequence[Column], prefix: str) -> Column | None:
     return next((column for column in columns if rest in column.keys), None)
 
 
-def _axes(quantity: Quantity, *stems: str) -> tuple[Column, ...]:
+def _axes(dimension: Dimension, *stems: str) -> tuple[Column, ...]:
     return tuple(
-        Column(stems[0] + axis, quantity, tuple(stem + axis for stem in stems)) for axis in "xyz"
+        Column(stems[0] + axis, dimension, tuple(stem + axis for stem in stems)) for axis in "xyz"
     )
 
 

@@ -75,11 +75,11 @@ class Table:
     def factor(self, column: Column) -> float:
         """Return the size of a column's unit in SI."""
         unit = self.unit(column)
-        factor = column.quantity.factor(unit) if unit else 1.0
+        factor = column.dimension.factor(unit) if unit else 1.0
         if factor is None:
             raise self.header_error(
                 f"{shown(unit)} is not a known unit for {column.name}. "
-                f"Use one of: {', '.join(column.quantity.factors)}."
+                f"Use one of: {', '.join(column.dimension.factors)}."
             )
         return factor
 
@@ -162,12 +162,12 @@ class Table:
         cells = [row[self._places[column.name]] for column in columns]
         units = [(split_unit(cell)[1] or cell).strip().strip("-") for cell in cells]
         given = [(column, unit) for column, unit in zip(columns, units, strict=True) if unit]
-        known = any(column.quantity.factor(unit) for column, unit in given)
+        known = any(column.dimension.factor(unit) for column, unit in given)
         only_dashes = not given and any(map(str.strip, cells))
         if any(map(spelling, cells)) or not (known or only_dashes):
             return False
         for column, unit in given:
-            if self.unit(column) and self.factor(column) != column.quantity.factor(unit):
+            if self.unit(column) and self.factor(column) != column.dimension.factor(unit):
                 raise error_at(
                     self._layout.path,
                     line,

@@ -29,13 +29,13 @@ _SYMBOLS = {word: symbol for symbol, words in _SPELLINGS.items() for word in wor
 
 
 @dataclass(frozen=True)
-class Quantity:
+class Dimension:
     """What a column measures. `factors` maps each accepted unit to its size in SI."""
 
     factors: Mapping[str, float]
 
     def factor(self, unit: str) -> float | None:
-        """Return the size of `unit` in SI, or None if it is not a unit of this quantity."""
+        """Return the size of `unit` in SI, or None if it is not a unit of this dimension."""
         # Letter case is free except here, where it tells mega from milli.
         if unit.strip().startswith(("MN", "Mm")):
             return None
@@ -53,11 +53,11 @@ def _canonical(unit: str) -> str:
     return re.sub(r"(?<=[^/])s$", "/s", joined) if unit.endswith("_s") else joined
 
 
-TIME = Quantity({"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0})
-LENGTH = Quantity({"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": _INCH, "ft": _FOOT})
-ANGLE = Quantity({"rad": 1.0, "mrad": 1e-3, "deg": math.pi / 180})
-FORCE = Quantity({"N": 1.0, "mN": 1e-3, "kN": 1e3, "lbf": _POUND_FORCE, "kgf": _KILOGRAM_FORCE})
-TORQUE = Quantity(
+TIME = Dimension({"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0})
+LENGTH = Dimension({"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": _INCH, "ft": _FOOT})
+ANGLE = Dimension({"rad": 1.0, "mrad": 1e-3, "deg": math.pi / 180})
+FORCE = Dimension({"N": 1.0, "mN": 1e-3, "kN": 1e3, "lbf": _POUND_FORCE, "kgf": _KILOGRAM_FORCE})
+TORQUE = Dimension(
     {
         "N m": 1.0,
         "N cm": 1e-2,
@@ -70,8 +70,8 @@ TORQUE = Quantity(
         "ft lbf": _POUND_FORCE * _FOOT,
     }
 )
-SPEED = Quantity({f"{unit}/s": factor for unit, factor in LENGTH.factors.items()})
-ANGULAR_SPEED = Quantity(
+SPEED = Dimension({f"{unit}/s": factor for unit, factor in LENGTH.factors.items()})
+ANGULAR_SPEED = Dimension(
     {f"{unit}/s": factor for unit, factor in ANGLE.factors.items()} | {"rpm": math.pi / 30}
 )
-PURE_NUMBER = Quantity({"1": 1.0, "-": 1.0})
+PURE_NUMBER = Dimension({"1": 1.0, "-": 1.0})

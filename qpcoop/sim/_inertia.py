@@ -1,13 +1,12 @@
 """Inertias that a physics engine accepts, from models that may give none."""
 
-import math
 from typing import Any
 
 import numpy as np
 import pinocchio as pin
 
 from qpcoop._arrays import Array
-from qpcoop.model._shapes import Shape
+from qpcoop.model._solids import inertia_of
 from qpcoop.model._spatial import Pose
 from qpcoop.sim._payload import Payload
 
@@ -20,7 +19,7 @@ def payload_inertia(payload: Payload) -> Any:
     """Return the `pinocchio.Inertia` of evenly dense shapes, moved to centre on the payload's frame."""
     solid = pin.Inertia.Zero()
     for shape in payload.shapes:
-        if (part := _at_unit_density(shape)).mass > 0:
+        if (part := inertia_of(shape)).mass > 0:
             solid += shape.pose.act(part)
     if not solid.mass:
         solid = pin.Inertia.FromSphere(1.0, _SHAPELESS_RADIUS)
@@ -36,14 +35,3 @@ def principal_inertia(inertia: Any) -> tuple[float, Pose, Array]:
     # The two smaller moments of a body add up to the largest at least.
     moments[:2] += max(0.0, moments[2] * (1 + 1e-9) - moments[:2].sum()) / 2
     return max(inertia.mass, LEAST_MASS), pin.SE3(axes, inertia.lever), moments
-
-
-def _at_unit_density(shape: Shape) -> Any:
-    match shape.kind, shape.size:
-        case "box", (x, y, z):
-            return pin.Inertia.FromBox(x * y * z, x, y, z)
-        case "sphere", (radius,):
-            return pin.Inertia.FromSphere(4 / 3 * math.pi * radius**3, radius)
-        case "cylinder", (radius, length):
-            return pin.Inertia.FromCylinder(math.pi * radius**2 * length, radius, length)
-    return pin.Inertia.Zero()

@@ -9,10 +9,8 @@ import numpy as np
 
 from qpcoop.cascade import Status
 from qpcoop.control._policy import Decision
-from qpcoop.control._step import Step, TaskReport
+from qpcoop.control._step import TASK_FIGURES, Step, TaskReport
 from qpcoop.tasks._task import Task
-
-_FIGURES = ("value", "error", "slack", "activation", "binding")
 
 
 class Pipe:
@@ -67,7 +65,7 @@ def pack(decision: Decision) -> dict[str, Any]:
             "status": step.status,
             "reason": step.reason,
             "tasks": [
-                [r.name, r.level, r.rows, *(getattr(r, figure) for figure in _FIGURES)]
+                [r.name, r.level, r.rows, *(getattr(r, figure) for figure in TASK_FIGURES)]
                 for r in step.tasks.values()
             ],
         }

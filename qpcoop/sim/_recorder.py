@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qpcoop.control._policy import Decision, Reading
-from qpcoop.control._step import Step
+from qpcoop.control._step import TASK_FIGURES, Step
 from qpcoop.model._robot import Robot
 from qpcoop.model._spatial import Pose, pose_vector
 from qpcoop.model._state import State
@@ -18,7 +18,6 @@ from qpcoop.sim._scenery import Scenery, keep_outs
 from qpcoop.sim._series import RowSeries, Series
 
 FORMAT = 1
-_TASK_FIGURES = ("value", "error", "slack", "activation", "binding")
 
 
 class Recorder:
@@ -71,7 +70,7 @@ class Recorder:
             )
         for prefix, rows in self._tasks.items():
             log[f"{prefix}/rows"], values = np.array(rows.names, str), rows.first(self.ticks)
-            log |= {f"{prefix}/{figure}": values[:, k] for k, figure in enumerate(_TASK_FIGURES)}
+            log |= {f"{prefix}/{figure}": values[:, k] for k, figure in enumerate(TASK_FIGURES)}
         return log | self._constants | self.scenery.arrays()
 
     def _put(self, key: str, value: ArrayLike) -> None:
@@ -116,11 +115,11 @@ class Recorder:
         for report in step._reports:
             prefix = f"{source}/tasks/{report.name.replace('/', '_')}"
             if prefix not in self._tasks:
-                self._tasks[prefix] = RowSeries(len(_TASK_FIGURES))
+                self._tasks[prefix] = RowSeries(len(TASK_FIGURES))
                 self._constants[f"{prefix}/level"] = np.array(
                     -1 if report.level is None else report.level
                 )
-            figures = [getattr(report, figure) for figure in _TASK_FIGURES]
+            figures = [getattr(report, figure) for figure in TASK_FIGURES]
             self._tasks[prefix].put_rows(self.ticks, report.rows, figures)
 
     def _note(self, time: float, source: str, message: str, status: bool) -> None:

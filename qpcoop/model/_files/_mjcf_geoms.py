@@ -13,7 +13,7 @@ from qpcoop.model._files._mjcf_document import Document, quaternion
 from qpcoop.model._files._paths import Finder
 from qpcoop.model._files._xml import Element
 from qpcoop.model._shapes import Box, Capsule, Cylinder, Mesh, Shape, ShapeOptions, Sphere
-from qpcoop.model._solids import triangles_of
+from qpcoop.model._solids import inertia_of, triangles_of
 from qpcoop.model._spatial import Pose
 
 _SIZES = {"sphere": 1, "capsule": 2, "cylinder": 2, "box": 3, "ellipsoid": 3}
@@ -134,18 +134,11 @@ def _primitive(kind: str, size: list[float], placement: Pose, options: ShapeOpti
 
 def _inertia(kind: str, shape: Shape) -> Any:
     """Return the inertia at a density of one."""
-    if isinstance(shape, Sphere):
-        return pin.Inertia.FromSphere(4 / 3 * math.pi * shape.size[0] ** 3, *shape.size)
     if kind == "ellipsoid":
         return pin.Inertia.FromEllipsoid(
             math.pi / 6 * math.prod(shape.size), *np.divide(shape.size, 2)
         )
-    if isinstance(shape, Box):
-        return pin.Inertia.FromBox(math.prod(shape.size), *shape.size)
-    radius, length = shape.size
-    if isinstance(shape, Cylinder):
-        return pin.Inertia.FromCylinder(math.pi * radius**2 * length, radius, length)
-    return pin.Inertia.FromCapsule(math.pi * radius**2 * (length + 4 / 3 * radius), radius, length)
+    return inertia_of(shape)
 
 
 def _mesh_inertia(mesh: Mesh) -> Any:
