@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import per_row
+from qpcoop._arrays import non_negative, per_row
 from qpcoop.cascade._cascade import Cascade
 from qpcoop.cascade._rows import Rows, require_ordered, stack
 from qpcoop.cascade._solution import Solution
@@ -46,10 +46,15 @@ def solve_cascade(
     *stacked, hard_rows = (stack([b for b in blocks if len(b)], size) for blocks in named.values())
     lower, upper = (per_row(bound, size, "A bound on x") for bound in bounds)
     require_ordered(lower, upper)
-    factors = per_row(damping, len(stacked), "The damping")
-    if not ((factors >= 0) & (factors < np.inf)).all():
-        raise InvalidInputError(f"The damping must be finite and not negative, not {damping!r}.")
-    return Cascade(solver).solve(stacked, hard_rows, (lower, upper), factors.tolist())
+    factors = checked_damping(damping, len(stacked))
+    return Cascade(solver).solve(stacked, hard_rows, (lower, upper), factors)
+
+
+def checked_damping(damping: ArrayLike, levels: int) -> list[float]:
+    """Return one damping factor per level."""
+    return [
+        non_negative(factor, "The damping") for factor in per_row(damping, levels, "The damping")
+    ]
 
 
 def _blocks(level: Rows | Sequence[Rows]) -> Sequence[Rows]:

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from qpcoop._arrays import Array, filled, per_row, positive
 from qpcoop.cascade import Rows, Status
+from qpcoop.cascade._solve import checked_damping
 from qpcoop.control import _laws
 from qpcoop.control._base import (
     BaseController,
     Levels,
-    checked_damping,
     checked_hard,
     checked_levels,
 )

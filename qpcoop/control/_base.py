@@ -8,7 +8,7 @@ from typing import Generic, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, as_number, non_negative, per_row, positive
+from qpcoop._arrays import Array, as_number, positive
 from qpcoop.control._policy import Decision, Reading, reading_of
 from qpcoop.control._step import Step
 from qpcoop.errors import InvalidInputError
@@ -51,13 +51,6 @@ def checked_levels(levels: Levels, robot: Robot) -> tuple[tuple[Task, ...], ...]
     if not isinstance(levels, Iterable):
         raise InvalidInputError("levels must be a list of lists of tasks, highest priority first.")
     return tuple(checked_tasks(level, robot) for level in levels)
-
-
-def checked_damping(damping: ArrayLike, levels: int) -> list[float]:
-    """Return one damping factor per level."""
-    return [
-        non_negative(factor, "The damping") for factor in per_row(damping, levels, "The damping")
-    ]
 
 
 class BaseController(ABC, Generic[StepT]):

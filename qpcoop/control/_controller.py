@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 
 from numpy.typing import ArrayLike
 
+from qpcoop.cascade._solve import checked_damping
 from qpcoop.control._base import (
     BaseController,
     Levels,
-    checked_damping,
     checked_hard,
     checked_levels,
 )
