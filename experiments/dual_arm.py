@@ -29,6 +29,8 @@ def main() -> None:
         each.set_ylabel(f"each arm, {amplitude:g} N")
         dual.set_ylabel(f"dual arm, {amplitude:g} N")
         rows.append(row)
+    axes[0, 0].set_title("Manipulability of each arm")
+    axes[0, 1].set_title("Dual-arm manipulability")
     for axis in axes[-1]:
         axis.set_xlabel("time (s)")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
