@@ -18,12 +18,12 @@ from _publish import IMAGES, publish_table, published_table
 from matplotlib.figure import Figure
 
 import qpcoop as qc
-from qpcoop.bench._machine import machine
-from qpcoop.bench._peers import clutter_table, compare_in_clutter, compare_peers, peer_table
+from qpcoop._support._machine import machine
+from qpcoop.bench.peers import clutter_table, compare_in_clutter, compare_peers, peer_table
 from qpcoop.cascade._tally import counting
-from qpcoop.sim._loop import tick_count
+from qpcoop.log._summary import versions
+from qpcoop.running._loop import tick_count
 from qpcoop.sim._scenes import built_in_scenes
-from qpcoop.sim._summary import versions
 
 PAGE, README = "performance.md", "../README.md"
 PLACO_PYTHON = os.environ.get("PLACO_PYTHON")

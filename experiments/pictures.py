@@ -9,7 +9,7 @@ from PIL import Image
 from playwright.sync_api import Browser, sync_playwright
 
 import qpcoop as qc
-from qpcoop.report._viewer import Replay, serve
+from qpcoop.viewer import Replay, serve
 
 FLAGS = [
     "--use-angle=swiftshader",

@@ -2,8 +2,8 @@
 
 from _publish import IMAGES, publish_table
 
-from qpcoop.bench._solver_results import HEADER
-from qpcoop.bench._solvers import compare_solvers
+from qpcoop.bench.solvers._comparison import compare_solvers
+from qpcoop.bench.solvers._rows import HEADER
 
 PAGE = "solvers.md"
 

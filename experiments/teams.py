@@ -4,7 +4,7 @@ import numpy as np
 from _publish import publish_table
 
 import qpcoop as qc
-from qpcoop.team._wire import SIZES
+from qpcoop.team.network._wire import SIZES
 
 
 def policies() -> None:

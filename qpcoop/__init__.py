@@ -5,17 +5,17 @@ The public interface is the names here and those that `qpcoop.checks`, `qpcoop.b
 """
 
 from qpcoop import checks
-from qpcoop._drive import drive
-from qpcoop._run import Run, run
 from qpcoop.cascade import Rows, Solution, Status, solve_cascade
-from qpcoop.control._acceleration import AccelerationController
+from qpcoop.collision._other_robot import OtherRobot
+from qpcoop.collision._own_points import without_robot
 from qpcoop.control._controller import Controller
-from qpcoop.control._master_slave import MasterSlaveController
-from qpcoop.control._mission import Action, Mission, Situation
-from qpcoop.control._path import Path
 from qpcoop.control._policy import Decision, Policy, Reading
 from qpcoop.control._step import AccelerationStep, Step, TaskReport
-from qpcoop.control._virtual_chain import CoordinationTask, VirtualChainController
+from qpcoop.control.acceleration._controller import AccelerationController
+from qpcoop.control.acceleration._path import Path
+from qpcoop.control.dual_arm._master_slave import MasterSlaveController
+from qpcoop.control.dual_arm._virtual_chain import CoordinationTask, VirtualChainController
+from qpcoop.control.missions._mission import Action, Mission, Situation
 from qpcoop.drivers._driver import Clock, Driver
 from qpcoop.drivers._loop import Ending
 from qpcoop.drivers.ros._driver import RosDriver
@@ -27,25 +27,34 @@ from qpcoop.errors import (
     QpcoopError,
     UnknownNameError,
 )
+from qpcoop.formats.recordings import Recording, read_waypoints
+from qpcoop.geometry._shapes import (
+    Box,
+    Capsule,
+    Cylinder,
+    HalfSpace,
+    Mesh,
+    PointCloud,
+    Shape,
+    Sphere,
+)
+from qpcoop.geometry._spatial import pose
 from qpcoop.model._ellipsoids import dual_arm_manipulability
 from qpcoop.model._frames import CentreOfMass, Midpoint, Offset, Span
-from qpcoop.model._other_robot import OtherRobot
-from qpcoop.model._own_points import without_robot
 from qpcoop.model._robot import Robot
-from qpcoop.model._shapes import Box, Capsule, Cylinder, HalfSpace, Mesh, PointCloud, Shape, Sphere
-from qpcoop.model._spatial import pose
 from qpcoop.model._state import Frame, State
 from qpcoop.planning._inverse_kinematics import IKResult, solve_ik
 from qpcoop.planning._navigator import Navigator
 from qpcoop.planning._route import Route, plan
-from qpcoop.recordings import Recording, read_waypoints
+from qpcoop.running._drive import drive
+from qpcoop.running._run import Run, run
 from qpcoop.sim._check import Check
-from qpcoop.sim._mujoco import MujocoPlant
 from qpcoop.sim._payload import Payload
 from qpcoop.sim._plant import DoubleIntegratorPlant, KinematicPlant, Plant
 from qpcoop.sim._problem import Problem
-from qpcoop.sim._processes import Network
 from qpcoop.sim._scenes import load_scene
+from qpcoop.sim.physics._mujoco import MujocoPlant
+from qpcoop.sim.processes._network import Network
 from qpcoop.tasks._acceleration_limit import AccelerationLimit
 from qpcoop.tasks._admittance import AdmittanceTask
 from qpcoop.tasks._axis import AxisAlignTask, ConeLimit, LookAtTask, TiltLimit
@@ -69,12 +78,12 @@ from qpcoop.tasks._task import Task
 from qpcoop.tasks._twist import TwistTask
 from qpcoop.tasks._workspace import HalfSpaceLimit, HeightLimit
 from qpcoop.team._agent import Agent
-from qpcoop.team._node import Node
-from qpcoop.team._planned import PlannedReference
 from qpcoop.team._reference import Goal, Reference, Teleoperation, Waypoints
 from qpcoop.team._stuck import Stuck
 from qpcoop.team._team import Team
-from qpcoop.team._transport import ImpairedTransport, Transport, UdpTransport
+from qpcoop.team.network._node import Node
+from qpcoop.team.network._transport import ImpairedTransport, Transport, UdpTransport
+from qpcoop.team.planned import PlannedReference
 
 __all__ = [
     "AccelerationController",

@@ -3,7 +3,7 @@
 import numpy as np
 
 import qpcoop as qc
-from qpcoop.team._node import members
+from qpcoop.team.network._node import members
 
 KEY = b"sixteen bytes or more"
 

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import qpcoop as qc
 from qpcoop.bench import sweep
-from qpcoop.team._wire import address_of, decode, encode
+from qpcoop.team.network._wire import address_of, decode, encode
 
 STORED = Path(__file__).parent / "stored"
 (RECORD,) = (STORED / "sweep/runs").glob("*.json")
@@ -62,7 +62,7 @@ def test_a_log_gives_its_report(folder, scene):
 def test_a_sweep_is_resumed_without_repeating_its_run(tmp_path, monkeypatch):
     record = json.loads(RECORD.read_text())
     # Other versions of the libraries rightly make it another run.
-    monkeypatch.setattr("qpcoop.bench._sweep_plan.versions", lambda: record["summary"]["versions"])
+    monkeypatch.setattr("qpcoop.sweep._plan.versions", lambda: record["summary"]["versions"])
     out = shutil.copytree(STORED / "sweep", tmp_path / "sweep")
     result = sweep(STORED / "reach.py", out, grid={"gain": [5.0, 10.0]}, workers=1, logs=True)
     assert result.reused == 1

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from qpcoop._text import read_text
+from qpcoop._support._text import read_text
 from qpcoop.errors import FileError
 
 TEXT = "name,yaw [°]\ncafé €,1\n"

@@ -1,4 +1,4 @@
-/* Twin of model/_touches.py, for convex solids. It works in the cloud's frame.
+/* Twin of collision/_touches.py, for convex solids. It works in the cloud's frame.
  *
  * The signed distance to a convex solid is convex, so its tangent plane at any place is a lower
  * bound everywhere. A box or a point is skipped only by such a bound, made in the same call. */

@@ -24,7 +24,7 @@ static inline double least_along(const Node *node, const double *direction) {
     return larger(boxed, sliced);
 }
 
-/* See `Limits` and `TRAIL` in model/_touches.py. */
+/* See `Limits` and `TRAIL` in collision/_touches.py. */
 typedef struct { double within, kept, pressed, period; } Limits;
 typedef struct { double count; Point points[MOST_RECALLED]; } Trail;
 /* From `point` on the first solid along `normal` to the second. */

@@ -25,7 +25,7 @@ static inline void place(const double *pose, const double *local, double *world)
     EACH(i, 3) world[i] += pose[9 + i];
 }
 
-/* See `Solid` in model/_solids.py, also for `edges`, which may be NULL. `centre` is in the world. */
+/* See `Solid` in geometry/_solids.py, also for `edges`, which may be NULL. `centre` is in the world. */
 typedef struct { const double *corners; int corner_count; double rim, padding, radius, centre[3], pose[12]; bool is_surface; const double *edges; } Solid;
 /* What a pair remembers: points of each solid in its own frame, a direction that parted them, and
  * the corners that were furthest along it. */

@@ -1,4 +1,4 @@
-/* Twin of `Pairs` in model/_pairs.py, for the convex solids that are apart. The rest is left to it. */
+/* Twin of `Pairs` in collision/_pairs.py, for the convex solids that are apart. The rest is left to it. */
 #include "cloud.h"
 
 #define CLOSE 0.02

@@ -169,7 +169,7 @@ double *best_attempt(const Ramp *ramp, Rows level) {
     return nearest(ramp, ramp->reach.last, stop, &hard, 1, &flat, true);
 }
 
-/* Twin of `smoothed` in control/_jerk.py. */
+/* Twin of `smoothed` in control/course/_jerk.py. */
 PyObject *smoothed(Arena *arena, PyObject *const *arguments) {
     Matrix given = read_matrix(arena, arguments[1], -1, 1);
     int size = given.rows, kept = 0;

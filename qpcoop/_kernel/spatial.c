@@ -1,4 +1,4 @@
-/* Twins of the geometry in model/_spatial.py, tasks/_pose.py and tasks/_manipulability.py. */
+/* Twins of the geometry in geometry/_spatial.py, tasks/_pose.py and tasks/_manipulability.py. */
 #include "kernel.h"
 
 static inline void cross(const double *a, const double *b, double *product) {

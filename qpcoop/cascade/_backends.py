@@ -9,8 +9,8 @@ import daqp
 import numpy as np
 import scipy.sparse
 
-from qpcoop._arrays import Array, Mask
-from qpcoop._quiet import muted
+from qpcoop._support._arrays import Array, Mask
+from qpcoop._support._quiet import muted
 from qpcoop.cascade._interrupts import interruptible, settle_osqp_algebra
 from qpcoop.cascade._qp import QP, Optimum, finish
 from qpcoop.cascade._tally import count_call

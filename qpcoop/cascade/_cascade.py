@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from qpcoop import _kernel
-from qpcoop._arrays import Array, filled
+from qpcoop._support._arrays import Array, filled
 from qpcoop.cascade._backends import WarmSolver
 from qpcoop.cascade._choice import SolverChoice
 from qpcoop.cascade._descent import Descent, Speeds

@@ -8,7 +8,7 @@ is met away from singularities, which is therefore solved exactly.
 
 import numpy as np
 
-from qpcoop._arrays import Array, Mask
+from qpcoop._support._arrays import Array, Mask
 from qpcoop.cascade._level import Answer, Level
 from qpcoop.cascade._linalg import (
     RANK_TOLERANCE,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.cascade import _damping
 from qpcoop.cascade._backends import (
     FALLBACK_SLOT,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qpcoop._arrays import Array, Mask
+from qpcoop._support._arrays import Array, Mask
 from qpcoop.cascade._linalg import RANK_TOLERANCE, null_space, row_norms
 from qpcoop.cascade._qp import FEASIBILITY
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.cascade import _damping
 from qpcoop.cascade._backends import RECOVERY_SLOT, WarmSolver, solve_as_it_comes
 from qpcoop.cascade._descent import Descent, Speeds, _least_norm

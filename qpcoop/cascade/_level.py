@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpcoop._arrays import Array, Mask, excess
+from qpcoop._support._arrays import Array, Mask, excess
 from qpcoop.cascade._backends import WarmSolver
 from qpcoop.cascade._freedom import Freedom, one_sided
 from qpcoop.cascade._linalg import least_squares, rank_of, row_norms, support, svd

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from qpcoop._arrays import Array, Mask
 from qpcoop._kernel import twinned
+from qpcoop._support._arrays import Array, Mask
 
 RANK_TOLERANCE = 1e-10
 """Singular values of unit rows below this count as zero."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from qpcoop._arrays import Array, Mask
+from qpcoop._support._arrays import Array, Mask
 from qpcoop.cascade._linalg import RANK_TOLERANCE, least_squares, rank_of, row_norms, svd
 
 FEASIBILITY = 1e-11

@@ -6,7 +6,7 @@ under the limits would instead let the fast joints run ahead, and swing a tool o
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.cascade._backends import WarmSolver
 from qpcoop.cascade._freedom import INFINITY, Freedom, one_sided
 from qpcoop.cascade._level import Level

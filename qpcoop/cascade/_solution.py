@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 
 
 class Status(StrEnum):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import non_negative, per_row
+from qpcoop._support._arrays import non_negative, per_row
 from qpcoop.cascade._cascade import Cascade
 from qpcoop.cascade._rows import Rows, require_ordered, stack
 from qpcoop.cascade._solution import Solution

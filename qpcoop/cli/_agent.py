@@ -8,7 +8,6 @@ from typing import Annotated, Any
 
 import typer
 
-from qpcoop._drive import drive
 from qpcoop.cli._common import FAILED, Scene, Settings, Solver, Timeout, by_key, console
 from qpcoop.cli._ros_arguments import Joints, number, ros_arguments, words
 from qpcoop.control._policy import Decision
@@ -17,12 +16,13 @@ from qpcoop.drivers.ros._connection import Connection
 from qpcoop.drivers.ros._driver import RosDriver
 from qpcoop.errors import FileError, InvalidInputError
 from qpcoop.model._frames import hand_of
+from qpcoop.running._drive import drive
 from qpcoop.sim._plant import SimulatedDriver
 from qpcoop.sim._problem import Problem
 from qpcoop.sim._scenes import call_from_file, load_scene
-from qpcoop.team._node import Node, peers_of
 from qpcoop.team._team import Team
-from qpcoop.team._transport import UdpTransport
+from qpcoop.team.network._node import Node, peers_of
+from qpcoop.team.network._transport import UdpTransport
 
 
 def run_agent(

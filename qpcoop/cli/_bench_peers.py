@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from qpcoop._files import writable_folder, write_text
-from qpcoop.bench._machine import machine
+from qpcoop._support._files import writable_folder, write_text
+from qpcoop._support._machine import machine
 from qpcoop.bench._markdown import markdown_table
-from qpcoop.bench._peers import clutter_table, compare_in_clutter, compare_peers, peer_table
+from qpcoop.bench.peers import clutter_table, compare_in_clutter, compare_peers, peer_table
 from qpcoop.cli._common import console
 from qpcoop.errors import MissingExtraError
 

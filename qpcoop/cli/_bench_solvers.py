@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from qpcoop._files import writable_folder
-from qpcoop.bench import _solvers
+from qpcoop._support._files import writable_folder
+from qpcoop.bench.solvers import _comparison as _solvers
 from qpcoop.cli._common import Settings, by_key, console
 
 

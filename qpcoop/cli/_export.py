@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from qpcoop._run import Run
 from qpcoop.cli._common import console
 from qpcoop.errors import InvalidInputError
+from qpcoop.running._run import Run
 
 _WRITERS = {".mcap": Run.to_mcap, ".csv": Run.to_csv}
 

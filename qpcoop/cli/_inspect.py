@@ -9,13 +9,13 @@ import numpy as np
 import pinocchio as pin
 import typer
 
-from qpcoop._alignment import aligned
-from qpcoop._data import data_folder
-from qpcoop._quiet import muted
+from qpcoop._support._alignment import aligned
+from qpcoop._support._data import data_folder
+from qpcoop._support._quiet import muted
 from qpcoop.cli._common import by_key
 from qpcoop.errors import InvalidInputError, ModelWarning
+from qpcoop.mechanism._suspects import suspects
 from qpcoop.model._robot import Robot
-from qpcoop.model._suspects import suspects
 
 _FRAME_KINDS = {pin.BODY: "links", pin.JOINT: "joints", pin.FIXED_JOINT: "fixed joints"}
 _JOINT_KINDS = {"FreeFlyer": "free", "Spherical": "ball", "Planar": "planar"}

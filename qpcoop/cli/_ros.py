@@ -7,8 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from qpcoop._arrays import positive
-from qpcoop._drive import drive
+from qpcoop._support._arrays import positive
 from qpcoop.cli._common import Solver, by_key, console
 from qpcoop.cli._ros_arguments import Joints, number, ros_arguments, words
 from qpcoop.control._controller import Controller
@@ -18,6 +17,7 @@ from qpcoop.drivers.ros._driver import RosDriver
 from qpcoop.drivers.ros._servo import Servo
 from qpcoop.errors import FileError, InvalidInputError
 from qpcoop.model._robot import Robot
+from qpcoop.running._drive import drive
 from qpcoop.sim._scenes import call_from_file
 from qpcoop.tasks._acceleration_limit import AccelerationLimit
 from qpcoop.tasks._joint_limits import JointLimits

@@ -8,15 +8,15 @@ import typer
 from rich.table import Table
 from rich.text import Text
 
-from qpcoop._run import Run, run
 from qpcoop.cli._common import INTERRUPTED, Scene, Settings, Solver, Timeout, by_key, console
 from qpcoop.cli._view import PORT, Host, Port, run_live
 from qpcoop.errors import InvalidInputError, QpcoopError, unknown_name
-from qpcoop.sim._mujoco import MujocoPlant
+from qpcoop.running._run import Run, run
 from qpcoop.sim._plant import KinematicPlant
-from qpcoop.sim._processes import Network
 from qpcoop.sim._scenes import built_in_scenes, describe, load_scene
-from qpcoop.team._transport import LOOPBACK
+from qpcoop.sim.physics._mujoco import MujocoPlant
+from qpcoop.sim.processes._network import Network
+from qpcoop.team.network._transport import LOOPBACK
 
 _PLANTS = {"kinematic": KinematicPlant, "mujoco": MujocoPlant}
 

@@ -8,11 +8,11 @@ from typing import Annotated
 
 import typer
 
-from qpcoop.bench._sweep import Sweep, sweep
-from qpcoop.bench._sweep_store import TABLE, checks_of
-from qpcoop.bench._sweep_workers import dask_executor
 from qpcoop.cli._common import FAILED, INTERRUPTED, Scene, Settings, Solver, by_key, console
 from qpcoop.errors import InvalidInputError
+from qpcoop.sweep._store import TABLE, checks_of
+from qpcoop.sweep._sweep import Sweep, sweep
+from qpcoop.sweep._workers import dask_executor
 
 _MOST_FAILURES_LISTED = 20
 

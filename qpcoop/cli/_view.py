@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from qpcoop._run import Run, run_watched
 from qpcoop.cli._common import console
+from qpcoop.running._run import Run, run_watched
 from qpcoop.sim._problem import Problem
-from qpcoop.team._transport import LOOPBACK
+from qpcoop.team.network._transport import LOOPBACK
 
 PORT = 8080
 
@@ -26,7 +26,7 @@ def view_run(
 ) -> None:
     """Replay a run in 3D, in a browser."""
     # Here, so that the other commands start without matplotlib.
-    from qpcoop.report._viewer import Replay, serve
+    from qpcoop.viewer import Replay, serve
 
     log = Run.load(folder)
     with serve(host, port) as (server, url), contextlib.suppress(KeyboardInterrupt):
@@ -37,7 +37,7 @@ def view_run(
 
 def run_live(problem: Problem, out: Path, report: bool, host: str, port: int) -> Run:
     """Run a problem in real time under the viewer, and write its files."""
-    from qpcoop.report._viewer import Live, serve
+    from qpcoop.viewer import Live, serve
 
     with serve(host, port) as (server, url):
         live = Live(server, problem)

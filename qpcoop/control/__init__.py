@@ -1,1 +1,1 @@
-"""Controllers: each builds rows from tasks and calls the cascade."""
+"""One tick of one robot, and `Controller`. The other controllers build on it."""

@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, as_number, as_vector, positive
+from qpcoop._support._arrays import Array, as_number, as_vector, positive
 from qpcoop.control._policy import Decision, Reading, decision_of, only_reading
 from qpcoop.control._step import Step
 from qpcoop.errors import InvalidInputError

@@ -18,7 +18,7 @@ from enum import IntEnum
 from typing import Any, TypeAlias
 
 from qpcoop import _kernel
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.control._terms import Term
 
 Block: TypeAlias = tuple[Any, ...]

@@ -5,7 +5,7 @@ from operator import call
 
 from numpy.typing import ArrayLike
 
-from qpcoop._setting import fixed
+from qpcoop._support._setting import fixed
 from qpcoop.cascade._choice import SolverChoice
 from qpcoop.cascade._solve import checked_damping
 from qpcoop.control._blocks import Mode, blocks_of, native_tick

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from qpcoop._arrays import Array, filled
+from qpcoop._support._arrays import Array, filled
 from qpcoop.cascade import Rows
-from qpcoop.control._course import Course
 from qpcoop.control._terms import Law, Term, velocity_terms
+from qpcoop.control.course._course import Course
 from qpcoop.model._state import State
 
 _STRAIGHT_ENOUGH = 0.005

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from qpcoop._arrays import Array, Mask, excess, filled
+from qpcoop._support._arrays import Array, Mask, excess, filled
 from qpcoop.cascade._cascade import HARD_TOLERANCE
 from qpcoop.cascade._rows import Region, Rows, stack
 from qpcoop.control._blocks import Block, blocks_of
 from qpcoop.control._ramp import Reach
 from qpcoop.control._terms import NO_LAW, Law, Term, rate_bounds, row_label, row_names
 from qpcoop.errors import InvalidInputError
-from qpcoop.model._gauge import FurtherContact
+from qpcoop.geometry._gauge import FurtherContact
 
 OUTSIDE = 1e-3
 """In m or rad, how far outside a limit counts as outside. Curvature and lag account for less."""

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.control._step import Step
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.tasks._task import Task

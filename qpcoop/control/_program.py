@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from qpcoop._arrays import Array, filled
+from qpcoop._support._arrays import Array, filled
 from qpcoop.cascade import Status
+from qpcoop.collision._pairs import Pairs
 from qpcoop.control._blocks import (
     BOX,
     CURVED,
@@ -20,12 +21,11 @@ from qpcoop.control._blocks import (
     Block,
     blocks_of,
 )
-from qpcoop.control._course import Course
 from qpcoop.control._foresight import Foresight, is_path, is_wall
 from qpcoop.control._step import Step
 from qpcoop.control._terms import Law, Term, velocity_terms
-from qpcoop.model._pairs import Pairs
-from qpcoop.model._shapes import EDITS as SHAPE_EDITS
+from qpcoop.control.course._course import Course
+from qpcoop.geometry._shapes import EDITS as SHAPE_EDITS
 from qpcoop.model._state import State
 from qpcoop.tasks._collision import CollisionAvoidance
 from qpcoop.tasks._frame_task import TWIST_AXES

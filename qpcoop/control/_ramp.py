@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpcoop._arrays import Array, Mask, filled
+from qpcoop._support._arrays import Array, Mask, filled
 from qpcoop.cascade._cascade import HARD_TOLERANCE, Cascade
 from qpcoop.cascade._rows import Rows
 

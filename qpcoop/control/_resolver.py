@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.cascade import Status
 from qpcoop.cascade._cascade import Cascade, NativeAnswer
 from qpcoop.cascade._descent import Speeds

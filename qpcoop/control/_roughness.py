@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 
 _NOTICEABLE = 0.2
 """In rad/s² or m/s²."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.cascade import Rows
 from qpcoop.cascade._linalg import null_space
 from qpcoop.control._hard_rows import HardRows

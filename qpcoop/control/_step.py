@@ -9,8 +9,8 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from qpcoop._alignment import aligned
-from qpcoop._arrays import Array, Mask, excess
+from qpcoop._support._alignment import aligned
+from qpcoop._support._arrays import Array, Mask, excess
 from qpcoop.cascade import Status
 from qpcoop.cascade._rows import stack
 from qpcoop.control._terms import Term, row_names

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpcoop._arrays import Array, filled, per_row
+from qpcoop._support._arrays import Array, filled, per_row
 from qpcoop.cascade import Rows
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._state import State

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qpcoop._arrays import positive
+from qpcoop._support._arrays import positive
 from qpcoop.control._hard_rows import HardRows
 from qpcoop.control._ramp import Reach
 from qpcoop.control._resolver import Resolver

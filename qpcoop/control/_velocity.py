@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from qpcoop._arrays import Array, non_negative
+from qpcoop._support._arrays import Array, non_negative
 from qpcoop.cascade import Status
 from qpcoop.control._base import BaseController
-from qpcoop.control._course import Course
 from qpcoop.control._foresight import Foresight, keeping
 from qpcoop.control._hard_rows import HardRows
-from qpcoop.control._jerk import usable, window_for
 from qpcoop.control._ramp import Reach
 from qpcoop.control._step import Step
 from qpcoop.control._terms import NO_LAW, Law, Term, velocity_terms
+from qpcoop.control.course._course import Course
+from qpcoop.control.course._jerk import usable, window_for
 from qpcoop.errors import unknown_name
 from qpcoop.model._robot import Robot
 from qpcoop.tasks._acceleration_limit import AccelerationLimit, combined_limits

@@ -8,7 +8,7 @@ from qpcoop.control._policy import Decision, Policy, Reading, decision_of
 from qpcoop.control._velocity import VelocityController
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
-from qpcoop.team._node import Node
+from qpcoop.team.network._node import Node
 
 _OVERRUN = 3.0
 """In periods: ticks that keep taking longer are a fault."""

@@ -3,7 +3,7 @@
 import time
 from typing import Protocol
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.control._policy import Reading
 
 _MOST_TICKS_BEHIND = 5

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import pinocchio as pin
 
-from qpcoop._arrays import Array, positive
+from qpcoop._support._arrays import Array, positive
 from qpcoop.control._policy import Decision, Policy, Reading
 from qpcoop.drivers._commanders import commander_of
 from qpcoop.drivers._driver import Clock, Driver, Pacer, WallClock

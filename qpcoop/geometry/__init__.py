@@ -1,1 +1,1 @@
-"""Geometry that knows nothing of robots."""
+"""Poses, shapes and the distances between them. Knows nothing of robots."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpcoop import _kernel
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.errors import InvalidInputError
 
 _FARTHEST = 1e9

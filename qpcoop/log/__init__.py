@@ -1,1 +1,1 @@
-"""A run's files: their folder, the log of a real-time loop, and the export to MCAP."""
+"""A run's log: recording it, its summary, and its folder."""

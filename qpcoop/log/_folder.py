@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qpcoop._files import replacing, writable_folder, write_text
+from qpcoop._support._files import replacing, writable_folder, write_text
 from qpcoop.errors import FileError
 
 _FILES = ("log.npz", "summary.json", "report.html")

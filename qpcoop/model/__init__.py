@@ -1,1 +1,1 @@
-"""Robots, their kinematic state and their geometry."""
+"""A robot, its frames, and its kinematics at one configuration."""

@@ -4,7 +4,7 @@ task-oriented dual arm manipulability" (1989)."""
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, as_array, require_finite
+from qpcoop._support._arrays import Array, as_array, require_finite
 from qpcoop.errors import InvalidInputError
 
 _STEP = 0.2

@@ -6,10 +6,10 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, as_vector
-from qpcoop._setting import Setting
+from qpcoop._support._arrays import Array, as_vector
+from qpcoop._support._setting import Setting
 from qpcoop.errors import InvalidInputError
-from qpcoop.model._spatial import (
+from qpcoop.geometry._spatial import (
     Pose,
     as_direction,
     as_placement,

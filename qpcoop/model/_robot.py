@@ -10,25 +10,25 @@ from typing import Any
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, as_number, as_vector, finite_copy
-from qpcoop._data import data_folder
-from qpcoop._setting import fixed
+from qpcoop._support._arrays import Array, as_number, as_vector, finite_copy
+from qpcoop._support._data import data_folder
+from qpcoop._support._setting import fixed
 from qpcoop.errors import InvalidInputError, unknown_name
-from qpcoop.model._bases import base_groups
-from qpcoop.model._composition import add_part
-from qpcoop.model._description import Description
-from qpcoop.model._dh import describe_dh
-from qpcoop.model._files._paths import Packages
-from qpcoop.model._files._reader import Reader
+from qpcoop.formats.robots._paths import Packages
+from qpcoop.formats.robots._reader import Reader
+from qpcoop.geometry._shapes import Shape
+from qpcoop.geometry._spatial import Pose, as_placement, as_pose
+from qpcoop.mechanism._bases import base_groups
+from qpcoop.mechanism._composition import add_part
+from qpcoop.mechanism._description import Description
+from qpcoop.mechanism._dh import describe_dh
+from qpcoop.mechanism._groups import Groups, with_groups
+from qpcoop.mechanism._joints import Joints
+from qpcoop.mechanism._limits import DEFAULT_SPEED, with_usable_limits
+from qpcoop.mechanism._locking import Locked, with_locked
+from qpcoop.mechanism._loops import with_usable_loops
+from qpcoop.mechanism._mounting import mounted
 from qpcoop.model._frames import Offset
-from qpcoop.model._groups import Groups, with_groups
-from qpcoop.model._joints import Joints
-from qpcoop.model._limits import DEFAULT_SPEED, with_usable_limits
-from qpcoop.model._locking import Locked, with_locked
-from qpcoop.model._loops import with_usable_loops
-from qpcoop.model._mounting import mounted
-from qpcoop.model._shapes import Shape
-from qpcoop.model._spatial import Pose, as_placement, as_pose
 from qpcoop.model._state import FrameLike, State
 
 _FIXED = ("model", "nq", "nv", "base", "parts", "groups")

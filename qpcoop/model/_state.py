@@ -11,9 +11,9 @@ import pinocchio as pin
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, as_vector
+from qpcoop._support._arrays import Array, as_vector
 from qpcoop.errors import QpcoopError, unknown_name
-from qpcoop.model._spatial import Pose
+from qpcoop.geometry._spatial import Pose
 
 if TYPE_CHECKING:
     from qpcoop.model._robot import Robot

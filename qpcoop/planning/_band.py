@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.planning._judge import Judge
 from qpcoop.planning._search import Stop
 from qpcoop.planning._space import Space

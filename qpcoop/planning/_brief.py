@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.control._controller import Controller
 from qpcoop.control._terms import NO_LAW, Law, Term, velocity_terms
 from qpcoop.errors import InvalidInputError

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.planning._brief import Brief, errors_of
 from qpcoop.planning._survey import Survey
 from qpcoop.tasks._task import EDITS

@@ -13,7 +13,7 @@ import weakref
 from collections.abc import Callable
 from typing import IO, Any, NamedTuple
 
-from qpcoop._extras import require
+from qpcoop._support._extras import require
 from qpcoop.errors import InvalidInputError
 
 _HEAD = struct.Struct("<QQ")

@@ -3,7 +3,7 @@
 import numpy as np
 import pinocchio as pin
 
-from qpcoop._arrays import Array, filled
+from qpcoop._support._arrays import Array, filled
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import State
 from qpcoop.planning._track import SPACING, Track

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pinocchio as pin
 
-from qpcoop._arrays import Array, Mask
+from qpcoop._support._arrays import Array, Mask
 from qpcoop.control._terms import Term
 from qpcoop.planning._brief import Brief, goal_depth, margins
 from qpcoop.planning._newton import Newton, Outcome, Pace

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, positive, whole
+from qpcoop._support._arrays import Array, positive, whole
 from qpcoop.cascade import Status
 from qpcoop.control._controller import Controller
 from qpcoop.control._hard_rows import HardRows

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qpcoop._arrays import Array
-from qpcoop.model._pairs import Sieve
+from qpcoop._support._arrays import Array
+from qpcoop.collision._pairs import Sieve
 from qpcoop.planning._brief import Brief, margins
 from qpcoop.planning._space import thin
 from qpcoop.tasks._collision import CollisionAvoidance

@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, positive, whole
-from qpcoop._setting import Setting, fixed
+from qpcoop._support._arrays import Array, positive, whole
+from qpcoop._support._setting import Setting, fixed
 from qpcoop.control._controller import Controller
 from qpcoop.control._policy import Decision, Reading, decision_of, only_reading
 from qpcoop.control._step import Step

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.control._blocks import Mode, native_tick
 from qpcoop.control._hard_rows import HardRows
 from qpcoop.control._program import Program

@@ -7,7 +7,7 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.control._controller import Controller
 from qpcoop.control._step import Step
 from qpcoop.control._terms import velocity_terms

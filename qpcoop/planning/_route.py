@@ -10,7 +10,7 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, Mask, positive, whole
+from qpcoop._support._arrays import Array, Mask, positive, whole
 from qpcoop.control._controller import Controller
 from qpcoop.errors import InvalidInputError
 from qpcoop.planning._band import BERTH, WIDENING, evenly, relaxed, rounded

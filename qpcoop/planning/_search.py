@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from qpcoop._arrays import Array
-from qpcoop._extras import require
+from qpcoop._support._arrays import Array
+from qpcoop._support._extras import require
 
 Test: TypeAlias = Callable[[Array], bool]
 Projection: TypeAlias = Callable[[Array], Array | None]

@@ -3,7 +3,7 @@
 import numpy as np
 import pinocchio as pin
 
-from qpcoop._arrays import Array, Mask
+from qpcoop._support._arrays import Array, Mask
 from qpcoop.cascade._linalg import least_squares
 from qpcoop.control._terms import Term
 from qpcoop.errors import InvalidInputError

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from qpcoop.model._shapes import PointCloud, Shape, form_of
+from qpcoop.geometry._shapes import PointCloud, Shape, form_of
 from qpcoop.tasks._keep_out import KeepOut
 from qpcoop.tasks._task import Task
 

@@ -8,7 +8,7 @@ import numpy as np
 import pinocchio as pin
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.control._terms import Law
 from qpcoop.planning._band import evenly, rounded
 from qpcoop.planning._brief import Brief, margins

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.report._bodies import FARTHEST_DRAWN, ROUTE_COLOR, drawn_poses, drawn_shapes, has_frames
 from qpcoop.report._html import Markup, asset, join, json_script, tag
 from qpcoop.report._record import Record

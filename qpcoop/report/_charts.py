@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.report._palette import DISTINCT_COLORS, nth_color
 
 # Below each magnitude, the prefix and the factor that keep an axis's numbers short.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 
 
 def decimate(t: Array, values: Array, buckets: int = 600) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.report._charts import Chart, Curve, Map, Panel, extent
 from qpcoop.report._decimate import decimate
 from qpcoop.report._palette import GRID, INK, MUTED, OBSTACLE

@@ -3,8 +3,8 @@
 import base64
 import io
 
-from qpcoop._arrays import Array
-from qpcoop._quiet import muted
+from qpcoop._support._arrays import Array
+from qpcoop._support._quiet import muted
 from qpcoop.report._animation import animation
 from qpcoop.report._charts import Chart, Map, Section
 from qpcoop.report._details import details

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.errors import InvalidInputError
+from qpcoop.log._routes import Route
 from qpcoop.report._palette import nth_color
-from qpcoop.sim._routes import Route
 
 LogArrays: TypeAlias = Mapping[str, NDArray[Any]]
 

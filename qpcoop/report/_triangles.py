@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.errors import unknown_name
 
 Triangles = tuple[Array, NDArray[Any]]

@@ -1,1 +1,1 @@
-"""Problems, plants, the run loop and the log."""
+"""Problems, and the plants that execute their commands."""

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qpcoop.geometry._spatial import Pose, displacement, mean_pose
 from qpcoop.model._frames import hand_of
-from qpcoop.model._spatial import Pose, displacement, mean_pose
 from qpcoop.model._state import State
 from qpcoop.sim._payload import Payload
 from qpcoop.team._grasp import internal, wrench_on_hand

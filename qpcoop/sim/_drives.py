@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 import pinocchio as pin
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.model._robot import Robot
 
 T = TypeVar("T")

@@ -6,10 +6,10 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, as_vector, non_negative
+from qpcoop._support._arrays import Array, as_vector, non_negative
 from qpcoop.errors import InvalidInputError
-from qpcoop.model._shapes import Shape, refuse_cloud
-from qpcoop.model._spatial import Pose, as_pose
+from qpcoop.geometry._shapes import Shape, refuse_cloud
+from qpcoop.geometry._spatial import Pose, as_pose
 from qpcoop.model._state import Frame, FrameLike
 
 

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, as_array, as_vector, non_negative
-from qpcoop._setting import fixed
+from qpcoop._support._arrays import Array, as_array, as_vector, non_negative
+from qpcoop._support._setting import fixed
 from qpcoop.control._policy import Reading
 from qpcoop.errors import InvalidInputError, unknown_name
+from qpcoop.geometry._spatial import GRAVITY, Pose, wrench_to_frame
 from qpcoop.model._frames import hand_of
 from qpcoop.model._robot import Robot
-from qpcoop.model._spatial import GRAVITY, Pose, wrench_to_frame
 from qpcoop.model._state import State
 from qpcoop.sim._drives import PositionServo, VelocityDrive, kept_share
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import positive
+from qpcoop._support._arrays import positive
 from qpcoop.control._policy import Policy
 from qpcoop.errors import InvalidInputError
+from qpcoop.geometry._shapes import Shape
 from qpcoop.model._robot import Robot
-from qpcoop.model._shapes import Shape
 from qpcoop.model._state import State
 from qpcoop.sim._check import Check
 from qpcoop.sim._payload import Payload

@@ -13,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from qpcoop._data import data_folder
+from qpcoop._support._data import data_folder
 from qpcoop.errors import FileError, InvalidInputError, QpcoopError, unknown_name
 from qpcoop.sim._problem import Problem
 

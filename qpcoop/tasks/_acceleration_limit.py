@@ -6,8 +6,8 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, as_array, per_row
-from qpcoop._setting import Setting
+from qpcoop._support._arrays import Array, as_array, per_row
+from qpcoop._support._setting import Setting
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import State

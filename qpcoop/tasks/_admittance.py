@@ -7,11 +7,11 @@ from typing import TypeAlias, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, as_vector, non_negative, per_row, positive
-from qpcoop._setting import fixed
+from qpcoop._support._arrays import Array, as_vector, non_negative, per_row, positive
+from qpcoop._support._setting import fixed
 from qpcoop.errors import InvalidInputError, unknown_name
+from qpcoop.geometry._spatial import GRAVITY, wrench_to_frame, wrench_to_world
 from qpcoop.model._robot import Robot
-from qpcoop.model._spatial import GRAVITY, wrench_to_frame, wrench_to_world
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import TWIST_AXES, Axes, FrameTask, select_axes
 from qpcoop.tasks._quantity import Quantity

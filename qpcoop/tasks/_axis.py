@@ -7,9 +7,9 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, filled, non_negative
-from qpcoop._setting import Setting, fixed
-from qpcoop.model._spatial import as_direction, as_point, cross, shifted, unit_and_length
+from qpcoop._support._arrays import Array, filled, non_negative
+from qpcoop._support._setting import Setting, fixed
+from qpcoop.geometry._spatial import as_direction, as_point, cross, shifted, unit_and_length
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import FrameTask
 from qpcoop.tasks._interval import IntervalTask

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import ConvexHull
 from scipy.spatial.distance import cdist
 
-from qpcoop._arrays import Array, filled
-from qpcoop._setting import fixed
+from qpcoop._support._arrays import Array, filled
+from qpcoop._support._setting import fixed
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._frames import CentreOfMass, Offset, hand_of
 from qpcoop.model._robot import Robot

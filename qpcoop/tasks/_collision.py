@@ -5,9 +5,9 @@ from typing import Unpack
 
 import numpy as np
 
-from qpcoop.model._pairs import Pairs
+from qpcoop.collision._pairs import Pairs
+from qpcoop.geometry._shapes import Shape
 from qpcoop.model._robot import Robot
-from qpcoop.model._shapes import Shape
 from qpcoop.tasks._keep_out import Pass
 from qpcoop.tasks._shape_task import ShapeTask
 from qpcoop.tasks._task import TaskOptions

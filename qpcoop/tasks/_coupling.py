@@ -7,8 +7,8 @@ from typing import Unpack
 
 import numpy as np
 
-from qpcoop._arrays import Array, as_vector, filled
-from qpcoop._setting import fixed
+from qpcoop._support._arrays import Array, as_vector, filled
+from qpcoop._support._setting import fixed
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import State

@@ -4,9 +4,9 @@ from typing import Unpack
 
 import numpy as np
 
-from qpcoop._setting import fixed
+from qpcoop._support._setting import fixed
 from qpcoop.errors import InvalidInputError
-from qpcoop.model._spatial import unit_and_length
+from qpcoop.geometry._spatial import unit_and_length
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import FramesTask
 from qpcoop.tasks._interval import IntervalTask

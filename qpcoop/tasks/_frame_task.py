@@ -6,8 +6,8 @@ from typing import TypeAlias, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from qpcoop._arrays import Array
-from qpcoop._setting import fixed
+from qpcoop._support._arrays import Array
+from qpcoop._support._setting import fixed
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import Frame, FrameLike, State

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qpcoop._arrays import Array, as_number, filled
-from qpcoop._setting import Setting
+from qpcoop._support._arrays import Array, as_number, filled
+from qpcoop._support._setting import Setting
 from qpcoop.errors import InvalidInputError
 from qpcoop.tasks._quantity import Quantity
 from qpcoop.tasks._task import Task

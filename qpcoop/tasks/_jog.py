@@ -6,10 +6,10 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qpcoop._arrays import Array, as_vector, filled
-from qpcoop._setting import Setting
+from qpcoop._support._arrays import Array, as_vector, filled
+from qpcoop._support._setting import Setting
 from qpcoop.errors import unknown_name
-from qpcoop.model._spatial import Pose, displaced, displacement
+from qpcoop.geometry._spatial import Pose, displaced, displacement
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import Axes
 from qpcoop.tasks._manipulability import ManipulabilityMeasure

@@ -7,10 +7,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pinocchio as pin
 
-from qpcoop._arrays import Array, positive
-from qpcoop._setting import Setting
+from qpcoop._support._arrays import Array, positive
+from qpcoop._support._setting import Setting
 from qpcoop.errors import InvalidInputError
-from qpcoop.model._joints import Joints, Travel
+from qpcoop.mechanism._joints import Joints, Travel
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import State
 from qpcoop.tasks._joint_task import JointNames, JointTask

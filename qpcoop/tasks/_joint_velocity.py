@@ -4,7 +4,7 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from qpcoop._setting import Setting
+from qpcoop._support._setting import Setting
 from qpcoop.model._state import State
 from qpcoop.tasks._joint_task import JointNames, JointTask
 from qpcoop.tasks._quantity import Quantity, finite_per_row

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpcoop._arrays import Array, filled, non_negative, positive
-from qpcoop._setting import Setting
-from qpcoop.model._gauge import Memory
-from qpcoop.model._proximity import Surroundings
-from qpcoop.model._shapes import Shape
+from qpcoop._support._arrays import Array, filled, non_negative, positive
+from qpcoop._support._setting import Setting
+from qpcoop.geometry._gauge import Memory
+from qpcoop.geometry._proximity import Surroundings
+from qpcoop.geometry._shapes import Shape
 from qpcoop.model._state import State
 from qpcoop.tasks._quantity import Quantity
 from qpcoop.tasks._task import Task

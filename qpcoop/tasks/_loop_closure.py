@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import qr
 
-from qpcoop._arrays import Array, filled
+from qpcoop._support._arrays import Array, filled
 from qpcoop.model._frames import Offset
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import State

@@ -6,9 +6,9 @@ from typing import NamedTuple, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from qpcoop._arrays import Array, filled, positive
 from qpcoop._kernel import twinned
-from qpcoop._setting import Setting, fixed
+from qpcoop._support._arrays import Array, filled, positive
+from qpcoop._support._setting import Setting, fixed
 from qpcoop.cascade._linalg import svd
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot

@@ -6,17 +6,17 @@ from typing import Unpack
 import numpy as np
 import pinocchio as pin
 
-from qpcoop._arrays import Array
-from qpcoop._setting import fixed
+from qpcoop._support._arrays import Array
+from qpcoop._support._setting import fixed
+from qpcoop.collision._touches import TRAIL, Limits, touches
 from qpcoop.errors import InvalidInputError
-from qpcoop.model._gauge import Gauge, contact_name
-from qpcoop.model._proximity import speed_along
+from qpcoop.geometry._gauge import Gauge, contact_name
+from qpcoop.geometry._proximity import speed_along
+from qpcoop.geometry._shapes import PointCloud, Shape
+from qpcoop.geometry._solids import POINT, POLE
+from qpcoop.geometry._spatial import Pose, unit_and_length
 from qpcoop.model._robot import Robot
-from qpcoop.model._shapes import PointCloud, Shape
-from qpcoop.model._solids import POINT, POLE
-from qpcoop.model._spatial import Pose, unit_and_length
 from qpcoop.model._state import FrameLike, State
-from qpcoop.model._touches import TRAIL, Limits, touches
 from qpcoop.tasks._frame_task import FramesTask
 from qpcoop.tasks._keep_out import KeepOut, Pass, Separations
 from qpcoop.tasks._task import TaskOptions

@@ -6,10 +6,10 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array
 from qpcoop._kernel import twinned
-from qpcoop._setting import Setting
-from qpcoop.model._spatial import Pose, as_point, as_pose, as_rotation
+from qpcoop._support._arrays import Array
+from qpcoop._support._setting import Setting
+from qpcoop.geometry._spatial import Pose, as_point, as_pose, as_rotation
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import TWIST_AXES, Axes, FrameTask, select_axes
 from qpcoop.tasks._quantity import Quantity

@@ -7,8 +7,8 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike, NDArray
 
-from qpcoop._arrays import Array
-from qpcoop._setting import Setting
+from qpcoop._support._arrays import Array
+from qpcoop._support._setting import Setting
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import State

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, excess, per_row, require_finite
+from qpcoop._support._arrays import Array, excess, per_row, require_finite
 from qpcoop.cascade import Rows
 from qpcoop.errors import InvalidInputError
 

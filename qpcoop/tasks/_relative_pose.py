@@ -2,10 +2,10 @@
 
 from typing import Unpack
 
-from qpcoop._arrays import Array
-from qpcoop._setting import Setting
+from qpcoop._support._arrays import Array
+from qpcoop._support._setting import Setting
+from qpcoop.geometry._spatial import Pose, as_pose, shifted
 from qpcoop.model._robot import Robot
-from qpcoop.model._spatial import Pose, as_pose, shifted
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import TWIST_AXES, Axes
 from qpcoop.tasks._pose import TargetTask, pose_error

@@ -5,9 +5,9 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import filled, positive
-from qpcoop._setting import fixed
-from qpcoop.model._spatial import cross, shifted, unit_and_length
+from qpcoop._support._arrays import filled, positive
+from qpcoop._support._setting import fixed
+from qpcoop.geometry._spatial import cross, shifted, unit_and_length
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._axis import AxisTask
 from qpcoop.tasks._quantity import Quantity

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from qpcoop._arrays import Array
-from qpcoop._setting import Setting
+from qpcoop._support._arrays import Array
+from qpcoop._support._setting import Setting
+from qpcoop.collision._body import Body
+from qpcoop.collision._pairs import Pairs
+from qpcoop.collision._room import Pair, Room
 from qpcoop.errors import InvalidInputError, ModelWarning, unknown_name
-from qpcoop.model._body import Body
-from qpcoop.model._pairs import Pairs
-from qpcoop.model._proximity import Surroundings
+from qpcoop.geometry._proximity import Surroundings
+from qpcoop.geometry._shapes import Shape
 from qpcoop.model._robot import Robot
-from qpcoop.model._room import Pair, Room
-from qpcoop.model._shapes import Shape
 from qpcoop.tasks._keep_out import Pass
 from qpcoop.tasks._shape_task import ShapeTask
 from qpcoop.tasks._task import TaskOptions

@@ -4,16 +4,16 @@ from abc import abstractmethod
 from collections.abc import Iterable
 from typing import Unpack
 
-from qpcoop._arrays import Array
-from qpcoop._setting import Setting
+from qpcoop._support._arrays import Array
+from qpcoop._support._setting import Setting
+from qpcoop.collision._body import Body
+from qpcoop.collision._pairs import Pairs
 from qpcoop.errors import InvalidInputError, unknown_name
-from qpcoop.model._body import Body
-from qpcoop.model._gauge import Memory
-from qpcoop.model._pairs import Pairs
+from qpcoop.geometry._gauge import Memory
+from qpcoop.geometry._shapes import Shape
+from qpcoop.geometry._watch import Watch
 from qpcoop.model._robot import Robot
-from qpcoop.model._shapes import Shape
 from qpcoop.model._state import State
-from qpcoop.model._watch import Watch
 from qpcoop.tasks._keep_out import KeepOut, Pass, Separations, as_shapes
 from qpcoop.tasks._task import TaskOptions
 

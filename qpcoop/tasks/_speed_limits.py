@@ -6,8 +6,8 @@ from typing import Unpack
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from qpcoop._arrays import Array, filled, positive
-from qpcoop._setting import Setting, fixed
+from qpcoop._support._arrays import Array, filled, positive
+from qpcoop._support._setting import Setting, fixed
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import FrameLike, State

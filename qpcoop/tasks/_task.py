@@ -8,8 +8,8 @@ from typing import Any, ClassVar, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, as_array, non_negative, positive, require_finite
-from qpcoop._setting import Setting
+from qpcoop._support._arrays import Array, as_array, non_negative, positive, require_finite
+from qpcoop._support._setting import Setting
 from qpcoop.cascade import Rows
 from qpcoop.cascade._rows import as_weights
 from qpcoop.errors import InvalidInputError

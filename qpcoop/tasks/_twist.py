@@ -4,8 +4,8 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import as_vector
-from qpcoop._setting import Setting
+from qpcoop._support._arrays import as_vector
+from qpcoop._support._setting import Setting
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import TWIST_AXES, Axes, FrameTask, select_axes
 from qpcoop.tasks._quantity import Quantity

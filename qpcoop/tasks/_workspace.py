@@ -5,8 +5,8 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from qpcoop._setting import Setting
-from qpcoop.model._spatial import as_direction
+from qpcoop._support._setting import Setting
+from qpcoop.geometry._spatial import as_direction
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import FramesTask
 from qpcoop.tasks._interval import IntervalTask

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from qpcoop._arrays import Array, as_number, non_negative, positive
-from qpcoop._setting import Setting, fixed
+from qpcoop._support._arrays import Array, as_number, non_negative, positive
+from qpcoop._support._setting import Setting, fixed
 from qpcoop.cascade import Status
 from qpcoop.control._base import elapsed_between
 from qpcoop.control._controller import Controller
@@ -16,8 +16,8 @@ from qpcoop.control._resolver import Resolver
 from qpcoop.control._step import Step
 from qpcoop.control._task_lists import Levels, checked_levels
 from qpcoop.control._terms import Term
+from qpcoop.geometry._spatial import Pose
 from qpcoop.model._robot import Robot
-from qpcoop.model._spatial import Pose
 from qpcoop.model._state import FrameLike
 from qpcoop.tasks._manipulability import ManipulabilityLimit
 from qpcoop.tasks._task import Task

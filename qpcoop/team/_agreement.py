@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from qpcoop._arrays import Array, filled
+from qpcoop._support._arrays import Array, filled
 from qpcoop.cascade import Rows
 from qpcoop.cascade._cascade import Cascade
 from qpcoop.team._messages import ALL_MOTION, MOST_ROUNDS, Objection, Proposal

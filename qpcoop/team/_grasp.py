@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qpcoop._arrays import Array, as_vector
+from qpcoop._support._arrays import Array, as_vector
 from qpcoop.control._terms import Law
 from qpcoop.errors import InvalidInputError
+from qpcoop.geometry._spatial import displacement, mean_pose, unit_and_length, wrench_to_world
 from qpcoop.model._frames import hand_of
-from qpcoop.model._spatial import displacement, mean_pose, unit_and_length, wrench_to_world
 from qpcoop.model._state import FrameLike, State
 from qpcoop.team._messages import Proposal
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from qpcoop._arrays import Array, filled
+from qpcoop._support._arrays import Array, filled
 from qpcoop.cascade._linalg import svd
-from qpcoop.model._spatial import Pose
+from qpcoop.geometry._spatial import Pose
 
 MOST_ROUNDS = 4
 """How often an agent may object in one tick, which bounds its time and its messages."""

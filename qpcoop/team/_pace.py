@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.control._roughness import Roughness
 from qpcoop.team._agreement import Agreement
 from qpcoop.team._messages import Objection

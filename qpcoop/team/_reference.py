@@ -9,10 +9,10 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, as_vector, positive
-from qpcoop._setting import Setting, fixed
+from qpcoop._support._arrays import Array, as_vector, positive
+from qpcoop._support._setting import Setting, fixed
 from qpcoop.errors import InvalidInputError
-from qpcoop.model._spatial import Pose, as_placement, as_pose, displacement
+from qpcoop.geometry._spatial import Pose, as_placement, as_pose, displacement
 from qpcoop.team._agent import Agent
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 
 _LEAST_DEMAND = 0.005
 _LEAST_PROGRESS = 0.05

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from qpcoop._arrays import Array, per_row, positive
-from qpcoop._setting import Setting
+from qpcoop._support._arrays import Array, per_row, positive
+from qpcoop._support._setting import Setting
 from qpcoop.cascade._cascade import Cascade
 from qpcoop.control._base import elapsed_between
 from qpcoop.control._controller import Controller

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import pinocchio as pin
 
-from qpcoop._arrays import Array, as_number
+from qpcoop._support._arrays import Array, as_number
 from qpcoop.control._policy import Reading
 from qpcoop.model._robot import Robot
 

@@ -6,8 +6,8 @@ import pytest
 
 import qpcoop as qc
 from qpcoop.bench import compare_in_clutter
-from qpcoop.bench._peers._clutter import clutter_job
-from qpcoop.bench._peers._layouts import Layout, Obstacle, layout
+from qpcoop.bench.peers._clutter import clutter_job
+from qpcoop.bench.peers._layouts import Layout, Obstacle, layout
 
 
 def test_layouts_repeat_and_hold_7_to_21_boxes_and_cylinders():

@@ -11,11 +11,12 @@ from cascades import random_cascade
 from typer.testing import CliRunner
 
 import qpcoop as qc
-from qpcoop.bench import _replay, _solvers
-from qpcoop.bench._pseudo_inverse import solve_by_pseudo_inverse
-from qpcoop.bench._reference import can_hold, reference
-from qpcoop.bench._sampling import Posed, Sample, _Sampler
-from qpcoop.bench._solvers import compare_solvers
+from qpcoop.bench.solvers import _comparison as _solvers
+from qpcoop.bench.solvers import _replay
+from qpcoop.bench.solvers._comparison import compare_solvers
+from qpcoop.bench.solvers._pseudo_inverse import solve_by_pseudo_inverse
+from qpcoop.bench.solvers._reference import can_hold, reference
+from qpcoop.bench.solvers._sampling import Posed, Sample, _Sampler
 from qpcoop.cascade import Rows, _backends, solve_cascade
 from qpcoop.cascade._rows import stack
 from qpcoop.cli import _bench_solvers
@@ -166,7 +167,9 @@ def test_a_solver_that_gives_up_is_counted_as_failing(scene, monkeypatch):
 
 def test_missing_solvers_and_scenes_are_listed_as_absent(scene, tmp_path, monkeypatch):
     needy = tmp_path / "needy.py"
-    needy.write_text("from qpcoop._extras import require\nrequire('no_such_robots', 'examples')")
+    needy.write_text(
+        "from qpcoop._support._extras import require\nrequire('no_such_robots', 'examples')"
+    )
     monkeypatch.setattr(_replay, "installed_solvers", lambda: ["daqp", "osqp"])
     monkeypatch.setitem(sys.modules, "cvxpy", None)
     comparison = compare_solvers([needy, scene], cascades=2)
@@ -224,5 +227,5 @@ def test_the_command_writes_and_prints_the_results(scene, tmp_path):
 
 
 def test_importing_the_benchmark_loads_neither_matplotlib_nor_cvxpy():
-    code = "import sys, qpcoop.bench._solvers; print({'matplotlib', 'cvxpy'} & set(sys.modules))"
+    code = "import sys, qpcoop.bench.solvers._comparison; print({'matplotlib', 'cvxpy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -11,9 +11,9 @@ import pytest
 from waiting import PATIENCE, wait_until
 
 import qpcoop as qc
-from qpcoop.bench._sweep import sweep
-from qpcoop.bench._sweep_store import Store
 from qpcoop.errors import QpcoopError
+from qpcoop.sweep._store import Store
+from qpcoop.sweep._sweep import sweep
 
 SCENE = """
 import os, time

@@ -15,7 +15,7 @@ import pytest
 import qpsolvers
 
 import qpcoop as qc
-from qpcoop._quiet import muted
+from qpcoop._support._quiet import muted
 
 FIRST_ITERATION, AFTER_THE_LAST = "   1", "status:"
 

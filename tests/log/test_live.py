@@ -16,7 +16,7 @@ from teams import Wire
 from waiting import wait_until
 
 import qpcoop as qc
-from qpcoop.log import _live
+from qpcoop.log.live import _log as _live
 
 ROBOT = qc.Robot.load("youbot")
 DT = 0.01
@@ -54,7 +54,7 @@ def for_ticks(count, each=lambda tick: None):
 
 
 def writer():
-    (found,) = [p for p in psutil.Process().children() if "qpcoop.log._writer" in p.cmdline()]
+    (found,) = [p for p in psutil.Process().children() if "qpcoop.log.live._writer" in p.cmdline()]
     return found
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from waiting import wait_until
 
-from qpcoop.log._ring import Ring, shared_file
-from qpcoop.log._spool import Spool
+from qpcoop.log.live._ring import Ring, shared_file
+from qpcoop.log.live._spool import Spool
 
 
 def test_a_backlog_beyond_the_memory_comes_back_from_the_disk_in_order(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from qpcoop.errors import FileError
-from qpcoop.recordings import Recording, read_waypoints
+from qpcoop.formats.recordings import Recording, read_waypoints
 
 SIX, SEVEN = [4, 5, 6, 0.7, 0.8, 0.9], [1, 2, 3, 0, 0, 0.6, 0.8]
 POSE = [[0.28, -0.96, 0, 1], [0.96, 0.28, 0, 2], [0, 0, 1, 3], [0, 0, 0, 1]]

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from qpcoop.errors import FileError
-from qpcoop.recordings import Recording, read_waypoints
+from qpcoop.formats.recordings import Recording, read_waypoints
 
 WRENCHES = "t,fx,fy,fz,tx,ty,tz\n0,1,1,1,1,1,1\n1,1,1,1,1,1,1\n"
 TWISTS = "t,vx,vy,vz,wx,wy,wz\n0,1,1,1,1,1,1\n1,1,1,1,1,1,1\n"

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from qpcoop.errors import FileError, InvalidInputError
-from qpcoop.recordings import Recording
+from qpcoop.formats.recordings import Recording
 
 
 def stamped(*stamps, heading="t"):

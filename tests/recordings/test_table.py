@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from qpcoop.errors import FileError
-from qpcoop.recordings import Recording
+from qpcoop.formats.recordings import Recording
 
 HEADER = "t,fx,fy,fz,tx,ty,tz"
 BODY = "0,1.5,-2,3,0.1,0.2,0.3\n0.5,1234.5,-2.25,4,0,0,-0.125\n"

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from qpcoop.errors import FileError
-from qpcoop.recordings import read_waypoints
+from qpcoop.formats.recordings import read_waypoints
 
 QUARTER_TURN = [[0, -1, 0, 1], [1, 0, 0, 2], [0, 0, 1, 3], [0, 0, 0, 1]]
 

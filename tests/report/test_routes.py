@@ -8,8 +8,8 @@ import pytest
 
 import qpcoop as qc
 from qpcoop.report import figures, render_report
-from qpcoop.report._viewer import Live, Replay, serve
-from qpcoop.sim._loop import simulate
+from qpcoop.running._loop import simulate
+from qpcoop.viewer import Live, Replay, serve
 
 FIRST = np.array([[0.0, 0.0, 0.3], [1.0, 1.0, 0.3], [2.0, 0.0, 0.3]])
 SECOND = np.array([[0.0, 0.0, 0.3], [1.0, -1.0, 0.5]])

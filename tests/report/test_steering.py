@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import qpcoop as qc
-from qpcoop._run import run_watched
-from qpcoop.report._viewer._steering import OBSTACLE_SPEED, Steering
+from qpcoop.running._run import run_watched
+from qpcoop.viewer._steering import OBSTACLE_SPEED, Steering
 
 
 def steer(scene, **settings):

@@ -12,7 +12,7 @@ from waiting import PATIENCE, wait_until
 
 import qpcoop as qc
 from qpcoop.report._triangles import triangles
-from qpcoop.report._viewer import Replay, serve
+from qpcoop.viewer import Replay, serve
 
 pytest.importorskip("viser")
 

@@ -6,7 +6,7 @@ import pinocchio as pin
 import pytest
 
 import qpcoop as qc
-from qpcoop.sim._inertia import payload_inertia
+from qpcoop.sim.physics._inertia import payload_inertia
 
 mujoco = pytest.importorskip("mujoco")
 

@@ -59,7 +59,9 @@ def build():
 
 def members():
     return [
-        child for child in psutil.Process().children() if "qpcoop.sim._member" in child.cmdline()
+        child
+        for child in psutil.Process().children()
+        if "qpcoop.sim.processes._member" in child.cmdline()
     ]
 
 
@@ -126,7 +128,7 @@ def test_a_member_that_hangs_is_given_up(monkeypatch):
             first, second = members()
             first.suspend()
             second.suspend()
-            monkeypatch.setattr("qpcoop.sim._processes._PATIENCE", 0.05)
+            monkeypatch.setattr("qpcoop.sim.processes._network._PATIENCE", 0.05)
 
     problem = qc.load_scene("youbot-obstacle", solver="daqp")
     problem.update = hang

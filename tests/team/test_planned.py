@@ -5,8 +5,8 @@ import pytest
 from teams import KEY
 
 import qpcoop as qc
-from qpcoop.report._viewer._steering import Steering
-from qpcoop.team._planned._formation import Formation
+from qpcoop.team.planned._formation import Formation
+from qpcoop.viewer._steering import Steering
 
 pytest.importorskip("ompl")
 

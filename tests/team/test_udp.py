@@ -8,7 +8,7 @@ from teams import KEY
 from waiting import wait_until
 
 import qpcoop as qc
-from qpcoop.team._wire import decode, encode
+from qpcoop.team.network._wire import decode, encode
 
 
 class Patient:

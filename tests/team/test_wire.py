@@ -10,8 +10,16 @@ from teams import KEY
 
 import qpcoop as qc
 from qpcoop.team._messages import Objection, Proposal
-from qpcoop.team._missions._stage import Report, Stage, View
-from qpcoop.team._wire import SIZES, Envelope, RejectedError, Statement, address_of, decode, encode
+from qpcoop.team.network._wire import (
+    SIZES,
+    Envelope,
+    RejectedError,
+    Statement,
+    address_of,
+    decode,
+    encode,
+)
+from qpcoop.team.network.missions._stage import Report, Stage, View
 
 ENVELOPE = Envelope(address_of("a"), address_of("b"), 7, 8, 9, 10, 0.5)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.errors import unknown_name
 
 PERIOD = 1e-3

@@ -6,8 +6,8 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, as_array
-from qpcoop._setting import fixed
+from qpcoop._support._arrays import Array, as_array
+from qpcoop._support._setting import fixed
 from qpcoop.control._policy import Reading
 from qpcoop.drivers._driver import Clock
 from qpcoop.drivers.franka._arms import PERIOD, arm_named

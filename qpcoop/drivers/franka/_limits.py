@@ -4,11 +4,11 @@ from typing import Unpack
 
 import numpy as np
 
-from qpcoop._arrays import Array, positive
+from qpcoop._support._arrays import Array, positive
 from qpcoop.drivers.franka._arms import arm_named
 from qpcoop.drivers.franka._layout import layout_of
 from qpcoop.errors import InvalidInputError
-from qpcoop.model._joints import Joints
+from qpcoop.mechanism._joints import Joints
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import State
 from qpcoop.tasks._acceleration_limit import AccelerationLimit

@@ -6,8 +6,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from qpcoop._arrays import Array
-from qpcoop._extras import require
+from qpcoop._support._arrays import Array
+from qpcoop._support._extras import require
 from qpcoop.drivers.franka._arms import PERIOD
 from qpcoop.drivers.franka._motion import Motion
 from qpcoop.errors import QpcoopError

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.drivers.franka._arms import PERIOD, Arm
 
 _ACCELERATION_SHARE, _JERK_SHARE = 0.97, 0.7

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.control._controller import Controller
 from qpcoop.errors import InvalidInputError
-from qpcoop.model._spatial import Pose, displacement
+from qpcoop.geometry._spatial import Pose, displacement
 from qpcoop.tasks._jog import JogTask
 from qpcoop.tasks._pose import AttitudeTask, PoseTask, PositionTask
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.drivers.ros._messages import joints_of
 from qpcoop.drivers.ros._track import Track, nearest_turn
 from qpcoop.errors import InvalidInputError, unknown_name

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.drivers.ros._messages import UnusableError, pose_of, twist_of
 from qpcoop.drivers.ros._track import Track, nearest_turn
+from qpcoop.geometry._spatial import Pose, pose
 from qpcoop.model._robot import Robot
-from qpcoop.model._spatial import Pose, pose
 
 _YAW = np.array([False, False, True])
 _UPRIGHT = np.cos(0.3)

@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
+from qpcoop.collision._own_points import without_robot
 from qpcoop.drivers.ros._messages import points_of
-from qpcoop.model._own_points import without_robot
-from qpcoop.model._shapes import PointCloud
-from qpcoop.model._spatial import Pose
+from qpcoop.geometry._shapes import PointCloud
+from qpcoop.geometry._spatial import Pose
 
 
 class Camera:

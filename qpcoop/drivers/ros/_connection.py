@@ -5,7 +5,7 @@ import importlib
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypeAlias
 
-from qpcoop._extras import require
+from qpcoop._support._extras import require
 from qpcoop.drivers.ros._clock import RosClock
 from qpcoop.drivers.ros._messages import time_fields
 from qpcoop.errors import InvalidInputError

@@ -8,9 +8,9 @@ from tempfile import TemporaryDirectory
 from qpcoop.drivers.ros._arm import checked_joints, driven_joints
 from qpcoop.drivers.ros._connection import Connection
 from qpcoop.errors import FileError, InvalidInputError
-from qpcoop.model._files._xacro import is_xacro
-from qpcoop.model._files._xml import read_xml
-from qpcoop.model._locking import with_locked
+from qpcoop.formats.robots._xacro import is_xacro
+from qpcoop.formats.robots._xml import read_xml
+from qpcoop.mechanism._locking import with_locked
 from qpcoop.model._robot import Robot
 
 

@@ -9,8 +9,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._arrays import Array, as_vector, non_negative, positive
-from qpcoop._setting import fixed
+from qpcoop._support._arrays import Array, as_vector, non_negative, positive
+from qpcoop._support._setting import fixed
+from qpcoop.collision._own_points import without_robot
 from qpcoop.control._policy import Reading
 from qpcoop.drivers._driver import Clock
 from qpcoop.drivers.ros._arm import Arm
@@ -20,10 +21,9 @@ from qpcoop.drivers.ros._connection import Connection, header
 from qpcoop.drivers.ros._inbox import Inbox
 from qpcoop.drivers.ros._messages import frame_pose, time_fields, wrench_of
 from qpcoop.errors import InvalidInputError, unknown_name
-from qpcoop.model._own_points import without_robot
+from qpcoop.geometry._shapes import PointCloud, Shape
+from qpcoop.geometry._spatial import Pose, as_placement
 from qpcoop.model._robot import Robot
-from qpcoop.model._shapes import PointCloud, Shape
-from qpcoop.model._spatial import Pose, as_placement
 
 _COMMANDS = ("velocity", "position")
 _REMEMBERED = 2000

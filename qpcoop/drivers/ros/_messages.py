@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
+from qpcoop.geometry._spatial import Pose
 from qpcoop.model._robot import Robot
-from qpcoop.model._spatial import Pose
 
 _LARGEST = 1e6
 _FLOATS = {7: "f4", 8: "f8"}

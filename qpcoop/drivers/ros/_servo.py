@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.control._controller import Controller
 from qpcoop.control._policy import Decision, Reading
 from qpcoop.drivers.ros._aim import Aim

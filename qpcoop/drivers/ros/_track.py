@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qpcoop._arrays import Array, Mask
+from qpcoop._support._arrays import Array, Mask
 from qpcoop.drivers.ros._messages import UnusableError
 
 _SLACK, _OVERSPEED, _SAME_TIME = 0.1, 1.5, 1e-5

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.report._charts import Chart, Curve, Panel, row_maximum
 from qpcoop.report._palette import nth_color
 from qpcoop.report._record import Record

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.report._charts import Curve, Panel, column_panels, readable_unit, row_maximum
 from qpcoop.report._palette import AXIS_COLORS, DISTINCT_COLORS, nth_color
 

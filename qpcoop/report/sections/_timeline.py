@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.report._charts import Chart, Curve, Panel
 from qpcoop.report._palette import nth_color
 from qpcoop.report._record import Record

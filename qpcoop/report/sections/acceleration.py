@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.report._charts import Chart, Curve, Panel, Section, readable_unit
 from qpcoop.report._palette import INK, nth_color
 from qpcoop.report._record import Record

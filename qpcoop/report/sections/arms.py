@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.report._charts import Chart, Curve, Panel, Section, column_panels
 from qpcoop.report._palette import AXIS_COLORS, INK, nth_color
 from qpcoop.report._record import Record

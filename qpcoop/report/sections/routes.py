@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
 from qpcoop.report._bodies import drawn_poses, drawn_shapes, has_frames
 from qpcoop.report._charts import Map, Section, Track
 from qpcoop.report._palette import INK, ROUTE

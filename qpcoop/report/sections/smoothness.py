@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from qpcoop._arrays import Array
+from qpcoop._support._arrays import Array
+from qpcoop.log._smoothness import TREMBLING_FLOOR, commanded, reversals
 from qpcoop.report._charts import Chart, Curve, Panel, Section, row_maximum
 from qpcoop.report._palette import INK
 from qpcoop.report._record import Record
-from qpcoop.sim._smoothness import TREMBLING_FLOOR, commanded, reversals
 
 _PER = {"acceleration": "s²", "jerk": "s³"}
 

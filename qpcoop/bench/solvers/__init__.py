@@ -1,0 +1,1 @@
+"""QP solvers compared on the cascades of real scenes."""

@@ -1,0 +1,1 @@
+"""Coordination at acceleration level, after Gracia et al."""

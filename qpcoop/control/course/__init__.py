@@ -1,0 +1,1 @@
+"""Where the commands so far are taking a robot that lags, and senses with noise."""

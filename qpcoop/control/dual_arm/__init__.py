@@ -1,0 +1,1 @@
+"""Two arms that hold one object, after Wang et al."""

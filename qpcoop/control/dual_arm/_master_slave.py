@@ -1,0 +1,78 @@
+"""The master-slave baseline of Wang et al., Table III."""
+
+from collections.abc import Iterable, Sequence
+
+from qpcoop._support._setting import fixed
+from qpcoop.cascade._choice import SolverChoice
+from qpcoop.control._resolver import Resolver
+from qpcoop.control._step import Step
+from qpcoop.control._task_lists import Levels, checked_levels
+from qpcoop.control.dual_arm._two_arms import TwoArmController
+from qpcoop.geometry._spatial import Pose
+from qpcoop.model._robot import Robot
+from qpcoop.model._state import State
+from qpcoop.tasks._joint_task import JointNames
+from qpcoop.tasks._joint_velocity import JointVelocityTask
+from qpcoop.tasks._task import Task
+
+
+@fixed("master_levels", "slave_levels")
+class MasterSlaveController(TwoArmController):
+    """The common part and the first arm form the master chain; the second arm closes the loop.
+
+    The master chain's motion is settled before the slave is asked for anything but the hard rows,
+    so the common part serves the master alone. This is a baseline for `VirtualChainController`.
+
+    Args:
+        robot, hands, hard, dt, solver, arms, grip, command, lag, exact: as for `VirtualChainController`.
+        master_levels: what the common part and the first arm do.
+        slave_levels: what the second arm does with its redundancy.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        hands: Sequence[str],
+        hard: Iterable[Task] = (),
+        master_levels: Levels = (),
+        slave_levels: Levels = (),
+        dt: float = 0.005,
+        solver: str = "osqp",
+        *,
+        arms: Sequence[JointNames] | None = None,
+        grip: Pose | None = None,
+        command: str = "velocity",
+        lag: float = 0.0,
+        exact: bool = True,
+    ) -> None:
+        super().__init__(robot, hands, hard, dt, arms, grip, command, lag)
+        names = [robot._joints.velocity_names[column] for column in (*self._common, *self._arms[0])]
+        settle = JointVelocityTask(0.0, joints=names, name="master_speed")
+        self._levels = (
+            *checked_levels(master_levels, robot),
+            (settle,),
+            *checked_levels(slave_levels, robot),
+        )
+        self._solver = SolverChoice(solver, exact)
+        self._forget()
+
+    @property
+    def levels(self) -> tuple[tuple[Task, ...], ...]:
+        """The master's levels, the one that settles its speed, and the slave's. They may be set."""
+        return self._levels
+
+    @levels.setter
+    def levels(self, levels: Levels) -> None:
+        self._levels = checked_levels(levels, self._robot)
+
+    def _forget(self) -> None:
+        super()._forget()
+        self._resolver = Resolver(self._solver)
+
+    def tasks_of(self, robot: str) -> Sequence[Task]:
+        return [*self.hard, *(task for level in self.levels for task in level)]
+
+    def _solve(self, state: State) -> Step:
+        self._start(state)
+        levels = [self._measure(level) for level in self._levels]
+        return self._resolver.solve(self._hard_rows(levels), levels)

@@ -1,0 +1,1 @@
+"""Controllers one after another."""

@@ -1,0 +1,118 @@
+"""Where obstacles are, and which of them are near."""
+
+import math
+
+import numpy as np
+import pinocchio as pin
+from scipy.spatial.distance import cdist
+
+from qpcoop._support._arrays import Array
+from qpcoop.errors import InvalidInputError
+from qpcoop.geometry._shapes import Shape
+from qpcoop.geometry._solids import Solid
+from qpcoop.geometry._spatial import Pose, as_pose, cross
+from qpcoop.geometry._watch import Watch
+
+
+class Surroundings:
+    """A list of obstacles that may change, with what the broad phase needs of them as arrays.
+
+    Attributes:
+        shapes, solids, names: as of the last `follow`. An obstacle with no name is numbered.
+        round: which shapes are spheres.
+        radii: of a ball about each shape's origin that holds it.
+    """
+
+    def __init__(self) -> None:
+        self._watch = Watch()
+        self._refresh([], [])
+
+    def __reduce__(self) -> tuple[type["Surroundings"], tuple[()]]:
+        """Copy as an empty one, which then watches the copies of the shapes."""
+        return Surroundings, ()
+
+    def follow(self, obstacles: list[Shape], files: int | None) -> None:
+        """Take up what has changed. See `Watch.solids`."""
+        solids = self._watch.solids(obstacles, files)
+        if solids is not self.solids:
+            self._refresh(obstacles, solids)
+
+    def _refresh(self, obstacles: list[Shape], solids: list[Solid]) -> None:
+        for obstacle in obstacles:
+            if obstacle.frame is not None:
+                raise InvalidInputError(
+                    f"The obstacle {obstacle.name!r} has a frame, so it moves with the robot. "
+                    "Pass it as carried= instead."
+                )
+        self.shapes, self.solids = list(obstacles), solids
+        self.names = [
+            f"{shape.kind} {index}" if shape.name == shape.kind else shape.name
+            for index, shape in enumerate(obstacles)
+        ]
+        self.round = [obstacle.kind == "sphere" for obstacle in obstacles]
+        # About each shape's origin, so that they hold it however it is turned.
+        self.radii = np.array([solid.radius + math.hypot(*solid.centre) for solid in solids])
+        # Views of the shapes' own memory: joining them is far quicker than asking each shape.
+        self._views = [view for obstacle in obstacles for view in obstacle._memory()]
+
+    def frames(self) -> Array:
+        """Return each obstacle's rotation by columns, position and twist, in a row of 18."""
+        return np.frombuffer(b"".join(self._views)).reshape(-1, 18)
+
+    def centres(self, lead: float = 0.0) -> Array:
+        """Return where the obstacles are, `lead` seconds from now."""
+        frames = self.frames()
+        centres: Array = frames[:, 9:12] + lead * frames[:, 12:15] if lead else frames[:, 9:12]
+        if not math.isfinite(np.vdot(centres, centres)):
+            lost = self.shapes[int(np.isfinite(centres).all(axis=1).argmin())]
+            raise InvalidInputError(
+                f"The position of the obstacle {lost.name!r} is NaN or infinite."
+            )
+        return centres
+
+    def check(self) -> None:
+        """Raise for a pose or a motion that was edited in place into nonsense."""
+        for index in np.flatnonzero(~np.isfinite(self.frames()).all(axis=1)).tolist():
+            name = self.shapes[index].name
+            raise InvalidInputError(
+                f"The pose or motion of the obstacle {name!r} is NaN or infinite."
+            )
+
+    def fastest(self) -> float:
+        """Return a bound on the speed of any obstacle's centre."""
+        return 3**0.5 * float(np.abs(self.frames()[:, 12:15]).max(initial=0.0))
+
+    def near(
+        self, points: Array, reach: Array | float, lead: float, flat: bool = False
+    ) -> tuple[list[int], list[int]]:
+        """Return the points and obstacles that may be within `reach`; seen from above if `flat`."""
+        axes, centres = 2 if flat else 3, self.centres(lead)
+        if len(points) == 1 and len(centres) < 3:
+            return [0] * len(centres), list(range(len(centres)))
+        squares = cdist(points[:, :axes], centres[:, :axes], "sqeuclidean")
+        point, obstacle = np.nonzero(squares < (np.reshape(reach, (-1, 1)) + self.radii) ** 2)
+        return point.tolist(), obstacle.tolist()
+
+    def pose(self, index: int, lead: float) -> Pose:
+        """Return an obstacle's pose, `lead` seconds from now."""
+        obstacle = self.shapes[index]
+        pose = obstacle.pose
+        if not self.round[index]:
+            # Nothing has checked a rotation that was edited in place.
+            pose = as_pose(pose, f"The pose of {obstacle.name!r}")
+        if not lead:
+            return pose
+        turn = pin.exp3(lead * obstacle.angular_velocity)
+        return pin.SE3(turn @ pose.rotation, pose.translation + lead * obstacle.velocity)
+
+
+def speed_along(obstacle: Shape, point: Array, direction: Array, lead: float) -> float:
+    """Return how fast an obstacle's material at a point moves in a direction."""
+    velocity = obstacle.velocity + lead * obstacle.acceleration if lead else obstacle.velocity
+    if np.count_nonzero(obstacle.angular_velocity):
+        centre = obstacle.position + lead * obstacle.velocity
+        velocity = velocity + cross(obstacle.angular_velocity, point - centre)
+    speed = float(velocity.dot(direction))
+    if not math.isfinite(speed):
+        raise InvalidInputError(f"The motion of the obstacle {obstacle.name!r} is NaN or infinite.")
+    return speed

@@ -1,0 +1,1 @@
+"""The log of a real-time loop, written by another process."""

@@ -1,0 +1,1 @@
+"""What a robot is made of: its joints, limits, base, groups and shapes."""

@@ -1,0 +1,59 @@
+"""What a model file says about a robot."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from qpcoop.geometry._shapes import Shape
+from qpcoop.geometry._spatial import Pose
+
+BY_POSITION = ("lowerPositionLimit", "upperPositionLimit")
+BY_VELOCITY = (
+    *("velocityLimit", "effortLimit", "lowerVelocityLimit", "lowerEffortLimit"),
+    *("armature", "damping", "rotorInertia", "rotorGearRatio"),
+)
+"""The vectors of a `pinocchio.Model` that must follow its joints into another."""
+
+
+class Mimic(NamedTuple):
+    """A joint whose position is `multiplier * leader + offset`."""
+
+    follower: str
+    leader: str
+    multiplier: float = 1.0
+    offset: float = 0.0
+
+
+class Loop(NamedTuple):
+    """Two links that are joined outside the tree: at a point or, if `rigid`, in pose."""
+
+    name: str
+    first: str
+    in_first: Pose
+    second: str
+    in_second: Pose
+    rigid: bool
+
+
+@dataclass
+class Description:
+    """A `pinocchio.Model`, with everything about the robot that it does not hold."""
+
+    model: Any
+    visuals: list[Shape] = field(default_factory=list)
+    collisions: list[Shape] = field(default_factory=list)
+    groups: dict[str, list[str]] = field(default_factory=dict)
+    postures: dict[str, dict[str, Any]] = field(default_factory=dict)
+    mimics: list[Mimic] = field(default_factory=list)
+    loops: list[Loop] = field(default_factory=list)
+    cones: dict[str, float] = field(default_factory=dict)
+    """By ball joint, the largest angle in rad by which it may turn from its zero."""
+    disabled_pairs: set[frozenset[str]] = field(default_factory=set)
+    """Links that are never checked against each other for collision."""
+    bases: dict[str, str] = field(default_factory=dict)
+    """The kind of each mobile base, by the prefix of its joints' names."""
+    parts: list[str] = field(default_factory=list)
+    """The robots that a composed one is made of."""
+    remarks: list[str] = field(default_factory=list)
+    """What is suspect in the robot's files, and what was made of it."""
+    cautions: list[str] = field(default_factory=list)
+    """Remarks that change how the robot moves, and so are part of its one warning."""

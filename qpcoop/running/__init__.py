@@ -1,0 +1,1 @@
+"""Running a controller with a log: `run` in simulation, `drive` on a robot."""

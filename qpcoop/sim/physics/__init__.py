@@ -1,0 +1,1 @@
+"""The plant with masses and forces, in MuJoCo."""

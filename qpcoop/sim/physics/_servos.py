@@ -1,0 +1,57 @@
+"""The joints' drives in a physics plant."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+
+from qpcoop._support._arrays import Array
+from qpcoop.model._state import State
+from qpcoop.sim.physics._mjcf import joint_axes
+
+_LEAST_ROTOR = 0.05
+_LEAST_SLIDING_MASS = 1.0
+
+
+def driven_inertia(state: State, loads: Iterable[tuple[str, Any]]) -> Array:
+    """Return the inertia that each joint moves, with a `pinocchio.Inertia` in some of the frames."""
+    robot = state.robot
+    slides, model = joint_axes(robot)[:, :3].any(axis=1), robot.model.copy()
+    for name, load in loads:
+        frame = model.frames[robot.frame_index(name)]
+        model.inertias[frame.parentJoint] += frame.placement.act(load)
+    inertia = np.atleast_2d(pin.crba(model, model.createData(), state.q)).diagonal()
+    least = np.where(slides, _LEAST_SLIDING_MASS, _LEAST_ROTOR)
+    return np.asarray(np.maximum(inertia, least))
+
+
+class Servos:
+    """One critically damped PI velocity loop for each joint, behind a smoothed set point.
+
+    The set point has the same lag at every joint, so that a hand keeps to its commanded direction
+    and hands that hold one object do not fight whenever they accelerate.
+
+    Attributes:
+        integral: the integrators' part of the effort, in N m or N.
+    """
+
+    def __init__(self, inertia: Array, bandwidth: float, lag: float) -> None:
+        self._proportional, self._integrating = 2 * bandwidth * inertia, bandwidth**2 * inertia
+        self._lag = lag
+        self._set_point: Array = np.zeros(len(inertia))
+        self.integral: Array = np.zeros(len(inertia))
+
+    def step(self, command: Array, velocity: Array, dt: float) -> tuple[Array, Array]:
+        """Return the acceleration to feed forward, and the effort of the feedback."""
+        error = self._set_point - velocity
+        change = (command - self._set_point) * closed_share(dt, self._lag)
+        self._set_point += change
+        self.integral += self._integrating * (error * dt)
+        return change / dt, self._proportional * error + self.integral
+
+
+def closed_share(dt: float, lag: float) -> float:
+    """Return the share of its error that a first-order lag closes in `dt`."""
+    return -math.expm1(-dt / lag) if lag else 1.0

@@ -1,0 +1,1 @@
+"""A simulated team's members as processes."""

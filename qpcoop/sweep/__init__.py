@@ -1,0 +1,1 @@
+"""Running a scene over seeds and grids of settings."""

@@ -1,5 +1,0 @@
-"""Planning the way of a team's object."""
-
-from qpcoop.team._planned._reference import PlannedReference
-
-__all__ = ["PlannedReference"]

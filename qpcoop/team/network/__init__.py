@@ -1,0 +1,1 @@
+"""A team whose members each run in a process of their own, and talk in datagrams."""

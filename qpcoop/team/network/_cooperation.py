@@ -1,0 +1,252 @@
+"""One member's share in a team's work, from the latest statements of its peers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qpcoop._support._arrays import Array
+from qpcoop.control._base import elapsed_between
+from qpcoop.control._policy import Decision, Reading, add_step
+from qpcoop.control._step import Step
+from qpcoop.errors import InvalidInputError
+from qpcoop.geometry._spatial import mean_pose
+from qpcoop.team._agent import NEARLY_STILL, Agent
+from qpcoop.team._agreement import Agreement, negotiate, shared_motion
+from qpcoop.team._messages import MOST_ROUNDS, Objection, Proposal
+from qpcoop.team._pace import Pace
+from qpcoop.team._reference import Reference
+from qpcoop.team._stuck import Progress, Stuck
+from qpcoop.team._team import COORDINATOR, Team
+from qpcoop.team.network._wire import SILENCE, Statement
+
+_RUN_UP, _SMOOTHING = 1.0, 0.04
+_HESITATION = 0.3
+"""In s, added to the time for a stop: objections arrive late, and each one moves the twist a little."""
+
+
+def _unfit(reference: Reference) -> str | None:
+    """Return why a reference cannot serve a team on a network, if it cannot."""
+    if not reference._needs_every_agent:
+        return None
+    return (
+        f"a {type(reference).__name__} needs the state of every robot, and plans for longer than "
+        "a tick may take. Plan in a simulated run, and follow its poses with Waypoints"
+    )
+
+
+def require_fit(team: Team) -> None:
+    """Raise for a team that cannot run on a network."""
+    if team.policy != "safe":
+        raise InvalidInputError("Only a Team with the safe policy runs in separate processes.")
+    if (refusal := _unfit(team.reference)) is not None:
+        raise InvalidInputError(f"This team cannot run in separate processes: {refusal}.")
+
+
+class Cooperation:
+    """Plays one agent of a team, or its coordinator.
+
+    Args:
+        team: the team.
+        name: the member.
+        origin: the time from which the reference counts; by default that of the first `act`.
+
+    Attributes:
+        controller: the agent's; None for a coordinator.
+        fault: why the team must stop, once it must.
+        halting: whether a fade has stopped the object, so that the joints now come to rest.
+    """
+
+    def __init__(self, team: Team, name: str, origin: float | None = None) -> None:
+        self._team, self._name, self._origin = team, name, origin
+        agent = self._agent = next((agent for agent in team.agents if agent.name == name), None)
+        self.controller = None if agent is None else agent._controller
+        if agent is not None:
+            # Where an earlier action last saw the robot is no place to brake from.
+            agent._grasp.smoothing, agent._believed = _SMOOTHING, None
+        self._host, self._progress, self._pace = team.agents[0].name, Progress(), Pace()
+        self._began: float | None = None
+        self._stuck: Stuck | None = None
+        self._stopping, self.halting = 0.0, False
+        self.fault: str | None = None
+
+    def prepare(self) -> None:
+        """Take up what has been changed since the last tick."""
+        self._team._harmonise()
+        self.fault = self.fault or _unfit(self._team.reference)
+
+    def silence(self) -> Statement:
+        """Return the statement of a member that takes no part."""
+        return SILENCE
+
+    def act(
+        self,
+        time: float,
+        reading: Reading | None,
+        heard: dict[str, Statement],
+        decision: Decision,
+        fade: float = 1.0,
+    ) -> Statement:
+        """Add a command for the share `fade` of the agreed twist, once every peer has proposed."""
+        decision.events[self._name] = "cooperating"
+        if self._agent is None or reading is None:
+            return self._coordinate(heard, decision)
+        return self._carry(self._agent, time, reading, heard, decision, fade)
+
+    def wait(self, time: float, reading: Reading, decision: Decision) -> None:
+        """Add the command of an agent that rests until its peers are ready."""
+        agent = self._agent
+        assert agent is not None
+        agent._observe(time, reading, 0.0)
+        add_step(decision, self._name, self._stand(agent))
+
+    def rest(
+        self, time: float, reading: Reading | None, decision: Decision, fault: str | None
+    ) -> None:
+        """Add a command that brakes with the team, or stays at rest."""
+        agent, twist = self._agent, self._pace.twist
+        if agent is None:
+            return
+        if twist.any():
+            period = elapsed_between(agent._controller._last_time, time) or agent.dt
+            twist = self._pace.brake(self._stopping, period)
+        if fault is None:
+            agent._believed = None
+        step = agent._brake(time, twist, reading and Reading(reading.q))
+        agent._enter_stop(decision, step, fault)
+
+    def _stand(self, agent: Agent) -> Step:
+        """Return the command toward rest, whose status tells of hard rows that rest does not keep."""
+        step = agent._halt()
+        step._flag(agent._hard.violated(True, [step.velocity], None))
+        return step
+
+    def _carry(
+        self,
+        agent: Agent,
+        time: float,
+        reading: Reading,
+        heard: dict[str, Statement],
+        decision: Decision,
+        fade: float,
+    ) -> Statement:
+        self._began = time if self._began is None else self._began
+        self._origin = time if self._origin is None else self._origin
+        self._stopping = max(agent._stopping, *(s.stopping for s in heard.values()))
+        pose, source = (
+            agent._observe(time, reading, self._stopping + _HESITATION * bool(self._stopping)),
+            heard.get(self._host) or heard.get(COORDINATOR),
+        )
+        if self._name == self._host or source is None:
+            # The others join a moment apart, and a start at full speed would leave one behind.
+            run_up = min(1.0, ((time - self._began) / _RUN_UP) ** 2)
+            reference = run_up * self._team.reference._asked(
+                time - self._origin, pose, self._stopping
+            )
+        else:
+            reference = source.reference
+        proposal = agent._propose(reference)
+        if not all(statement.share for statement in heard.values()):
+            return Statement(proposal, reference, np.zeros(6), 1.0, ())
+        # The coordinator's proposal already stands for everyone's.
+        proposals = [proposal] * (not self._team.coordinator) + [s.proposal for s in heard.values()]
+        agreement = Agreement(proposals, self._team._cascades[self._name])
+        twist, share, objections = self._negotiate(agent, agreement, heard)
+        twist = fade * self._team.reference._limited(
+            twist * min(share, *(s.share for s in heard.values()), 1.0)
+        )
+        ability, late = agent._ability(twist), list[Objection]()
+
+        def review(twist: Array) -> list[Objection]:
+            fresh = list(filter(None, [agent._review_reach(twist)]))
+            late.extend(fresh)
+            return fresh
+
+        slowest = min(ability, *(statement.ability for statement in heard.values()))
+        cuts = [cut for statement in heard.values() for cut in statement.objections]
+        twist = self._pace.toward(
+            twist, slowest, agent._controller._elapsed, agreement, review, cuts
+        )
+        objections = (*objections[: MOST_ROUNDS - len(late)], *late)
+        self.fault = self.fault or agent._torn(proposals, self._team.max_gap)
+        self.halting = self.halting or (not fade and bool(np.abs(twist).max() < NEARLY_STILL))
+        if self.halting:
+            twist = self._pace.twist = np.zeros(6)
+        step = self._stand(agent) if self.halting else agent._execute(twist, proposals)
+        agent._enter(decision, step, agreement.weights[0])
+        moving = agent._moving()
+        if self._team.coordinator:
+            del decision.record[f"{self._name}/weight"]
+        if self._name == self._host:
+            decision.record |= {"team/reference": reference, "team/twist": twist}
+        self._watch(agent, self._progress.stuck_since(time, reference, twist), heard, decision)
+        return Statement(
+            proposal, reference, moving, share, objections, False, ability, agent._stopping
+        )
+
+    def _negotiate(
+        self, agent: Agent, agreement: Agreement, heard: dict[str, Statement]
+    ) -> tuple[Array, float, tuple[Objection, ...]]:
+        """Hold this agent's rounds alone, against its peers' latest objections.
+
+        Its first objection answers the mean itself. If it answered the mean as the peers have cut
+        it, two agents with like objections would each rely on the other's, and drop both.
+        """
+        own = list(filter(None, [agent._review(agreement.twist)]))
+        agreement.heed(own + [cut for statement in heard.values() for cut in statement.objections])
+
+        def heed(objections: Sequence[Objection]) -> Array:
+            own.extend(objections)
+            agreement.heed(objections)
+            return agreement.twist
+
+        def review(twist: Array) -> list[Objection]:
+            return list(filter(None, [agent._review(twist)]))
+
+        twist, share = negotiate(agreement.twist, review, heed, MOST_ROUNDS - len(own))
+        return twist, share, tuple(own)
+
+    def _coordinate(self, heard: dict[str, Statement], decision: Decision) -> Statement:
+        """Return one statement that stands for the whole team."""
+        statements = list(heard.values())
+        proposals = [statement.proposal for statement in statements]
+        agreement, basis = (
+            Agreement(proposals, self._team._cascades[self._name]),
+            shared_motion(proposals),
+        )
+        pose = mean_pose([proposal.pose for proposal in proposals])
+        wrench = np.mean([proposal.wrench_error for proposal in proposals], axis=0)
+        wrench *= all(proposal.wrench_error.any() for proposal in proposals)
+        merged = Proposal(agreement.twist, 0.0, basis @ basis.T, pose, wrench)
+        objections = [cut for statement in statements for cut in statement.objections]
+        agreement.heed(objections)
+        objections.sort(key=lambda cut: cut.offset - cut.normal @ agreement.twist)
+        decision.record |= {
+            f"{name}/weight": w for name, w in zip(heard, agreement.weights, strict=True)
+        }
+        moving = np.mean([statement.moving for statement in statements], axis=0)
+        share = min(statement.share for statement in statements)
+        return Statement(
+            merged,
+            heard[self._host].reference,
+            moving,
+            share,
+            tuple(objections[:MOST_ROUNDS]),
+            ability=min(statement.ability for statement in statements),
+            stopping=max(statement.stopping for statement in statements),
+        )
+
+    def _watch(
+        self, agent: Agent, since: float | None, heard: dict[str, Statement], decision: Decision
+    ) -> None:
+        if since is None:
+            self._team.stuck = self._stuck = None
+            return
+        if self._stuck is None:
+            causes: dict[str, tuple[str, ...]] = {
+                n: () for n, s in heard.items() if s.objections or s.proposal.difficulty > 1e-3
+            }
+            if (rows := agent._hindrances()) is not None:
+                causes[self._name] = rows
+            self._stuck = Stuck(since, causes)
+        self._team.stuck = self._stuck
+        decision.events[self._name] = str(self._stuck)
