@@ -7,7 +7,7 @@ enum { MEASURED, FRAME, POSTURE, RANGES, PAIRS };
 #define PART(index) item(arena, block, index)
 #define MOVING(index) item(arena, item(arena, tick->moving, (int)read_number(arena, PART(5))), index)
 
-static void note(Arena *arena, Sheet *sheet, const double *values, int count) {
+void note(Arena *arena, Sheet *sheet, const double *values, int count) {
     if (!sheet) return;
     if (sheet->count + count > sheet->capacity)
         sheet->at = memcpy(NEW(arena, double, sheet->capacity = 2 * (sheet->count + count)), sheet->at, sizeof(double) * sheet->count);

@@ -1,6 +1,7 @@
 """Attributes that check what they are given, or refuse it."""
 
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any, Generic, TypeVar
 
 from qpcoop.errors import InvalidInputError
@@ -29,6 +30,11 @@ class Setting(Generic[T]):
             store = setattr if isinstance(holder, type) else object.__setattr__
             known = self._by_kind[kind] = f"The {self._name} of {kind.__name__}", store
         known[1](holder, self._slot, self._convert(value, known[0]))
+
+
+def quick_reader(*paths: str) -> Callable[[object], Any]:
+    """Return an `attrgetter` for paths that start at a `Setting`, which makes no call into Python."""
+    return attrgetter(*(f"_{path}" for path in paths))
 
 
 def fixed(*names: str) -> Callable[[type[T]], type[T]]:

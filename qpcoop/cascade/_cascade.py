@@ -12,7 +12,7 @@ from qpcoop.cascade._backends import WarmSolver
 from qpcoop.cascade._choice import SolverChoice
 from qpcoop.cascade._descent import Descent, Speeds
 from qpcoop.cascade._inexact import INEXACT_TOLERANCE, InexactDescent
-from qpcoop.cascade._rows import Region, Rows, stack
+from qpcoop.cascade._rows import CurvedRows, Region, stack
 from qpcoop.cascade._solution import Solution, Status
 
 HARD_TOLERANCE = 1e-7
@@ -22,7 +22,7 @@ NativeAnswer: TypeAlias = tuple[Array, int | None, bool, bool, int]
 """The command, the level that failed, whether a hard row is missed, whether a value is outside, and
 the first strained level or -1."""
 
-Tap: TypeAlias = Callable[[Sequence[Rows], Rows, tuple[Array, Array]], None]
+Tap: TypeAlias = Callable[[Sequence[CurvedRows], CurvedRows, tuple[Array, Array]], None]
 _TAPS: list[Tap] = []
 
 
@@ -53,8 +53,8 @@ class Cascade:
 
     def solve(
         self,
-        levels: Sequence[Rows],
-        hard: Rows,
+        levels: Sequence[CurvedRows],
+        hard: CurvedRows,
         bounds: tuple[Array, Array],
         damping: Sequence[float],
     ) -> Solution:
@@ -74,7 +74,9 @@ class Cascade:
             x, slacks, Status.RECOVERING if violated else status, violated, failed_level
         )
 
-    def optimum(self, levels: list[Rows], hard: list[Rows], bounds: tuple[Array, Array]) -> Array:
+    def optimum(
+        self, levels: list[CurvedRows], hard: list[CurvedRows], bounds: tuple[Array, Array]
+    ) -> Array:
         """Return the optimum alone, undamped, of a cascade that only serves another."""
         answer = self.solve_natively(levels, hard, bounds, None)
         if answer is None:
@@ -85,7 +87,11 @@ class Cascade:
         return answer[0]
 
     def solve_plainly(
-        self, levels: Sequence[Rows], hard: Region, speeds: Speeds | None, damping: Sequence[float]
+        self,
+        levels: Sequence[CurvedRows],
+        hard: Region,
+        speeds: Speeds | None,
+        damping: Sequence[float],
     ) -> NativeAnswer:
         """Return what the kernel would, but for taking every value to be outside."""
         for tap in _TAPS:
@@ -98,7 +104,11 @@ class Cascade:
         return self._descend(levels, hard, speeds, damping)
 
     def _descend(
-        self, levels: Sequence[Rows], hard: Region, speeds: Speeds | None, damping: Sequence[float]
+        self,
+        levels: Sequence[CurvedRows],
+        hard: Region,
+        speeds: Speeds | None,
+        damping: Sequence[float],
     ) -> NativeAnswer:
         size = len(hard.lower)
         self._remember(len(levels), size)
@@ -116,15 +126,15 @@ class Cascade:
 
     def solve_natively(
         self,
-        levels: Sequence[Rows],
-        hard: Sequence[Rows],
+        levels: Sequence[CurvedRows],
+        hard: Sequence[CurvedRows],
         bounds: tuple[Array, Array],
         damping: Sequence[float] | None,
     ) -> NativeAnswer | None:
         """Return the kernel's answer, or None if it is not to be used or the rows are not sound."""
         if (context := self.context(len(levels), len(bounds[0]))) is None:
             return None
-        parts = ([rows._parts() for rows in blocks] for blocks in (levels, hard))
+        parts = ([rows.parts() for rows in blocks] for blocks in (levels, hard))
         answer: NativeAnswer | None = _kernel.native.solve(*parts, *bounds, damping, context)
         return answer
 

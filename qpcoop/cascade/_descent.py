@@ -19,7 +19,7 @@ from qpcoop.cascade._backends import (
 from qpcoop.cascade._freedom import Freedom, one_sided
 from qpcoop.cascade._level import Answer, Level
 from qpcoop.cascade._linalg import row_norms, support
-from qpcoop.cascade._rows import Region, Rows
+from qpcoop.cascade._rows import CurvedRows, Region, Rows
 from qpcoop.cascade._slowing import affordable_share, slowed
 
 _NEGLIGIBLE = 1e-10
@@ -60,7 +60,7 @@ class Descent:
         self,
         solver: WarmSolver,
         inherited: Array,
-        levels: Sequence[Rows],
+        levels: Sequence[CurvedRows],
         hard: Region,
         speeds: Speeds,
         damping: Sequence[float],
@@ -88,11 +88,11 @@ class Descent:
             low = np.concatenate((region.lower, np.minimum(hard.lower, at_rest) / lengths))
             high = np.concatenate((region.upper, np.maximum(hard.upper, at_rest) / lengths))
         fixed = np.concatenate((stuck, (low == high)[len(rest) :]))
-        curvature = np.concatenate((np.zeros(len(rest)), hard._curvature / lengths))
+        curvature = np.concatenate((np.zeros(len(rest)), hard.curvature / lengths))
         freedom.hold(unit[fixed], support(unit[fixed]) * curvature[fixed, None])
         loose = (low < high) & ~fixed
         freedom.confine(unit[loose], low[loose], high[loose], curvature[loose])
-        limits = speeds.rows._take(row_norms(speeds.rows.matrix) > 0)
+        limits = speeds.rows.take(row_norms(speeds.rows.matrix) > 0)
         lengths = row_norms(limits.matrix)
         freedom.speeds = one_sided(
             np.concatenate((identity[~stuck], limits.matrix / lengths[:, None])),
@@ -102,7 +102,7 @@ class Descent:
         unmet = (at_rest < hard.lower) | (at_rest > hard.upper)
         if not (unmet.any() and freedom.dimension):
             return False
-        rows = hard._take(unmet)
+        rows = hard.take(unmet)
         rows.weight[rows.weight == 0] = 1.0
         freedom.heed_speeds(True)
         damped = self._recover(Level(rows, freedom))
@@ -127,12 +127,12 @@ class Descent:
         return damped is not None
 
     def _descend(
-        self, levels: Sequence[Rows], damping: Sequence[float], unmet_above: bool
+        self, levels: Sequence[CurvedRows], damping: Sequence[float], unmet_above: bool
     ) -> int | None:
         """Solve the levels in order, and return the index of the one that fails, if any."""
         freedom, remembered, narrowed = self._freedom, self._inherited.copy(), False
         self._inherited[:] = 0.0
-        for index, rows in enumerate([*levels, _least_norm(len(freedom.x))]):
+        for index, rows in enumerate([*levels, least_norm_rows(len(freedom.x))]):
             if not freedom.dimension:
                 if unmet_above:
                     stopping = _damping.STOPPING * rows.weight.max(initial=0.0) ** 2
@@ -228,7 +228,7 @@ class Descent:
         freedom = self._freedom
         nearest = freedom.x - freedom.basis @ (freedom.x @ freedom.basis)
         if not freedom.admits(nearest):
-            level = Level(_least_norm(len(nearest)), freedom)
+            level = Level(least_norm_rows(len(nearest)), freedom)
             if (answer := level.solve(self._solver, index, None, nearest)) is None:
                 return False
             nearest = answer.x
@@ -236,11 +236,11 @@ class Descent:
         return True
 
 
-def _is_unmet(rows: Rows, x: Array) -> bool:
+def _is_unmet(rows: CurvedRows, x: Array) -> bool:
     """Return whether curved rows have slack, as they do at a singularity."""
-    return bool(rows._curvature @ np.abs(rows.slack(x)) > _NEGLIGIBLE)
+    return bool(rows.curvature @ np.abs(rows.slack(x)) > _NEGLIGIBLE)
 
 
 @cache
-def _least_norm(size: int) -> Rows:
-    return Rows(np.eye(size), 0.0, 0.0)
+def least_norm_rows(size: int) -> CurvedRows:
+    return CurvedRows.flat(Rows(np.eye(size), 0.0, 0.0))

@@ -7,11 +7,11 @@ import numpy as np
 from qpcoop._support._arrays import Array
 from qpcoop.cascade import _damping
 from qpcoop.cascade._backends import RECOVERY_SLOT, WarmSolver, solve_as_it_comes
-from qpcoop.cascade._descent import Descent, Speeds, _least_norm
+from qpcoop.cascade._descent import Descent, Speeds, least_norm_rows
 from qpcoop.cascade._freedom import one_sided
 from qpcoop.cascade._level import Answer, Level
 from qpcoop.cascade._qp import QP
-from qpcoop.cascade._rows import Region, Rows, stack
+from qpcoop.cascade._rows import CurvedRows, Region, stack
 
 INEXACT_TOLERANCE = 1e-6
 """By how much an answer may cross a hard row, in the row's own unit, or a unit row of its QP."""
@@ -33,7 +33,7 @@ class InexactDescent(Descent):
         self,
         solver: WarmSolver,
         inherited: Array,
-        levels: Sequence[Rows],
+        levels: Sequence[CurvedRows],
         hard: Region,
         speeds: Speeds,
         damping: Sequence[float],
@@ -89,13 +89,13 @@ class InexactDescent(Descent):
         self, level: Level, slot: int, damping: Array, earlier: Answer | None = None
     ) -> tuple[Answer | None, Array]:
         used = damping if _matters(damping.max(), level) else None
-        answer = earlier if earlier is not None and used is None else self._ask(level._qp(used))
+        answer = earlier if earlier is not None and used is None else self._ask(level.qp(used))
         return answer, level.unconstrained(used)
 
     def _recover(self, level: Level) -> bool:
         if not len(level.weight):
             return False
-        answer = self._ask(level._qp(None))
+        answer = self._ask(level.qp(None))
         if answer is None:
             self._stranded = True
             return False
@@ -112,7 +112,7 @@ class InexactDescent(Descent):
         return damped
 
     def _descend(
-        self, levels: Sequence[Rows], damping: Sequence[float], unmet_above: bool
+        self, levels: Sequence[CurvedRows], damping: Sequence[float], unmet_above: bool
     ) -> int | None:
         # No level's answer is safe without the recovery, and a second solver would hide the failure.
         return 0 if self._stranded else super()._descend(levels, damping, unmet_above)
@@ -128,7 +128,7 @@ class InexactDescent(Descent):
 
     def _shorten(self, index: int) -> bool:
         freedom = self._freedom
-        answer = self._ask(Level(_least_norm(len(freedom.x)), freedom)._qp(None))
+        answer = self._ask(Level(least_norm_rows(len(freedom.x)), freedom).qp(None))
         if answer is not None:
             freedom.x = answer.x
         return answer is not None

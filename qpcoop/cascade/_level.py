@@ -10,7 +10,7 @@ from qpcoop.cascade._backends import WarmSolver
 from qpcoop.cascade._freedom import Freedom, one_sided
 from qpcoop.cascade._linalg import least_squares, rank_of, row_norms, support, svd
 from qpcoop.cascade._qp import QP, finish
-from qpcoop.cascade._rows import Rows
+from qpcoop.cascade._rows import CurvedRows
 
 _EMPTY = 1e-13
 """A row shorter than this constrains nothing."""
@@ -40,10 +40,10 @@ class Level:
         projected: the equalities in the freedom's basis.
     """
 
-    def __init__(self, rows: Rows, freedom: Freedom) -> None:
+    def __init__(self, rows: CurvedRows, freedom: Freedom) -> None:
         self.freedom = freedom
         matrix, lower, upper = rows.matrix, rows.lower, rows.upper
-        lengths, weight, curvature = row_norms(matrix), rows.weight, rows._curvature
+        lengths, weight, curvature = row_norms(matrix), rows.weight, rows.curvature
         useful = (lengths > _EMPTY) & (weight > 0)
         if not useful.all():
             matrix, lower, upper = matrix[useful], lower[useful], upper[useful]
@@ -108,7 +108,7 @@ class Level:
             self.all_equal or not self.slack(unconstrained)[~self.equal].any()
         ):
             return Answer(unconstrained)
-        qp = self._qp(damping)
+        qp = self.qp(damping)
         optimum = (None if guess is None else finish(qp, guess)) or solver.solve(slot, qp)
         if optimum is None:
             return None
@@ -147,7 +147,7 @@ class Level:
         cost = np.concatenate((cost, root[:, None] * self.freedom.basis))
         return cost, np.concatenate((target, -root * self.freedom.x))
 
-    def _qp(self, damping: Array | None) -> QP:
+    def qp(self, damping: Array | None) -> QP:
         """Return the slack-augmented QP in `(z, slack)`. An equality's slack is substituted out."""
         freedom = self.freedom
         cost, target = self._cost(damping)

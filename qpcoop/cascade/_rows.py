@@ -17,7 +17,7 @@ class Rows:
     `sum((weight * slack)**2)`. Bounds and weights are one number for all rows or one for each.
     """
 
-    __slots__ = ("_curvature", "lower", "matrix", "upper", "weight")
+    __slots__ = ("lower", "matrix", "upper", "weight")
 
     def __init__(
         self,
@@ -37,26 +37,6 @@ class Rows:
         self.upper: Array = per_row(upper, count, "The upper bound")
         self.weight: Array = as_weights(1.0 if weight is None else weight, count)
         require_ordered(self.lower, self.upper)
-        # Per row, what a motion of unit speed adds to the row's rate at second order in one tick.
-        self._curvature: Array = np.zeros(count)
-
-    @classmethod
-    def _trusted(
-        cls, matrix: Array, lower: Array, upper: Array, weight: Array, curvature: Array
-    ) -> Self:
-        """Build rows from arrays that are known to be valid, without a copy."""
-        rows = cls.__new__(cls)
-        rows.matrix, rows.lower, rows.upper = matrix, lower, upper
-        rows.weight, rows._curvature = weight, curvature
-        return rows
-
-    def _parts(self) -> tuple[Array, Array, Array, Array, Array]:
-        """Return the arrays, as `_trusted` and the kernel take them."""
-        return self.matrix, self.lower, self.upper, self.weight, self._curvature
-
-    def _take(self, chosen: Mask) -> Self:
-        """Return some of the rows."""
-        return self._trusted(*(part[chosen] for part in self._parts()))
 
     def __len__(self) -> int:
         return len(self.matrix)
@@ -69,10 +49,39 @@ class Rows:
         return excess(self.matrix @ x, self.lower, self.upper)
 
 
+class CurvedRows(Rows):
+    """Rows as the cascade takes them. The arrays are known to be valid, and are not copied.
+
+    Attributes:
+        curvature: per row, what a motion of unit speed adds to its rate at second order in one tick.
+    """
+
+    __slots__ = ("curvature",)
+
+    def __init__(
+        self, matrix: Array, lower: Array, upper: Array, weight: Array, curvature: Array
+    ) -> None:
+        self.matrix, self.lower, self.upper = matrix, lower, upper
+        self.weight, self.curvature = weight, curvature
+
+    @classmethod
+    def flat(cls, rows: Rows) -> Self:
+        """Return a user's rows, which have no curvature."""
+        return cls(rows.matrix, rows.lower, rows.upper, rows.weight, np.zeros(len(rows)))
+
+    def parts(self) -> tuple[Array, Array, Array, Array, Array]:
+        """Return the arrays, as the constructor and the kernel take them."""
+        return self.matrix, self.lower, self.upper, self.weight, self.curvature
+
+    def take(self, chosen: Mask) -> Self:
+        """Return some of the rows."""
+        return type(self)(*(part[chosen] for part in self.parts()))
+
+
 class Region(NamedTuple):
     """Rows, and bounds on the variables."""
 
-    rows: Rows
+    rows: CurvedRows
     lower: Array
     upper: Array
 
@@ -96,17 +105,17 @@ def require_ordered(lower: Array, upper: Array) -> None:
         )
 
 
-def stack(blocks: Sequence[Rows], size: int) -> Rows:
+def stack(blocks: Sequence[CurvedRows], size: int) -> CurvedRows:
     """Return the blocks' rows as one, on `size` variables."""
     if len(blocks) == 1:
         return blocks[0]
     if not blocks:
         nothing = np.empty(0)
-        return Rows._trusted(np.empty((0, size)), nothing, nothing, nothing, nothing)
-    return Rows._trusted(
+        return CurvedRows(np.empty((0, size)), nothing, nothing, nothing, nothing)
+    return CurvedRows(
         np.concatenate([block.matrix for block in blocks]),
         np.concatenate([block.lower for block in blocks]),
         np.concatenate([block.upper for block in blocks]),
         np.concatenate([block.weight for block in blocks]),
-        np.concatenate([block._curvature for block in blocks]),
+        np.concatenate([block.curvature for block in blocks]),
     )

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from qpcoop._support._arrays import non_negative, per_row
 from qpcoop.cascade._cascade import Cascade
-from qpcoop.cascade._rows import Rows, require_ordered, stack
+from qpcoop.cascade._rows import CurvedRows, Rows, require_ordered, stack
 from qpcoop.cascade._solution import Solution
 from qpcoop.errors import InvalidInputError
 
@@ -47,7 +47,9 @@ def solve_cascade(
     named = {f"Level {index}": _blocks(level) for index, level in enumerate(levels)}
     named["The hard rows"] = _blocks(() if hard is None else hard)
     size = _common_size(named)
-    *stacked, hard_rows = (stack([b for b in blocks if len(b)], size) for blocks in named.values())
+    *stacked, hard_rows = (
+        stack([CurvedRows.flat(b) for b in blocks if len(b)], size) for blocks in named.values()
+    )
     lower, upper = (per_row(bound, size, "A bound on x") for bound in bounds)
     require_ordered(lower, upper)
     factors = checked_damping(damping, len(stacked))

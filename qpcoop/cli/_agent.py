@@ -20,6 +20,7 @@ from qpcoop.running._drive import drive
 from qpcoop.sim._plant import SimulatedDriver
 from qpcoop.sim._problem import Problem
 from qpcoop.sim._scenes import call_from_file, load_scene
+from qpcoop.team._agent import carrier_of
 from qpcoop.team._team import Team
 from qpcoop.team.network._node import Node, peers_of
 from qpcoop.team.network._transport import UdpTransport
@@ -125,7 +126,7 @@ def _over_ros(
     agent = next(agent for agent in team.agents if agent.name == name)
     return RosDriver(
         agent.robot,
-        agent._controller.command,
+        carrier_of(agent).engine.command,
         joints=words(joints),
         odom_origin=[number(word, "--odom-origin") for word in words(origin) or ["0"] * 3],
         wrenches=None if agent.squeeze is None else {str(hand_of(agent.grasp)): "wrench"},

@@ -16,6 +16,7 @@ from qpcoop.cli._common import by_key
 from qpcoop.errors import InvalidInputError, ModelWarning
 from qpcoop.mechanism._suspects import suspects
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import description_of, joints_of
 
 _FRAME_KINDS = {pin.BODY: "links", pin.JOINT: "joints", pin.FIXED_JOINT: "fixed joints"}
 _JOINT_KINDS = {"FreeFlyer": "free", "Spherical": "ball", "Planar": "planar"}
@@ -73,7 +74,7 @@ def _plain(line: str) -> str:
 
 
 def _report(robot: Robot) -> Iterator[str]:
-    description = robot._description
+    description = description_of(robot)
     mass = sum(inertia.mass for inertia in robot.model.inertias)
     yield f"{robot.name}: {robot.nv} DOF, {robot.base} base, {mass:.4g} kg"
     yield (
@@ -110,8 +111,8 @@ def _report(robot: Robot) -> Iterator[str]:
 
 
 def _joint_rows(robot: Robot) -> Iterator[Sequence[str]]:
-    model, joints, home = robot.model, robot._joints, robot.positions(robot.home)
-    cones = robot._description.cones
+    model, joints, home = robot.model, joints_of(robot), robot.positions(robot.home)
+    cones = description_of(robot).cones
     yield "name", "type", "lower", "upper", "speed", "home"
     for index in range(1, model.njoints):
         joint, name = model.joints[index], model.names[index]

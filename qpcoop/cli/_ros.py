@@ -13,7 +13,7 @@ from qpcoop.cli._ros_arguments import Joints, number, ros_arguments, words
 from qpcoop.control._controller import Controller
 from qpcoop.drivers.ros._connection import Connection
 from qpcoop.drivers.ros._description import commanded_part, published_urdf
-from qpcoop.drivers.ros._driver import RosDriver
+from qpcoop.drivers.ros._driver import RosDriver, wiring_of
 from qpcoop.drivers.ros._servo import Servo
 from qpcoop.errors import FileError, InvalidInputError
 from qpcoop.model._robot import Robot
@@ -92,7 +92,7 @@ def run_servo(
             robot, command, joints=words(joints), timeout=timeout, _connection=connection
         )
         servo = Servo(own, frame, driver)
-        order = ", ".join(driver._arm.names)
+        order = ", ".join(wiring_of(driver).joints)
         console.print(
             f"Ready to send {command} commands at {rate:g} Hz to: {order}", soft_wrap=True
         )

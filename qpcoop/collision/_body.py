@@ -13,7 +13,7 @@ from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._shapes import Shape, refuse_cloud
 from qpcoop.geometry._solids import Solid
 from qpcoop.geometry._spatial import Pose, as_pose
-from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import RobotModel, joints_of
 from qpcoop.model._state import State
 
 _NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
@@ -39,7 +39,7 @@ class Body:
         moved_by: per part, 1 for each entry of the velocity that moves it.
     """
 
-    def __init__(self, robot: Robot, shapes: Sequence[Shape], solids: list[Solid]) -> None:
+    def __init__(self, robot: RobotModel, shapes: Sequence[Shape], solids: list[Solid]) -> None:
         self.robot, self.solids, self.parts = robot, solids, []
         # Views of the poses' own memory, which also show an edit in place.
         self._poses = [
@@ -61,7 +61,9 @@ class Body:
         supports = np.eye(model.njoints)
         for joint in range(1, model.njoints):
             supports[joint] += supports[model.parents[joint]]
-        self.moved_by: Array = supports[[part.joint for part in self.parts]][:, robot._joints.owner]
+        self.moved_by: Array = supports[[part.joint for part in self.parts]][
+            :, joints_of(robot).owner
+        ]
         self.radii = np.array([solid.radius for solid in solids])
         self.names = _numbered([shape.name for shape in shapes])
         self.joints = sorted({part.joint for part in self.parts})

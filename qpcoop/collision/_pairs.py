@@ -14,10 +14,11 @@ from qpcoop.collision._body import Body, separation_rows
 from qpcoop.collision._touches import TRAIL, Limits, hull_of, touches
 from qpcoop.geometry._gauge import Gap, Gauge, Memory, contact_name
 from qpcoop.geometry._proximity import Surroundings, speed_along
-from qpcoop.geometry._shapes import PointCloud
+from qpcoop.geometry._shapes import PointCloud, scan_cell
 from qpcoop.geometry._solids import POINT, Solid, edges_of
 from qpcoop.geometry._spatial import Pose
 from qpcoop.model._state import State
+from qpcoop.model._working_state import kinematics_of, lead_of, stopping_of
 
 _MOST_KEPT = 5
 _MOST_ROWS = 32
@@ -54,21 +55,21 @@ class Pairs:
     """
 
     def __init__(self, body: Body, world: Surroundings, pairs: NDArray[np.intp]) -> None:
-        self.body, self.obstacles, self._world, self._pairs = body, world.solids, world, pairs
+        self.body, self.obstacles, self._world, self.indices = body, world.solids, world, pairs
         self._solids: list[Solid] = [*body.solids, *world.solids]
         self._gauge = Gauge()
         self._memory = np.zeros((len(pairs), _POINTS.stop + _WITNESS))
-        self._shape_names, self._names = [*body.names, *world.names], dict[int, str]()
+        self.shape_names, self._names = [*body.names, *world.names], dict[int, str]()
         table, corners, edges = _tabulated(body, self._solids)
         indices, moved_by = (np.ascontiguousarray(a, float) for a in (pairs, body.moved_by))
-        clouds = [s._scan if isinstance(s, PointCloud) else None for s in world.shapes]
+        clouds = [scan_cell(s) if isinstance(s, PointCloud) else None for s in world.shapes]
         hulls = [hull_of(solid) for solid in body.solids] if any(clouds) else []
         clouds = [None] * len(hulls) + clouds
         self.tables = table, corners, indices, moved_by, self._memory, edges, hulls, clouds
         self.all_convex = not any(solid.is_surface for solid in self._solids)
 
     def __len__(self) -> int:
-        return len(self._pairs)
+        return len(self.indices)
 
     def forget(self) -> None:
         """Drop all that earlier passes have left."""
@@ -79,15 +80,24 @@ class Pairs:
         found, world = None, self._world
         # Only coal's path heeds accelerations, which count in the derivative over a short lead.
         speeding_up = (
-            state._lead and not state._stopping and any(s.acceleration.any() for s in world.shapes)
+            lead_of(state)
+            and not stopping_of(state)
+            and any(s.acceleration.any() for s in world.shapes)
         )
         if _kernel.native is not None and not speeding_up:
             found = _kernel.native.near_pairs(
-                self.tables, world.frames(), state._kinematics(), kept, horizon, time, state.dt, use
+                self.tables,
+                world.frames(),
+                kinematics_of(state),
+                kept,
+                horizon,
+                time,
+                state.dt,
+                use,
             )
         if found is None:
             self._world.check()
-            contacts = self._by_coal(state, np.arange(len(self._pairs)), kept, horizon, time, use)
+            contacts = self._by_coal(state, np.arange(len(self.indices)), kept, horizon, time, use)
         elif len(found[4]):
             others = self._by_coal(state, found[4], kept, horizon, time, use)
             joined = [np.concatenate(parts) for parts in zip(found, others, strict=False)]
@@ -108,7 +118,7 @@ class Pairs:
 
     def _name(self, code: int) -> str:
         pair, age = divmod(code, _MOST_ROWS)
-        name = " to ".join(self._shape_names[index] for index in self._pairs[pair])
+        name = " to ".join(self.shape_names[index] for index in self.indices[pair])
         return self._names.setdefault(code, contact_name(name, age))
 
     def _by_coal(
@@ -121,9 +131,9 @@ class Pairs:
         use: Memory,
     ) -> tuple[NDArray[Any], ...]:
         """Return the contacts' codes, distances, Jacobian and approach speeds."""
-        body, world, lead, parts = self.body, self._world, state._lead, len(self.body.parts)
+        body, world, lead, parts = self.body, self._world, lead_of(state), len(self.body.parts)
         poses, centres = body.place(state)
-        first, second = self._pairs[chosen].T
+        first, second = self.indices[chosen].T
         travels = time * self._speeds(state, centres, first, second)
         withins = kept + np.maximum(horizon, travels)
         centres, radii = np.r_[centres, world.centres(lead)], np.r_[body.radii, world.radii]
@@ -163,7 +173,7 @@ class Pairs:
                 -speed_along(obstacle, g.first, g.normal, lead) if obstacle else 0.0 for g in own
             ]
         moved_by = np.r_[body.moved_by, np.zeros((len(world.solids), state.robot.nv))]
-        one, other = self._pairs[np.array(codes, np.intp) // _MOST_ROWS].T
+        one, other = self.indices[np.array(codes, np.intp) // _MOST_ROWS].T
         rows = separation_rows(
             state,
             [g.first for g in gaps],
@@ -217,7 +227,7 @@ class Sieve:
     def passes(self, state: State, beyond: float) -> bool:
         """Return whether every pair has its distance and `beyond` more."""
         if self._plain and _kernel.native is not None:
-            arguments = self.pairs.obstacle_frames(), state._kinematics(), self.least, beyond
+            arguments = self.pairs.obstacle_frames(), kinematics_of(state), self.least, beyond
             answer = _kernel.native.all_apart(self.pairs.tables, *arguments, self._witnesses)
             if answer is not None:
                 return bool(answer)

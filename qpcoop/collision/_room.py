@@ -9,8 +9,9 @@ from qpcoop.cascade import Rows, solve_cascade
 from qpcoop.collision._body import Body, separation_rows
 from qpcoop.geometry._gauge import Gauge
 from qpcoop.geometry._spatial import Pose
-from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import RobotModel, description_of, joints_of
 from qpcoop.model._state import State
+from qpcoop.model._working_state import WorkingState
 
 Pair = tuple[int, int]
 
@@ -34,14 +35,14 @@ class Room:
     away from the clearest posture, so that a configuration exists in which every pair is content.
     """
 
-    def __init__(self, robot: Robot) -> None:
+    def __init__(self, robot: RobotModel) -> None:
         self.robot, self._gauge = robot, Gauge()
-        joints, home, random = robot._joints, robot.home, np.random.default_rng(0)
+        joints, home, random = joints_of(robot), robot.home, np.random.default_rng(0)
         here = np.where(joints.limited, home[joints.q_index], 0.0)
         low, high = np.maximum(joints.lower - here, -np.pi), np.minimum(joints.upper - here, np.pi)
         samples = [self._moved(home, random.uniform(low, high)) for _ in range(_SAMPLES)]
         self._configurations = [*samples, home, *map(robot.posture, robot.posture_names)]
-        state = State(robot)
+        state = WorkingState(robot)
         self._placed = [
             [pose.copy() for pose in state.update(q).data.oMi] for q in self._configurations
         ]
@@ -99,10 +100,14 @@ class Room:
 
     def _backed_away(self, body: Body, pairs: Sequence[Pair], aim: Array, rest: int) -> Array:
         """Return the distances once the pairs have moved toward their aims, none at another's cost."""
-        joints, state, q = self.robot._joints, State(self.robot), self._configurations[rest]
+        joints, state, q = (
+            joints_of(self.robot),
+            WorkingState(self.robot),
+            self._configurations[rest],
+        )
         # Per joint, the motion of all that follows from moving it alone.
         follow = np.eye(self.robot.nv)
-        for follower, leader, multiplier, _ in self.robot._description.mimics:
+        for follower, leader, multiplier, _ in description_of(self.robot).mimics:
             follow[joints.columns(follower)] = multiplier * follow[joints.columns(leader)]
         before = np.inf
         for _ in range(_STEPS):

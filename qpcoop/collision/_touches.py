@@ -28,10 +28,11 @@ from qpcoop import _kernel
 from qpcoop._support._arrays import Array
 from qpcoop.geometry._gauge import Gap, Gauge, Memory
 from qpcoop.geometry._scan import Scan
-from qpcoop.geometry._shapes import PointCloud
+from qpcoop.geometry._shapes import PointCloud, scan_cell
 from qpcoop.geometry._solids import POINT, Solid, edges_of
 from qpcoop.geometry._spatial import Pose
 from qpcoop.model._state import State
+from qpcoop.model._working_state import lead_of
 
 _MOST_SURFACES, _MOST_SPREAD, _MOST_RECALLED = 8, 2, 16
 TRAIL = 1 + 3 * _MOST_RECALLED
@@ -69,7 +70,7 @@ class Limits(NamedTuple):
     @classmethod
     def of(cls, within: float, kept: float, travel: float, state: State) -> "Limits":
         """Return the limits for a pair that keeps a distance, and may soon close by `travel`."""
-        return cls(within, kept, kept + _CLOSE + travel, 0.0 if state._lead else state.dt)
+        return cls(within, kept, kept + _CLOSE + travel, 0.0 if lead_of(state) else state.dt)
 
 
 class Hull(NamedTuple):
@@ -112,7 +113,7 @@ def touches(
     use: Memory,
 ) -> list[Gap]:
     """Return gaps from a solid to a cloud, the least first. With `Memory.IGNORE`, only that."""
-    pose, hull, scan, radius = there.actInv(here), hull_of(solid), cloud._scan[0], cloud.radius
+    pose, hull, scan, radius = there.actInv(here), hull_of(solid), scan_cell(cloud)[0], cloud.radius
     if _kernel.native is None or hull is None:
         table = _plain_touches(solid, pose, scan, radius, limits, trail, use)
     else:

@@ -26,8 +26,8 @@ MEASURED, FRAME, POSTURE, RANGES, PAIRS = range(5)
 CURVED, BOX, EQUALITY = 1, 2, 4
 
 TickAnswer: TypeAlias = tuple[Array, int | None, bool, bool, int, Array, float, Array, float]
-"""A cascade's `NativeAnswer`; the aim, if a hard row is missed; the bend; what was measured; the
-square of the command."""
+"""A cascade's `NativeAnswer`; the aim, if a hard row is missed; the bend; what was measured, and
+the command again; its square."""
 
 
 class Mode(IntEnum):
@@ -46,11 +46,11 @@ def blocks_of(terms: Iterable[Term]) -> list[Block]:
     """Return the blocks of terms that were measured in Python."""
     blocks = []
     for term in terms:
-        task, q, given = term.task, term.quantity, term.given
-        flags = task._curved + BOX * q._box + EQUALITY * q._equality
+        q, given = term.quantity, term.given
+        flags = term.curved + BOX * q.box + EQUALITY * q.equality
         blocks.append((
-            MEASURED, flags, term.asked_gain, task._scale, term.weight, q.rate,
-            q.value, q.jacobian, q.lower, q.upper, None if given is None else given._parts(),
+            MEASURED, flags, term.asked_gain, term.scale, term.weight, q.rate,
+            q.value, q.jacobian, q.lower, q.upper, None if given is None else given.parts(),
         ))  # fmt: skip
     return blocks
 

@@ -8,10 +8,11 @@ import numpy as np
 import pinocchio as pin
 
 from qpcoop._support._arrays import Array, filled
-from qpcoop.cascade import Rows
+from qpcoop.cascade._rows import CurvedRows
 from qpcoop.control._terms import Law, Term, velocity_terms
 from qpcoop.control.course._course import Course
-from qpcoop.model._state import State
+from qpcoop.model._working_state import WorkingState
+from qpcoop.tasks._quantity import Measured
 
 _STRAIGHT_ENOUGH = 0.005
 """In rad or m. Over a shorter stop, the present rows are right to a fraction of a millimetre."""
@@ -29,7 +30,7 @@ class Probe(NamedTuple):
         bends: whether the path's bend is measured here.
     """
 
-    state: State
+    state: WorkingState
     shift: Array
     gain: float = 0.0
     bends: bool = False
@@ -38,8 +39,8 @@ class Probe(NamedTuple):
 class Foresight:
     """Measures tasks along the line in joint space on which the robot would stop, and where it trails."""
 
-    def __init__(self, state: State) -> None:
-        self._state, self._probe = state, State(state.robot)
+    def __init__(self, state: WorkingState) -> None:
+        self._state, self._probe = state, WorkingState(state.robot)
 
     def probes(self, course: Course, law: Law, walls: bool) -> Iterator[Probe]:
         """Yield the probes, each valid until the next is asked for.
@@ -48,21 +49,21 @@ class Foresight:
         """
         state, probe, velocity = self._state, self._probe, course.decided
         model, stopping = state.robot.model, law.stopping
-        probe._stopping, probe.velocity = state._stopping, state.velocity
+        probe.stopping, probe.velocity = state.stopping, state.velocity
         probe.dt, probe.wrenches = state.dt, state.wrenches
         if (travel := max(map(abs, velocity.tolist())) * stopping) >= _STRAIGHT_ENOUGH:
             count = min(math.ceil(travel / _SPACING), _MOST_PROBES) if walls else 1
             spacing = stopping / count if walls else stopping * min(1.0, _SPACING / travel)
             for index in range(1, count + 1):
-                lead = probe._lead = spacing * index
+                lead = probe.lead = spacing * index
                 shift = -lead * velocity
-                probe._move(pin.integrate(model, state.q, -shift), state.time + lead)
+                probe.move(pin.integrate(model, state.q, -shift), state.time + lead)
                 yield Probe(probe, shift, 1.0 / lead, index == 1)
         trail = course.trail
         if walls and trail is not None and max(map(abs, trail.tolist())) >= _STRAIGHT_ENOUGH:
             # A lagging robot heads straight for its command, and would cut a corner that this rounds.
-            probe._lead, probe._stopping = 1e-12, 0.0
-            yield Probe(probe._move(pin.integrate(model, state.q, -trail), state.time), trail)
+            probe.lead, probe.stopping = 1e-12, 0.0
+            yield Probe(probe.move(pin.integrate(model, state.q, -trail), state.time), trail)
 
     def look(
         self, course: Course, law: Law, hard: Sequence[Term], levels: Sequence[Sequence[Term]]
@@ -91,23 +92,23 @@ def keeping(term: Term, shift: Array, gain: float) -> Term:
     gain = max(gain, 1e-300)
     lower = np.where(ranged, np.minimum(gain * (quantity.lower - value), 0.0), -np.inf)
     upper = np.where(ranged, np.maximum(gain * (quantity.upper - value), 0.0), np.inf)
-    curvature = np.full(len(value), term.task._curved * term.task._scale * term.law.settling)
-    rows = Rows._trusted(quantity.jacobian, lower, upper, filled(len(value), 1.0), curvature)
-    bare = quantity._trusted(None, rows.matrix, lower, upper, quantity.names, box=quantity._box)
+    curvature = np.full(len(value), term.curved * term.scale * term.law.settling)
+    rows = CurvedRows(quantity.jacobian, lower, upper, filled(len(value), 1.0), curvature)
+    bare = Measured(None, rows.matrix, lower, upper, quantity.names, box=quantity.box)
     return Term.with_rows(term.task, bare, rows)
 
 
 def is_wall(term: Term) -> bool:
     """Return whether a term is a curved limit."""
-    return term.task._curved and term.quantity.value is not None and not term.quantity._equality
+    return term.curved and term.quantity.value is not None and not term.quantity.equality
 
 
 def is_path(term: Term) -> bool:
     """Return whether a term is a curved equality."""
-    return term.task._curved and term.quantity._equality
+    return term.curved and term.quantity.equality
 
 
-def _bend(paths: list[Term], probe: State, velocity: Array, limit: Array) -> float:
+def _bend(paths: list[Term], probe: WorkingState, velocity: Array, limit: Array) -> float:
     """Return the bend from the acceleration that it takes to keep the equalities' rates."""
     later = [t for t in velocity_terms(dict.fromkeys(t.task for t in paths), probe) if is_path(t)]
     if [len(term.quantity) for term in later] != [len(term.quantity) for term in paths]:
@@ -118,6 +119,6 @@ def _bend(paths: list[Term], probe: State, velocity: Array, limit: Array) -> flo
     normal = scaled.T.dot(scaled)
     normal.flat[:: len(normal) + 1] += _SINGULAR**2
     change = ease * np.linalg.solve(normal, scaled.T.dot((now - then).dot(velocity)))
-    load = float((np.abs(change) / limit).max()) / probe._lead
+    load = float((np.abs(change) / limit).max()) / probe.lead
     # The load grows with the square of the speed, so this does not depend on the speed.
     return math.sqrt(load / _FOR_CURVES) / max(float((np.abs(velocity) / limit).max()), 1e-9)

@@ -8,7 +8,7 @@ import numpy as np
 
 from qpcoop._support._arrays import Array, Mask, excess, filled
 from qpcoop.cascade._cascade import HARD_TOLERANCE
-from qpcoop.cascade._rows import Region, Rows, stack
+from qpcoop.cascade._rows import CurvedRows, Region, stack
 from qpcoop.control._blocks import Block, blocks_of
 from qpcoop.control._ramp import Reach
 from qpcoop.control._terms import NO_LAW, Law, Term, rate_bounds, row_label, row_names
@@ -68,10 +68,14 @@ class HardRows:
         terms = self.every_term
         require_sound(terms)
         unbounded = filled(self.size, -np.inf), filled(self.size, np.inf)
-        bounds, general, speeds = {False: self.limits, True: unbounded}, list[Rows](), list[Rows]()
+        bounds, general, speeds = (
+            {False: self.limits, True: unbounded},
+            list[CurvedRows](),
+            list[CurvedRows](),
+        )
         for term in terms:
             rows, slows = term.rows, term.limits_speed
-            if not term.quantity._box:
+            if not term.quantity.box:
                 (speeds if slows else general).append(rows)
                 continue
             lower, upper = rows.lower, rows.upper
@@ -79,14 +83,14 @@ class HardRows:
                 # As a bound, the way back into a limit would override every other hard row.
                 lower, upper = np.minimum(lower, 0.0), np.maximum(upper, 0.0)
             box = bounds[slows] = np.clip(lower, *bounds[slows]), np.clip(upper, *bounds[slows])
-            general.append(rows._take((rows.lower > box[0]) | (rows.upper < box[1])))
+            general.append(rows.take((rows.lower > box[0]) | (rows.upper < box[1])))
         return (
             Region(stack(general, self.size), *bounds[False]),
             Region(stack(speeds, self.size), *bounds[True]),
         )
 
     @cached_property
-    def stacked(self) -> Rows:
+    def stacked(self) -> CurvedRows:
         """All rows that a ramp keeps, bounds included."""
         return stack([term.rows for term in (*self.terms, *self.precautions)], self.size)
 
@@ -100,11 +104,11 @@ class HardRows:
         labels = []
         for term in self.terms:
             task, quantity = term.task, term.quantity
-            if quantity.value is not None and not quantity._equality:
-                exact = term.law.returning and not task._curved
+            if quantity.value is not None and not quantity.equality:
+                exact = term.law.returning and not term.curved
                 outside = (
                     np.abs(quantity.error)
-                    > (1e-9 if exact else OUTSIDE * task._scale) + self.tolerance
+                    > (1e-9 if exact else OUTSIDE * term.scale) + self.tolerance
                 )
                 outside &= quantity.lower < quantity.upper
                 labels += [
@@ -135,7 +139,7 @@ class HardRows:
         law = term.law
         gain = term.gain if law.limit is None else max(term.gain, 2.0 / law.stopping)
         beyond = np.abs(excess(rate, *rate_bounds(quantity, gain, law.period, 0.0)))
-        return missed & (beyond > gain * (OUTSIDE * term.task._scale + self.tolerance))
+        return missed & (beyond > gain * (OUTSIDE * term.scale + self.tolerance))
 
 
 def require_sound(terms: Sequence[Term]) -> None:

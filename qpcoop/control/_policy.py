@@ -76,10 +76,11 @@ class Decision:
     routes: dict[str, Array] = field(default_factory=dict)
     """By source, N x 3 points in the world, on the tick when a route starts. No points end it."""
 
-    def _include(self, other: "Decision") -> None:
-        """Add what was decided for other robots."""
-        for key, entries in vars(other).items():
-            getattr(self, key).update(entries)
+
+def include(decision: Decision, other: Decision) -> None:
+    """Add to a decision what was decided for other robots."""
+    for key, entries in vars(other).items():
+        getattr(decision, key).update(entries)
 
 
 class Policy(Protocol):

@@ -7,7 +7,7 @@ import numpy as np
 
 from qpcoop._support._arrays import Array, Mask, filled
 from qpcoop.cascade._cascade import HARD_TOLERANCE, Cascade
-from qpcoop.cascade._rows import Rows
+from qpcoop.cascade._rows import CurvedRows
 
 _FREE_JOINT = 1e3
 """A joint with no limit counts as this many times quicker than the quickest that has one."""
@@ -64,7 +64,9 @@ class Ramp:
     def __init__(self) -> None:
         self._cascades: dict[object, Cascade] = {}
 
-    def toward(self, aim: Array, reach: Reach, hard: Rows, levels: Sequence[Rows]) -> Array:
+    def toward(
+        self, aim: Array, reach: Reach, hard: CurvedRows, levels: Sequence[CurvedRows]
+    ) -> Array:
         """Return the last point of the chain that is within reach."""
         here, kept = self._safe(reach, hard), [_around(hard, aim, widen=True)]
         for index, rows in enumerate(levels):
@@ -82,13 +84,15 @@ class Ramp:
             return reach.furthest(here, corner)
         return reach.furthest(here, aim)
 
-    def nearest(self, aim: Array, reach: Reach, hard: Rows, levels: Sequence[Rows]) -> Array:
+    def nearest(
+        self, aim: Array, reach: Reach, hard: CurvedRows, levels: Sequence[CurvedRows]
+    ) -> Array:
         """Return the command nearest the last one that does for some levels what `aim` does."""
         kept = [_around(hard, aim, widen=True), *(_as_at(rows, aim) for rows in levels)]
         return aim + self._nearest("levels", reach, aim, kept)
 
     def calmed(
-        self, aim: Array, reach: Reach, hard: Rows, exact: Sequence[Rows], share: float
+        self, aim: Array, reach: Reach, hard: CurvedRows, exact: Sequence[CurvedRows], share: float
     ) -> Array:
         """Go only a share of the way to the aim, but for the hard rows and the `exact` levels.
 
@@ -100,24 +104,29 @@ class Ramp:
         return calm + share * (aim - calm)
 
     def restrained(
-        self, command: Array, reach: Reach, hard: Rows, exact: Sequence[Rows], share: float
+        self,
+        command: Array,
+        reach: Reach,
+        hard: CurvedRows,
+        exact: Sequence[CurvedRows],
+        share: float,
     ) -> Array:
         """Calm a command that speeds up at the limit, as it does toward any far aim, calmed or not."""
         if command.dot(reach.last) <= reach.last.dot(reach.last):
             return command
         return reach.furthest(command, self.calmed(command, reach, hard, exact, share))
 
-    def attempt(self, reach: Reach, hard: Rows, level: Rows) -> Array:
+    def attempt(self, reach: Reach, hard: CurvedRows, level: CurvedRows) -> Array:
         """Return the command within reach that comes nearest to meeting a level."""
         stop, box = reach.around_a_stop()
-        flat = Rows._trusted(
+        flat = CurvedRows(
             level.matrix, level.lower, level.upper, level.weight, filled(len(level), 0.0)
         )
         return stop + self._nearest(
             "attempt", reach, stop, [_around(hard, stop)], _around(flat, stop), box
         )
 
-    def _safe(self, reach: Reach, hard: Rows) -> Array:
+    def _safe(self, reach: Reach, hard: CurvedRows) -> Array:
         """Return the nearest command that keeps the hard rows, or at worst does as well as a stop."""
         if np.abs(hard.slack(reach.last)).max(initial=0.0) <= 1e-3 * HARD_TOLERANCE:
             return reach.last
@@ -129,8 +138,8 @@ class Ramp:
         slot: object,
         reach: Reach,
         origin: Array,
-        hard: Sequence[Rows],
-        first: Rows | None = None,
+        hard: Sequence[CurvedRows],
+        first: CurvedRows | None = None,
         box: tuple[Array, Array] | None = None,
     ) -> Array:
         """Return the step from `origin` that comes nearest the last command, within rows on it."""
@@ -141,7 +150,7 @@ class Ramp:
             finite = reach.change[reach.change < np.inf]
             weight = finite.min() / np.minimum(reach.change, _FREE_JOINT * finite.max())
         back = reach.last - origin
-        stay = Rows._trusted(np.eye(size), back, back, weight, filled(size, 0.0))
+        stay = CurvedRows(np.eye(size), back, back, weight, filled(size, 0.0))
         levels = [stay] if first is None else [first, stay]
         bounds = box or (filled(size, -np.inf), filled(size, np.inf))
         if reach.fixed is not None:
@@ -149,7 +158,7 @@ class Ramp:
         return self._cascades[slot].optimum(levels, list(hard), bounds)
 
 
-def _around(rows: Rows, origin: Array, widen: bool = False) -> Rows:
+def _around(rows: CurvedRows, origin: Array, widen: bool = False) -> CurvedRows:
     """Return the rows on the step from `origin`; if `widen`, such that no step is needed."""
     value = rows.matrix.dot(origin)
     lower, upper = rows.lower - value, rows.upper - value
@@ -157,24 +166,24 @@ def _around(rows: Rows, origin: Array, widen: bool = False) -> Rows:
         equal = rows.lower == rows.upper
         lower = np.where(equal, 0.0, np.minimum(lower, 0.0))
         upper = np.where(equal, 0.0, np.maximum(upper, 0.0))
-    return Rows._trusted(rows.matrix, lower, upper, rows.weight, rows._curvature)
+    return CurvedRows(rows.matrix, lower, upper, rows.weight, rows.curvature)
 
 
-def _as_at(rows: Rows, aim: Array) -> Rows:
+def _as_at(rows: CurvedRows, aim: Array) -> CurvedRows:
     """Return rows on the step from `aim` that leave a level as well off as it is there."""
-    return _around(rows if rows.weight.all() else rows._take(rows.weight > 0), aim, widen=True)
+    return _around(rows if rows.weight.all() else rows.take(rows.weight > 0), aim, widen=True)
 
 
-def _aligned(rows: Rows, aim: Array, here: Array) -> Rows | None:
+def _aligned(rows: CurvedRows, aim: Array, here: Array) -> CurvedRows | None:
     """Return rows that give a level the aim's direction at its present speed, if that is slower.
 
     Turning before speeding up keeps a tool on its line while the joints' paths curve.
     """
-    rows = rows._take((rows.lower == rows.upper) & (rows._curvature > 0))
+    rows = rows.take((rows.lower == rows.upper) & (rows.curvature > 0))
     wanted = rows.matrix.dot(aim)
     weighted = rows.weight**2 * wanted
     done, whole = float(weighted.dot(rows.matrix.dot(here))), float(weighted.dot(wanted))
     if not 0 < done < whole:
         return None
     less = (done / whole - 1) * wanted
-    return Rows._trusted(rows.matrix, less, less, rows.weight, filled(len(less), 0.0))
+    return CurvedRows(rows.matrix, less, less, rows.weight, filled(len(less), 0.0))

@@ -8,12 +8,12 @@ from qpcoop._support._arrays import Array
 from qpcoop.cascade import Status
 from qpcoop.cascade._cascade import Cascade, NativeAnswer
 from qpcoop.cascade._descent import Speeds
-from qpcoop.cascade._rows import Region, Rows, stack
+from qpcoop.cascade._rows import CurvedRows, Region, stack
 from qpcoop.control._blocks import Mode, TickAnswer, blocks_of, native_tick
 from qpcoop.control._hard_rows import HardRows, require_sound
 from qpcoop.control._ramp import Ramp, Reach
 from qpcoop.control._roughness import Roughness
-from qpcoop.control._step import Step
+from qpcoop.control._step import Step, flag, workings_of
 from qpcoop.control._terms import Term
 
 
@@ -77,20 +77,21 @@ class Resolver:
         """Take a step's command back from its aim to what can follow the last one."""
         if (reach := reach or hard.reach) is None:
             return step
+        workings = workings_of(step)
         aim, reach = step.velocity, reach if given is None else reach.given(given)
         share = self.roughness(hard.size).share(reach.last, aim, reach.period)
-        rough = share < 1 and step._strained >= 0
+        rough = share < 1 and workings.strained >= 0
         if rough or reach.load(aim) > 1:
-            levels = _stacked(_ranked(step._levels)[0], hard.size)
-            calming = reach, hard.stacked, levels[: step._strained], share
+            levels = _stacked(_ranked(workings.levels)[0], hard.size)
+            calming = reach, hard.stacked, levels[: workings.strained], share
             if rough:
                 aim = self._ramp.calmed(aim, *calming)
             if reach.load(aim) > 1:
                 aim = self._ramp.toward(aim, reach, hard.stacked, levels)
                 if rough and hard.slowing:
                     aim = self._ramp.restrained(aim, *calming)
-                step._flag(hard.violated(False, [aim], given))
-            step._replace(aim)
+                flag(step, hard.violated(False, [aim], given))
+            step.velocity, workings.solution = aim, aim.copy()
         return step
 
     def _step(
@@ -110,12 +111,12 @@ class Resolver:
             answer[:5] if answer else self._solve_plainly(hard, ranks, damping, given)
         )
         step = Step(command, Status.OK, hard.terms, levels)
-        step._strained = strained
+        workings_of(step).strained = strained
         if outside or missed or failed is not None:
             if owners and failed is not None:
                 failed = [*owners, len(levels)][failed]
             commands = [answer[5], command] if answer and reach else [command]
-            step._flag(hard.violated(outside, commands * missed, given), failed)
+            flag(step, hard.violated(outside, commands * missed, given), failed)
         return step if answer or reach is None else self.follow(step, hard, None, reach)
 
     def _natively(
@@ -159,16 +160,16 @@ class Resolver:
         )
 
 
-def _stacked(levels: Sequence[Sequence[Term]], size: int) -> list[Rows]:
+def _stacked(levels: Sequence[Sequence[Term]], size: int) -> list[CurvedRows]:
     return [stack([term.rows for term in terms], size) for terms in levels]
 
 
 def _ranked(levels: Sequence[Sequence[Term]]) -> tuple[Sequence[Sequence[Term]], list[int] | None]:
     """Move the terms that yield below the rest of their level. Return each rank's level, if any do."""
-    if not any(term.quantity._yields for terms in levels for term in terms):
+    if not any(term.quantity.yields for terms in levels for term in terms):
         return levels, None
     ranks = [
-        (owner, [term for term in terms if term.quantity._yields is yielding])
+        (owner, [term for term in terms if term.quantity.yields is yielding])
         for owner, terms in enumerate(levels)
         for yielding in (False, True)
     ]

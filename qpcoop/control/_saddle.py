@@ -7,10 +7,12 @@ import numpy as np
 from qpcoop._support._arrays import Array
 from qpcoop.cascade import Rows
 from qpcoop.cascade._linalg import null_space
+from qpcoop.cascade._rows import CurvedRows
 from qpcoop.control._hard_rows import HardRows
 from qpcoop.control._terms import Term, velocity_terms
 from qpcoop.model._state import State
-from qpcoop.tasks._quantity import Quantity
+from qpcoop.model._working_state import WorkingState
+from qpcoop.tasks._quantity import Measured
 from qpcoop.tasks._task import Task
 
 STALLED = 1e-12
@@ -29,8 +31,8 @@ def find_way_out(
     in the model, and the best is asked for gently. Returns None if none helps: a true optimum.
     """
     for index, terms in enumerate(levels):
-        tasks = list({id(term.task): term.task for term in terms if term.task._curved}.values())
-        errors = [term.weights * term.quantity.error for term in terms if term.task._curved]
+        tasks = list({id(term.task): term.task for term in terms if term.curved}.values())
+        errors = [term.weights * term.quantity.error for term in terms if term.curved]
         cost = sum(float(error @ error) for error in errors)
         if cost < 1e-8:
             continue
@@ -41,8 +43,8 @@ def find_way_out(
         directions = null_space(np.concatenate(felt).round(6))
         directions = np.concatenate((directions, directions.sum(axis=1, keepdims=True)), axis=1).T
         candidates = np.clip(_NUDGE_SPEED * np.r_[directions, -directions], *hard.regions[0][1:])
-        probe, best = State(state.robot), None
-        probe._lead, probe.dt, probe.wrenches = 1e-12, state.dt, state.wrenches
+        probe, best = WorkingState(state.robot), None
+        probe.lead, probe.dt, probe.wrenches = 1e-12, state.dt, state.wrenches
         cost *= 1 - 1e-10
         for nudge in candidates:
             q = state.robot.integrate(state.q, nudge, _PROBE / _NUDGE_SPEED)
@@ -55,5 +57,5 @@ def find_way_out(
 
 
 def _asking_for(velocity: Array, task: Task) -> Term:
-    rows = Rows(np.eye(len(velocity)), velocity, velocity)
-    return Term.with_rows(task, Quantity(None, rows.matrix, velocity, velocity), rows)
+    rows = CurvedRows.flat(Rows(np.eye(len(velocity)), velocity, velocity))
+    return Term.with_rows(task, Measured(None, rows.matrix, velocity, velocity, None), rows)

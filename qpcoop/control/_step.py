@@ -1,48 +1,19 @@
 """What a controller returns each tick."""
 
-import itertools
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from qpcoop._support._alignment import aligned
-from qpcoop._support._arrays import Array, Mask, excess
+from qpcoop._support._arrays import Array
 from qpcoop.cascade import Status
-from qpcoop.cascade._rows import stack
-from qpcoop.control._terms import Term, row_names
+from qpcoop.control._terms import Term
+from qpcoop.control._workings import BINDING, TaskReport, Workings
 from qpcoop.errors import UnknownNameError, unknown_name
 from qpcoop.tasks._task import Task
 
 T = TypeVar("T")
-_BINDING = 1e-7
-TASK_FIGURES = ("value", "error", "slack", "activation", "binding")
-"""The arrays of a `TaskReport`, in its order."""
-
-
-@dataclass(frozen=True)
-class TaskReport:
-    """How one task fared in one tick. Each array has one entry per row."""
-
-    task: Task
-    name: str
-    """The task's name, numbered if several tasks share it."""
-    level: int | None
-    """From 0; None if the task is hard."""
-    rows: list[str]
-    value: Array
-    """The measured quantity or, for a row that bounds a rate, the commanded rate."""
-    error: Array
-    """How far the value is above its upper bound (+) or below its lower one (-)."""
-    slack: Array
-    """The rate by which the command misses the row, with the same sign."""
-    activation: Array
-    """1 for an equality and at a bound; falls as a sigmoid to 0 at `buffer` from the bound."""
-    binding: Mask
-    """The inequalities that the command presses against."""
 
 
 class _UnknownTaskError(UnknownNameError, KeyError):
@@ -86,10 +57,6 @@ class Step:
 
     position: Array | None = None
     navigation: str | None = None
-    _strained = -1
-    """The first level that was damped or slowed for its curvature, if any."""
-    _further: Callable[[], Sequence[Term]] | None = None
-    """Makes the terms of the limits on acceleration, which are held without any."""
 
     def __init__(
         self,
@@ -102,27 +69,7 @@ class Step:
     ) -> None:
         self.velocity, self.status = velocity, status
         self.violated, self.failed_level = violated, failed_level
-        self._hard, self._levels = hard, levels
-        self._solution = velocity.copy()
-
-    def _replace(self, velocity: Array) -> None:
-        """Take another command for the same terms."""
-        self.velocity, self._solution = velocity, velocity.copy()
-
-    def _demands(self) -> bytes:
-        """Return what differs whenever the levels ask for something else."""
-        rows = (term.rows for terms in self._levels for term in terms)
-        return b"".join((own.lower.round(4) + 0.0).tobytes() for own in rows)
-
-    def _flag(self, violated: Sequence[str], failed_level: int | None = None) -> None:
-        """Add to what is wrong."""
-        self.violated = tuple(dict.fromkeys((*self.violated, *violated)))
-        if self.failed_level is None:
-            self.failed_level = failed_level
-        if self.violated:
-            self.status = Status.RECOVERING
-        elif self.failed_level is not None:
-            self.status = Status.DEGRADED
+        self._workings = Workings(hard, levels, velocity.copy())
 
     def __repr__(self) -> str:
         return f"<Step {self.status}{': ' * bool(self.reason)}{self.reason}>"
@@ -133,11 +80,11 @@ class Step:
     def table(self) -> str:
         """Return, per task, its largest error and slack, and the binding rows above it if it has slack."""
         lines = [("level", "task", "error", "slack", "held back by")]
-        for report in self._reports:
+        for report in self._workings.reports:
             error, slack = (np.abs(rows).max(initial=0.0) for rows in (report.error, report.slack))
             above = [
                 f"{other.name}: {other.rows[row]}"
-                for other in self._reports
+                for other in self._workings.reports
                 if report.level is not None and (other.level is None or other.level < report.level)
                 for row in np.flatnonzero(other.binding)
             ]
@@ -148,7 +95,7 @@ class Step:
                     report.name,
                     f"{error:.2e}",
                     f"{slack:.2e}",
-                    "; ".join(above * int(slack > _BINDING)),
+                    "; ".join(above * int(slack > BINDING)),
                 )
             )
         return "\n".join(
@@ -160,7 +107,8 @@ class Step:
         """Why the status is not `ok`, in words; empty if it is."""
         reasons = [f"cannot hold {'; '.join(self.violated)}"] if self.violated else []
         if self.failed_level is not None:
-            terms = self._levels[self.failed_level] if self.failed_level < len(self._levels) else ()
+            levels = self._workings.levels
+            terms = levels[self.failed_level] if self.failed_level < len(levels) else ()
             names = ", ".join(dict.fromkeys(term.task.name for term in terms)) or "least norm"
             reasons.append(f"the solver failed on level {self.failed_level} ({names})")
         return "; ".join(reasons)
@@ -168,72 +116,17 @@ class Step:
     @property
     def tasks(self) -> ByTask[TaskReport]:
         """A report for each task, hard ones first, by task or by name."""
-        return ByTask(self._reports, lambda report: report)
+        return ByTask(self._workings.reports, lambda report: report)
 
     @property
     def slack(self) -> ByTask[Array]:
         """The rate by which the command misses each row, by task or by name."""
-        return ByTask(self._reports, lambda report: report.slack)
+        return ByTask(self._workings.reports, lambda report: report.slack)
 
     @property
     def activity(self) -> ByTask[Array]:
         """Each row's activation from 0 to 1, by task or by name."""
-        return ByTask(self._reports, lambda report: report.activation)
-
-    @cached_property
-    def _reports(self) -> list[TaskReport]:
-        hard = [*self._hard, *(self._further() if self._further else ())]
-        levels = [(None, hard), *enumerate(self._levels)]
-        every = [term for _, terms in levels for term in terms]
-        figures, reports, start = self._diagnose(every) if every else (), [], 0
-        namesakes: Counter[str] = Counter()
-        for level, terms in levels:
-            for task, parts in itertools.groupby(terms, lambda term: term.task):
-                namesakes[task.name] += 1
-                name = (
-                    task.name
-                    if namesakes[task.name] == 1
-                    else f"{task.name}_{namesakes[task.name]}"
-                )
-                rows = [row for term in parts for row in row_names(term.quantity)]
-                own = slice(start, start := start + len(rows))
-                reports.append(
-                    TaskReport(task, name, level, rows, *(figure[own] for figure in figures))
-                )
-        return reports
-
-    def _diagnose(self, terms: list[Term]) -> tuple[Any, ...]:
-        """Return the figures of all rows at once, which costs no more than those of one task."""
-        rows, quantities = (
-            stack([term.rows for term in terms], 0),
-            [term.quantity for term in terms],
-        )
-        values = [
-            self._rate(term) if term.quantity.value is None else term.quantity.value
-            for term in terms
-        ]
-        value, counts = np.concatenate(values), list(map(len, values))
-        lower, upper = (
-            np.concatenate([q.lower for q in quantities]),
-            np.concatenate([q.upper for q in quantities]),
-        )
-        error = np.where(
-            np.repeat([q.value is not None for q in quantities], counts),
-            excess(value, lower, upper),
-            0.0,
-        )
-        spare = np.minimum(value - lower, upper - value) / np.repeat(
-            [t.task._buffer for t in terms], counts
-        )
-        activation = (1 + np.cos(np.pi * np.clip(spare, 0, 1))) / 2
-        reached = rows.matrix @ self._solution
-        binding = (np.minimum(reached - rows.lower, rows.upper - reached) <= _BINDING) & (
-            lower < upper
-        )
-        return value, error, excess(reached, rows.lower, rows.upper), activation, binding
-
-    def _rate(self, term: Term) -> Array:
-        return term.quantity.jacobian @ self._solution
+        return ByTask(self._workings.reports, lambda report: report.activation)
 
 
 class AccelerationStep(Step):
@@ -247,6 +140,20 @@ class AccelerationStep(Step):
     def __init__(self, solved: Step, acceleration: Array, velocity: Array, dt: float) -> None:
         vars(self).update(vars(solved))
         self.acceleration, self.velocity = acceleration, velocity + acceleration * dt
+        self._workings.velocity = self.velocity
 
-    def _rate(self, term: Term) -> Array:
-        return term.quantity.jacobian @ self.velocity
+
+def workings_of(step: Step) -> Workings:
+    """Return what a step was made from."""
+    return step._workings  # noqa: SLF001 (declared here)
+
+
+def flag(step: Step, violated: Sequence[str], failed_level: int | None = None) -> None:
+    """Add to what is wrong with a step."""
+    step.violated = tuple(dict.fromkeys((*step.violated, *violated)))
+    if step.failed_level is None:
+        step.failed_level = failed_level
+    if step.violated:
+        step.status = Status.RECOVERING
+    elif step.failed_level is not None:
+        step.status = Status.DEGRADED

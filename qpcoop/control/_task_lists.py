@@ -5,10 +5,11 @@ from typing import TypeAlias
 
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import description_of
 from qpcoop.tasks._coupling import MimicJoints
 from qpcoop.tasks._loop_closure import LoopClosure
 from qpcoop.tasks._rolling import NoSideSlip
-from qpcoop.tasks._task import Task
+from qpcoop.tasks._task import Task, take_into_use
 
 Levels: TypeAlias = Iterable[Task | Iterable[Task]]
 """Highest priority first. A level is a list of tasks, or one task alone."""
@@ -27,7 +28,7 @@ def checked_tasks(tasks: Task | Iterable[Task], robot: Robot) -> tuple[Task, ...
             hint = " Call it to make one." if isinstance(task, type) else ""
             raise InvalidInputError(f"Expected a task, not {task!r}.{hint}")
         task.check(robot)
-        object.__setattr__(task, "_in_use", type(task).__module__.startswith("qpcoop."))
+        take_into_use(task)
     return listed
 
 
@@ -38,9 +39,13 @@ def checked_hard(tasks: Iterable[Task], robot: Robot) -> tuple[Task, ...]:
         for task in checked_tasks(tasks, robot)
         if not isinstance(task, NoSideSlip | MimicJoints | LoopClosure)
     ]
-    wheels = [NoSideSlip(prefix) for prefix, kind in robot._bases.items() if kind == "differential"]
-    mimics = [MimicJoints(robot)] if robot._description.mimics else []
-    loops = [LoopClosure(robot)] if robot._description.loops else []
+    wheels = [
+        NoSideSlip(prefix)
+        for prefix, kind in description_of(robot).bases.items()
+        if kind == "differential"
+    ]
+    mimics = [MimicJoints(robot)] if description_of(robot).mimics else []
+    loops = [LoopClosure(robot)] if description_of(robot).loops else []
     return *given, *wheels, *mimics, *loops
 
 

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qpcoop._support._arrays import Array, filled, per_row
-from qpcoop.cascade import Rows
+from qpcoop.cascade._rows import CurvedRows
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._state import State
-from qpcoop.tasks._quantity import Quantity
-from qpcoop.tasks._task import Task
+from qpcoop.tasks._measuring import quantities_of
+from qpcoop.tasks._quantity import Measured
+from qpcoop.tasks._task import Task, traits_of
 
 RETURN_SPEED = 0.05
 _SHORTEST_LEVER = 0.05
@@ -44,7 +45,7 @@ class Law(NamedTuple):
     lag: float = 0.0
     returning: bool = False
 
-    def gain(self, asked: float, scale: float, quantity: Quantity) -> float:
+    def gain(self, asked: float, scale: float, quantity: Measured) -> float:
         """Return the task's gain, lowered to one that the robot can brake for.
 
         A stop covers half of the speed times its duration. So a value that nears its bound no
@@ -53,7 +54,7 @@ class Law(NamedTuple):
         gain = min(asked, 1.0 / (self.period + self.lag))
         if self.limit is None or quantity.value is None:
             return gain
-        if quantity._equality:
+        if quantity.equality:
             if gain * self.stopping <= 1:
                 return gain
             # A small error takes little speed to mend, however fast the joints move for other ends.
@@ -79,24 +80,40 @@ class Term:
     the kernel makes its own.
     """
 
-    __slots__ = ("_rows", "asked_gain", "given", "law", "quantity", "task", "weight")
+    __slots__ = (
+        "_rows",
+        "asked_gain",
+        "curved",
+        "given",
+        "law",
+        "quantity",
+        "scale",
+        "task",
+        "weight",
+    )
 
     def __init__(
-        self, task: Task, quantity: Quantity, weight: Array, law: Law, given: Rows | None = None
+        self,
+        task: Task,
+        quantity: Measured,
+        weight: Array,
+        law: Law,
+        given: CurvedRows | None = None,
     ) -> None:
         self.task, self.quantity, self.weight, self.law = task, quantity, weight, law
-        self.asked_gain = task._gain
+        self.asked_gain = task.gain
+        self.curved, self.scale, _ = traits_of(task)
         self.given = self._rows = given
 
     @classmethod
-    def with_rows(cls, task: Task, quantity: Quantity, rows: Rows) -> "Term":
+    def with_rows(cls, task: Task, quantity: Measured, rows: CurvedRows) -> "Term":
         """Return a term whose rows are given."""
         return cls(task, quantity, rows.weight, NO_LAW, rows)
 
     @property
     def gain(self) -> float:
         """The gain that is used."""
-        return self.law.gain(self.asked_gain, self.task._scale, self.quantity)
+        return self.law.gain(self.asked_gain, self.scale, self.quantity)
 
     @property
     def weights(self) -> Array:
@@ -104,15 +121,15 @@ class Term:
         return self.weight if self.weight.ndim else filled(len(self.quantity), float(self.weight))
 
     @property
-    def rows(self) -> Rows:
+    def rows(self) -> CurvedRows:
         """The rows."""
         if self._rows is None:
             quantity, law = self.quantity, self.law
-            scale = self.task._scale * self.task._curved
-            undoing = RETURN_SPEED if law.returning else law.undoing * self.task._curved
-            lower, upper = rate_bounds(quantity, self.gain, law.period, undoing * self.task._scale)
+            scale = self.scale * self.curved
+            undoing = RETURN_SPEED if law.returning else law.undoing * self.curved
+            lower, upper = rate_bounds(quantity, self.gain, law.period, undoing * self.scale)
             curvature = np.full(len(lower), law.settling * scale)
-            self._rows = Rows._trusted(quantity.jacobian, lower, upper, self.weights, curvature)
+            self._rows = CurvedRows(quantity.jacobian, lower, upper, self.weights, curvature)
         return self._rows
 
     @property
@@ -121,15 +138,15 @@ class Term:
         if self.given is not None or self.quantity.value is not None:
             return False
         rows = self.rows
-        return self.quantity._box or bool(((rows.upper > 0) & (rows.lower == -rows.upper)).all())
+        return self.quantity.box or bool(((rows.upper > 0) & (rows.lower == -rows.upper)).all())
 
 
-def row_names(quantity: Quantity) -> Sequence[str]:
+def row_names(quantity: Measured) -> Sequence[str]:
     """Return the names of a quantity's rows, which are numbers if it gives none."""
     return [str(row) for row in range(len(quantity))] if quantity.names is None else quantity.names
 
 
-def row_label(task: Task, quantity: Quantity, row: int) -> str:
+def row_label(task: Task, quantity: Measured, row: int) -> str:
     """Return a row's name with its task's."""
     return f"{task.name}: {row_names(quantity)[row]}"
 
@@ -139,8 +156,8 @@ def velocity_terms(tasks: Iterable[Task], state: State, law: Law = NO_LAW) -> li
     terms: list[Term] = []
     for task in tasks:
         try:
-            weight = task._weight
-            for part in task._evaluate(state):
+            weight = task.weight
+            for part in quantities_of(task, state):
                 if weight.ndim and len(weight) != len(part):
                     # Weights by row are for the task's first quantity. A later one takes the largest.
                     first = not terms or terms[-1].task is not task
@@ -156,12 +173,12 @@ def velocity_terms(tasks: Iterable[Task], state: State, law: Law = NO_LAW) -> li
 
 
 def rate_bounds(
-    quantity: Quantity, gain: float, period: float, undoing: float
+    quantity: Measured, gain: float, period: float, undoing: float
 ) -> tuple[Array, Array]:
     """Return the bounds on a quantity's rate that keep it, or bring it, within its own."""
     lower, upper, value = quantity.lower, quantity.upper, quantity.value
     if value is not None:
-        if quantity._equality:
+        if quantity.equality:
             lower = upper = gain * (lower - value)
         else:
             # Zero times infinity is no number, and a gain of zero must leave no bound no bound.

@@ -6,10 +6,11 @@ from qpcoop._support._arrays import positive
 from qpcoop.control._hard_rows import HardRows
 from qpcoop.control._ramp import Reach
 from qpcoop.control._resolver import Resolver
-from qpcoop.control._step import Step
+from qpcoop.control._step import Step, flag
 from qpcoop.control._terms import Term
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import joints_of
 from qpcoop.model._state import State
 
 
@@ -17,7 +18,7 @@ class VehicleArm:
     """Commands the base from a whole-body solve, and the arm from one with the base as measured."""
 
     def __init__(self, robot: Robot, dt: float, base_period: float | None, solver: str) -> None:
-        self._base = np.isin(np.arange(robot.nv), robot._joints.columns("base"))
+        self._base = np.isin(np.arange(robot.nv), joints_of(robot).columns("base"))
         if not self._base.any():
             raise InvalidInputError(
                 f"{robot.name!r} has a fixed base: there is none to compensate."
@@ -47,5 +48,5 @@ class VehicleArm:
         self._age += 1
         step = self._arm.solve(hard, levels, damping, np.where(self._base, state.velocity, np.nan))
         step.velocity[self._base] = self._held.velocity[self._base]
-        step._flag(self._held.violated, self._held.failed_level)
+        flag(step, self._held.violated, self._held.failed_level)
         return step

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from qpcoop.control._governor import Governor
 from qpcoop.control._policy import Decision, Policy, Reading, decision_of
-from qpcoop.control._velocity import VelocityController
+from qpcoop.control._velocity import governor_for
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
-from qpcoop.team.network._node import Node
+from qpcoop.team.network._node import Node, set_up_of
 
 _OVERRUN = 3.0
 """In periods: ticks that keep taking longer are a fault."""
@@ -35,9 +36,9 @@ class Lone:
         self.robot: Robot | None = controller.robot
         self.command: str | None = controller.command
 
-    def _controller(self) -> VelocityController:
-        found = getattr(self.policy, "_driver_of", lambda _: None)(self.name)
-        if not isinstance(found, VelocityController):
+    def _controller(self) -> Governor:
+        found = governor_for(self.policy, self.name)
+        if found is None:
             raise InvalidInputError(
                 f"drive cannot run this {type(self.policy).__name__}. It takes a velocity controller, a "
                 "Navigator, a Mission of those for one robot, or a Node for one member of a team."
@@ -51,7 +52,7 @@ class Lone:
     def watch(self, period: float) -> None:
         """Take note of how long the last tick took."""
         dt = self.policy.dt
-        if np.abs(self._controller()._course.sent).max() < _MOVING:
+        if np.abs(self._controller().course.sent).max() < _MOVING:
             # A robot at rest does not mind, and a first tick or a plan may take long.
             self._usual_period = dt
             return
@@ -70,7 +71,7 @@ class Lone:
 
     def brake(self, time: float) -> Decision:
         """Return the next tick of a stop, which needs no reading and measures no task."""
-        return decision_of(self.name, self._controller()._coast_down(time), 0.0)
+        return decision_of(self.name, self._controller().coast_down(time), 0.0)
 
 
 class Member(Lone):
@@ -79,8 +80,8 @@ class Member(Lone):
     plain = True
 
     def __init__(self, node: Node) -> None:
-        self.policy, self.timeout, self.name, self._node = node, node._timeout, node.name, node
-        controller = node._controller
+        self.policy, self.name, self._node = node, node.name, node
+        self.timeout, controller = set_up_of(node)
         self.robot = None if controller is None else controller.robot
         self.command = None if controller is None else controller.command
 

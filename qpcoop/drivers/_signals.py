@@ -26,7 +26,7 @@ class Signals:
         """The first signal's name."""
         return None if self.caught is None else _NAMES[self.caught]
 
-    def _handle(self, number: int, _: FrameType | None) -> None:
+    def handle(self, number: int, _: FrameType | None) -> None:
         if self.caught is not None and self.impatient:
             self.impatient = False
             raise KeyboardInterrupt
@@ -46,7 +46,7 @@ def held_back() -> Iterator[Signals]:
     if threading.current_thread() is threading.main_thread():
         for number in _NAMES:
             if signal.getsignal(number) not in (signal.SIG_IGN, None):
-                usual[number] = signal.signal(number, signals._handle)
+                usual[number] = signal.signal(number, signals.handle)
     try:
         yield signals
     finally:

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from qpcoop._support._arrays import Array
 from qpcoop.errors import InvalidInputError
-from qpcoop.geometry._shapes import Shape
+from qpcoop.geometry._shapes import Shape, memory_of
 from qpcoop.geometry._solids import Solid
 from qpcoop.geometry._spatial import Pose, as_pose, cross
 from qpcoop.geometry._watch import Watch
@@ -53,7 +53,7 @@ class Surroundings:
         # About each shape's origin, so that they hold it however it is turned.
         self.radii = np.array([solid.radius + math.hypot(*solid.centre) for solid in solids])
         # Views of the shapes' own memory: joining them is far quicker than asking each shape.
-        self._views = [view for obstacle in obstacles for view in obstacle._memory()]
+        self._views = [view for obstacle in obstacles for view in memory_of(obstacle)]
 
     def frames(self) -> Array:
         """Return each obstacle's rotation by columns, position and twist, in a row of 18."""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from qpcoop._support._arrays import Array, as_array, as_vector, non_negative, per_row
 from qpcoop._support._setting import Setting
 from qpcoop.errors import InvalidInputError
-from qpcoop.geometry._scan import scan_of
+from qpcoop.geometry._scan import Scan, scan_of
 from qpcoop.geometry._spatial import Pose, as_placement, as_point
 
 _WATCHED = frozenset(("size", "name", "frame", "path", "scale", "convex"))
@@ -173,10 +173,6 @@ class Shape:
     def angular_velocity(self, value: ArrayLike) -> None:
         self._twist[3:] = as_point(value, f"The angular_velocity of {type(self).__name__}")
 
-    def _memory(self) -> list[memoryview]:
-        """Return views of the rotation by columns, the position and the twist, which stay valid."""
-        return [memoryview(a.data) for a in (self._pose.rotation.T, self.position, self._twist)]
-
 
 class Sphere(Shape):
     """A ball. With its centre on the floor it is a hemisphere."""
@@ -295,7 +291,7 @@ class PointCloud(Shape):
 
     def __copy__(self) -> Self:
         twin = super().__copy__()
-        twin._scan = list(self._scan)
+        vars(twin)["_scan"] = list(self._scan)
         return twin
 
     def __repr__(self) -> str:
@@ -325,6 +321,17 @@ class PointCloud(Shape):
     @radius.setter
     def radius(self, value: float) -> None:
         self.size = value
+
+
+def memory_of(shape: Shape) -> list[memoryview]:
+    """Return views of the rotation by columns, the position and the twist, which stay valid."""
+    arrays = shape.pose.rotation.T, shape.position, shape.velocity, shape.angular_velocity
+    return [memoryview(array.data) for array in arrays]
+
+
+def scan_cell(cloud: PointCloud) -> list[Scan]:
+    """Return the list whose one entry is always a cloud's latest scan."""
+    return cloud._scan  # noqa: SLF001 (declared here)
 
 
 def refuse_cloud(shape: object, role: str) -> None:

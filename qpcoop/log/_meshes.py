@@ -11,7 +11,7 @@ from qpcoop._support._arrays import Array
 from qpcoop.errors import FileError
 from qpcoop.geometry._mesh_files import Stamp, digest_of, stamp_of
 from qpcoop.geometry._scan import Scan, thinned
-from qpcoop.geometry._shapes import Mesh, PointCloud, Shape
+from qpcoop.geometry._shapes import Mesh, PointCloud, Shape, scan_cell
 from qpcoop.geometry._solids import triangles_of
 
 _MOST_FACES = 3000
@@ -49,7 +49,7 @@ class Meshes:
 
     def picture(self, cloud: PointCloud, time: float) -> int:
         """Return the number in the log of a mesh that shows a cloud as it is, or lately was."""
-        scan, last = cloud._scan[0], self._pictures.get(cloud)
+        scan, last = scan_cell(cloud)[0], self._pictures.get(cloud)
         if (
             last
             and last.radius == cloud.radius

@@ -8,15 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qpcoop.control._policy import Decision, Reading
-from qpcoop.control._step import TASK_FIGURES, Step
+from qpcoop.control._step import Step, workings_of
+from qpcoop.control._workings import TASK_FIGURES
 from qpcoop.geometry._spatial import Pose, pose_vector
 from qpcoop.log._routes import Routes
 from qpcoop.log._scenery import Scenery, keep_outs
 from qpcoop.log._series import RowSeries, Series
 from qpcoop.model._robot import Robot
-from qpcoop.model._state import State
+from qpcoop.model._robot_model import joints_of
+from qpcoop.model._working_state import WorkingState
 from qpcoop.sim._carrying import measure_grasp, measure_squeeze
-from qpcoop.sim._payload import Payload
+from qpcoop.sim._payload import Payload, push_on
 from qpcoop.sim._problem import Problem
 
 FORMAT = 1
@@ -33,7 +35,7 @@ class Recorder:
         self.carried: Pose | None = problem.payload and problem.payload.pose
         self.scenery = Scenery(problem)
         self.routes = Routes()
-        self.states = {name: State(robot) for name, robot in problem.robots.items()}
+        self.states = {name: WorkingState(robot) for name, robot in problem.robots.items()}
         self._series: dict[str, Series] = {"t": Series(())}
         for name, robot in problem.robots.items():
             self._series[f"{name}/joints"] = Series((len(robot.joint_names),))
@@ -52,7 +54,7 @@ class Recorder:
         for name, set_point in decision.positions.items():
             robot = self._problem.robots[name]
             self._put(
-                f"{name}/set_point", robot._joints.positions(robot.as_configuration(set_point))
+                f"{name}/set_point", joints_of(robot).positions(robot.as_configuration(set_point))
             )
         for source, seconds in decision.seconds.items():
             self._put(f"{source}/tick_time", seconds)
@@ -101,7 +103,7 @@ class Recorder:
         for name, state in self.states.items():
             state.update(plant.q[name], plant.velocity[name], time)
             state.wrenches = readings[name].wrenches
-            self._put(f"{name}/joints", state.robot._joints.positions(state.q))
+            self._put(f"{name}/joints", joints_of(state.robot).positions(state.q))
             self._put(f"{name}/velocity", state.velocity)
             if clearances := [task.clearance(state) for task in keep_outs(problem, name)]:
                 self._put(f"{name}/clearance", min(clearances))
@@ -122,12 +124,12 @@ class Recorder:
                 self._put(key, value)
         self._put("object/pose", pose_vector(self.carried))
         if payload.push is not None:
-            self._put("object/push", payload._push(time))
+            self._put("object/push", push_on(payload, time))
 
     def _record_step(self, time: float, source: str, step: Step) -> None:
         self._statuses.setdefault(source, {})[self.ticks] = step.status.value
         self._note(time, source, f"{step.status}: {step.reason}".removesuffix(": "), status=True)
-        for report in step._reports:
+        for report in workings_of(step).reports:
             prefix = f"{source}/tasks/{report.name.replace('/', '_')}"
             if prefix not in self._tasks:
                 self._tasks[prefix] = RowSeries(len(TASK_FIGURES))
@@ -145,7 +147,7 @@ class Recorder:
 
 def _by_part(name: str, robot: Robot, log: dict[str, Any]) -> dict[str, Any]:
     """Take a robot's joint series out of the log, and return them under each of its parts."""
-    joints, positions = robot._joints, log.pop(f"{name}/joints")
+    joints, positions = joints_of(robot), log.pop(f"{name}/joints")
     measured = np.ix_(np.isfinite(positions).all(axis=1), joints.continuous)
     positions[measured] = np.unwrap(positions[measured], axis=0)
     by_position = {"joints": positions, "position_limits": joints.position_limits()}

@@ -10,32 +10,27 @@ from typing import Any
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from qpcoop._support._arrays import Array, as_number, as_vector, finite_copy
 from qpcoop._support._data import data_folder
 from qpcoop._support._setting import fixed
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.formats.robots._paths import Packages
 from qpcoop.formats.robots._reader import Reader
-from qpcoop.geometry._shapes import Shape
 from qpcoop.geometry._spatial import Pose, as_placement, as_pose
-from qpcoop.mechanism._bases import base_groups
 from qpcoop.mechanism._composition import add_part
 from qpcoop.mechanism._description import Description
 from qpcoop.mechanism._dh import describe_dh
 from qpcoop.mechanism._groups import Groups, with_groups
-from qpcoop.mechanism._joints import Joints
 from qpcoop.mechanism._limits import DEFAULT_SPEED, with_usable_limits
 from qpcoop.mechanism._locking import Locked, with_locked
 from qpcoop.mechanism._loops import with_usable_loops
 from qpcoop.mechanism._mounting import mounted
 from qpcoop.model._frames import Offset
+from qpcoop.model._robot_model import RobotModel, description_of
 from qpcoop.model._state import FrameLike, State
-
-_FIXED = ("model", "nq", "nv", "base", "parts", "groups")
 
 
 @fixed("base_speed", "locked", "default_speed")
-class Robot:
+class Robot(RobotModel):
     """A kinematic tree on a base. It holds no state, so any number of controllers can share it.
 
     Args:
@@ -80,42 +75,7 @@ class Robot:
         description = with_locked(with_groups(description, groups or {}), locked)
         if foreign:
             description = with_usable_limits(description, default_speed)
-        self._description = description
-        self.model, self._bases = description.model, description.bases
-        self.parts = tuple(description.parts)
-        self.name: str = self.model.name
-        self.base = description.bases.get("", "fixed")
-        self.nq: int = self.model.nq
-        self.nv: int = self.model.nv
-        self._postures = description.postures
-        self._as_read: object = None
-        self._reread()
-        self.groups = self._joints.groups
-
-    def __setattr__(self, name: str, value: object) -> None:
-        # Too much is derived from these for a new value to take effect.
-        if name in _FIXED and hasattr(self, name):
-            raise InvalidInputError(f"A robot's {name} cannot be replaced. Make a new Robot.")
-        object.__setattr__(self, name, value)
-
-    def _reread(self) -> None:
-        """Take up the limits and frames of `model`, which its user may have edited."""
-        model, description = self.model, self._description
-        limits = (
-            model.lowerPositionLimit,
-            model.upperPositionLimit,
-            model.velocityLimit,
-            model.lowerVelocityLimit,
-        )
-        if (now := (model.nframes, *(limit.tobytes() for limit in limits))) == self._as_read:
-            return
-        self._joints = Joints(
-            model, description.groups | base_groups(description), description.mimics
-        )
-        self._as_read = now
-        # A link and a joint may share a name, and then the link is meant.
-        frames = sorted(enumerate(model.frames), key=lambda entry: entry[1].type == pin.BODY)
-        self._frames = {frame.name: index for index, frame in frames}
+        super().__init__(description)
 
     @classmethod
     def from_file(
@@ -203,97 +163,9 @@ class Robot:
                     f"The part {name!r} needs a name without '/', and a Robot or (Robot, pose)."
                 )
             add_part(
-                whole, name, robot._description, as_placement(placement, f"The pose of {name!r}")
+                whole, name, description_of(robot), as_placement(placement, f"The pose of {name!r}")
             )
         return cls(whole)
-
-    def __repr__(self) -> str:
-        return f"<Robot {self.name!r}: {self.nv} DOF, {self.base} base>"
-
-    @property
-    def visuals(self) -> list[Shape]:
-        """The shapes that are drawn, each in one of the robot's frames."""
-        return self._description.visuals
-
-    @visuals.setter
-    def visuals(self, shapes: Iterable[Shape]) -> None:
-        self._description.visuals = list(shapes)
-
-    @property
-    def collisions(self) -> list[Shape]:
-        """The shapes that collision tasks protect. Running tasks take up changes."""
-        return self._description.collisions
-
-    @collisions.setter
-    def collisions(self, shapes: Iterable[Shape]) -> None:
-        self._description.collisions = list(shapes)
-
-    @property
-    def joint_names(self) -> list[str]:
-        """The names of the joint positions, in the order of `q`."""
-        return list(self._joints.names)
-
-    @property
-    def frame_names(self) -> list[str]:
-        """The names of the links and joints, each of which is a frame."""
-        return list(self._frames)
-
-    @property
-    def home(self) -> Array:
-        """The posture `home` if the robot has one, else the neutral one moved into the limits."""
-        self._reread()
-        return self._joints.in_posture(self._joints.neutral(), self._postures.get("home", {}))
-
-    @property
-    def posture_names(self) -> list[str]:
-        """The names of the postures, from an SRDF's group states or an MJCF's keyframes."""
-        return list(self._postures)
-
-    def posture(self, name: str, start: ArrayLike | None = None) -> Array:
-        """Return a named posture. Joints that it leaves out stay as in `start`, or `home`."""
-        if name != "home" and name not in self._postures:
-            raise unknown_name("posture", name, ["home", *self._postures])
-        if name == "home" and name not in self._postures:
-            return self.home
-        q = self.home if start is None else self.as_configuration(start)
-        return self._joints.in_posture(q, self._postures[name])
-
-    def configuration(
-        self, positions: Mapping[str, ArrayLike], start: ArrayLike | None = None
-    ) -> Array:
-        """Return `start`, or `home`, with new positions for joints or lists of them for groups.
-
-        Mimic joints follow their leaders, unless they are given positions of their own.
-        """
-        q = self.home if start is None else self.as_configuration(start)
-        return self._joints.updated(q, positions)
-
-    def positions(self, q: ArrayLike) -> dict[str, float]:
-        """Return the joint positions by name, in rad or m."""
-        values = self._joints.positions(self.as_configuration(q))
-        return dict(zip(self._joints.names, values.tolist(), strict=True))
-
-    def as_configuration(self, q: ArrayLike | Mapping[str, ArrayLike]) -> Array:
-        """Return a checked copy of `q`, which may also be positions by name."""
-        if (checked := finite_copy(q, self.nq, 1.0)) is None:
-            if isinstance(q, dict):
-                return self.configuration(q)
-            checked = as_vector(q, self.nq, "The configuration q")
-        if self.nq != self.nv and not pin.isNormalized(self.model, checked, 1e-9):
-            if not pin.isNormalized(self.model, checked, 1e-2):
-                raise InvalidInputError(
-                    "The configuration q has a quaternion, or a continuous joint's cosine and "
-                    "sine, that is not of unit length. Build it with robot.configuration({...})."
-                )
-            checked = pin.normalize(self.model, checked)
-        return checked
-
-    def integrate(self, q: ArrayLike, velocity: ArrayLike, dt: float) -> Array:
-        """Return the configuration after moving at `velocity` for `dt` seconds."""
-        if (step := finite_copy(velocity, self.nv, dt)) is None:
-            step = as_vector(velocity, self.nv, "The velocity") * as_number(dt, "dt")
-        moved: Array = pin.integrate(self.model, self.as_configuration(q), step)
-        return moved
 
     def state(self, q: ArrayLike, velocity: ArrayLike | None = None, time: float = 0.0) -> State:
         """Return the kinematics at `q`."""
@@ -306,9 +178,3 @@ class Robot:
     def grasp(self, frame: FrameLike, q: ArrayLike, held: Pose) -> Offset:
         """Return the frame of an object that is at the pose `held` when `frame` grips it at `q`."""
         return Offset(frame, self.pose(frame, q).actInv(as_pose(held, "The object's pose")))
-
-    def frame_index(self, name: str) -> int:
-        """Return a frame's index in `model.frames`."""
-        if name not in self._frames:
-            raise unknown_name("frame", name, reversed(self._frames))
-        return self._frames[name]

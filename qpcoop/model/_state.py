@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pinocchio as pin
-from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike
 
 from qpcoop._support._arrays import Array, as_vector
-from qpcoop.errors import QpcoopError, unknown_name
+from qpcoop.errors import unknown_name
 from qpcoop.geometry._spatial import Pose
-
-if TYPE_CHECKING:
-    from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import RobotModel, mechanism_of
 
 _WORLD_AXES = pin.LOCAL_WORLD_ALIGNED
 
@@ -45,23 +42,14 @@ class State:
         data: the `pinocchio.Data`, with joint placements and Jacobians up to date.
     """
 
-    def __init__(self, robot: Robot) -> None:
-        robot._reread()
-        self.robot, self._frames = robot, robot._frames
+    def __init__(self, robot: RobotModel) -> None:
+        self.robot, self._frames = robot, mechanism_of(robot).reread().frames
         self.data = robot.model.createData()
         self.q: Array = robot.home
         self.velocity: Array = np.zeros(robot.nv)
         self.time, self.dt = 0.0, 0.01
         self.wrenches: Mapping[str, ArrayLike] = {}
-        # How far this state looks past the moment for which targets and obstacles were set.
-        self._lead = 0.0
-        # How long the robot would take to stop, in s.
-        self._stopping = 0.0
         self._located: dict[FrameLike, tuple[Pose, Array]] = {}
-        self._views: tuple[Array, ...] = ()
-
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_views": ()}
 
     def update(self, q: ArrayLike, velocity: ArrayLike | None = None, time: float = 0.0) -> State:
         """Move this state to another configuration, and return it."""
@@ -69,23 +57,9 @@ class State:
         checked = robot.as_configuration(q)
         if velocity is not None:
             self.velocity = as_vector(velocity, robot.nv, "The velocity")
-        return self._move(checked, time)
-
-    def _move(self, q: Array, time: float) -> State:
-        """Do the same for a configuration that is checked already, and is not copied."""
-        self.q, self.time, self._located = q, time, {}
-        pin.computeJointJacobians(self.robot.model, self.data, q)
+        self.q, self.time, self._located = checked, time, {}
+        pin.computeJointJacobians(robot.model, self.data, checked)
         return self
-
-    def _kinematics(self) -> tuple[float, Array, Array, Array, Array]:
-        """Return what the kernel needs: the lead, q, the velocity, the joints' poses and Jacobians.
-
-        The last two are views of Pinocchio's own memory, which the next move overwrites.
-        """
-        if not self._views:
-            self._views = _poses_in_place(self.data.oMi), self.data.J
-        joints, twists = self._views
-        return self._lead, self.q, self.velocity, joints, twists
 
     def locate(self, frame: FrameLike) -> tuple[Pose, Array]:
         """Return a frame's pose and Jacobian. Tasks share both, so do not change them."""
@@ -120,11 +94,3 @@ class State:
     def jacobian(self, frame: FrameLike) -> Array:
         """Return a frame's Jacobian: linear then angular, in world axes, about its origin."""
         return self.locate(frame)[1].copy()
-
-
-def _poses_in_place(poses: Sequence[Pose]) -> Array:
-    """Return a view of a C++ vector of poses: a row of the rotation by columns and the position each."""
-    first, last = poses[0].rotation, poses[len(poses) - 1].translation
-    if last.ctypes.data - first.ctypes.data != first.itemsize * (12 * len(poses) - 3):
-        raise QpcoopError("This Pinocchio stores poses in an unknown way. Set QPCOOP_PLAIN=1.")
-    return as_strided(first, (len(poses), 12), (12 * first.itemsize, first.itemsize))

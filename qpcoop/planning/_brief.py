@@ -7,11 +7,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from qpcoop._support._arrays import Array
-from qpcoop.control._controller import Controller
+from qpcoop.control._controller import Controller, engine_of
 from qpcoop.control._terms import NO_LAW, Law, Term, velocity_terms
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
-from qpcoop.model._state import State
+from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._jog import JogTask
 from qpcoop.tasks._task import Task
 
@@ -36,8 +36,7 @@ class Brief:
         self, robot: Robot, hard: Sequence[Task], levels: Sequence[Sequence[Task]], time: float
     ) -> None:
         self.robot, self.hard, self.levels, self.time = robot, hard, levels, time
-        self.state = State(robot)
-        self.state._lead = 1e-12
+        self.state = WorkingState(robot, lead=1e-12)
         self.programs: dict[Hashable, Any] = {}
 
     def __reduce__(self) -> tuple[type["Brief"], tuple[object, ...]]:
@@ -50,16 +49,18 @@ class Brief:
             raise InvalidInputError(
                 f"{caller} needs a qc.Controller, not {type(controller).__name__}."
             )
-        (hard, time), brief = controller._outlook(), _LAST.get(controller)
+        engine, brief = engine_of(controller), _LAST.get(controller)
+        engine.own_window()
+        hard, time = engine.held, engine.time_of_step(None, engine.dt)
         if brief is None or brief.hard is not hard or brief.levels is not controller.levels:
             brief = _LAST[controller] = cls(controller.robot, hard, controller.levels, time)
         brief.time, brief.state.dt = time, controller.dt
-        brief.state.wrenches = controller._state.wrenches
+        brief.state.wrenches = engine.state.wrenches
         return brief
 
-    def go(self, q: Array) -> State:
+    def go(self, q: Array) -> WorkingState:
         """Move to a configuration that needs no check."""
-        return self.state._move(q, self.time)
+        return self.state.move(q, self.time)
 
     def terms(self, tasks: Sequence[Task], law: Law = NO_LAW) -> list[Term]:
         """Return the terms that say where the robot may be. Those on its speed are left out."""
@@ -85,7 +86,7 @@ def worst(terms: Sequence[Term]) -> float:
     for term in terms:
         quantity = term.quantity
         if quantity.value is not None and len(quantity):
-            error = quantity.value - quantity.lower if quantity._equality else quantity.error
+            error = quantity.value - quantity.lower if quantity.equality else quantity.error
             most = max(most, *map(abs, error.tolist()))
     return most
 
@@ -95,7 +96,7 @@ def goal_depth(levels: Sequence[Sequence[Term]]) -> int:
     for depth, terms in enumerate(levels, 1):
         if worst(terms) > MET or any((t.quantity.lower == t.quantity.upper).any() for t in terms):
             return depth
-        if not any(term.task._curved for later in levels[depth:][:1] for term in later):
+        if not any(term.curved for later in levels[depth:][:1] for term in later):
             # A posture is a preference, and no goal of its own.
             return depth
     return 0

@@ -38,11 +38,11 @@ class Scene:
     """The hard tasks and their obstacles at one moment."""
 
     def __init__(self, brief: Brief) -> None:
-        self._tasks, self._survey = (EDITS.latest, brief.hard), Survey(brief.hard)
+        self.tasks, self.survey = (EDITS.latest, brief.hard), Survey(brief.hard)
 
     def differs(self, other: "Scene") -> bool:
         """Return whether a plan that failed in one might succeed in the other."""
-        return self._tasks != other._tasks or self._survey.differs(other._survey)
+        return self.tasks != other.tasks or self.survey.differs(other.survey)
 
 
 class Headway:

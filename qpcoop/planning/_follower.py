@@ -5,10 +5,12 @@ import pinocchio as pin
 
 from qpcoop._support._arrays import Array, filled
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import joints_of
 from qpcoop.model._state import State
+from qpcoop.model._working_state import lead_of
 from qpcoop.planning._track import SPACING, Track
-from qpcoop.tasks._quantity import Quantity
-from qpcoop.tasks._task import Task
+from qpcoop.tasks._quantity import Measured, Quantity
+from qpcoop.tasks._task import LINEAR, Task
 
 _ASTRAY = 0.1
 """In rad or m. This far off its track, the robot goes on at half speed."""
@@ -21,13 +23,13 @@ class RouteTask(Task):
     holds the robot back holds the task back too.
     """
 
-    _curved = False
+    _traits = LINEAR
     _gain = 4.0
 
     def __init__(self, robot: Robot) -> None:
         super().__init__()
         self._identity, self._zero = np.eye(robot.nv), filled(robot.nv, 0.0)
-        self._names = robot._joints.velocity_names
+        self._names = joints_of(robot).velocity_names
         self.hold(self._zero, 0.0)
 
     def hold(self, velocity: Array, duration: float) -> None:
@@ -51,10 +53,10 @@ class RouteTask(Task):
             self._began = state.time - state.dt if self._began is None else self._began
             left = 1.0 - (state.time - self._began) / max(self._duration, 1e-9)
             velocity = self._braking * min(max(left, 0.0), 1.0)
-            return Quantity._trusted(None, self._identity, velocity, velocity, self._names)
+            return Measured(None, self._identity, velocity, velocity, self._names)
         q, tangent, speed, change = track.at(self._progress)
         error = pin.difference(model, q, state.q)
-        if not state._lead:
+        if not lead_of(state):
             elapsed = state.dt if self._began is None else max(state.time - self._began, 0.0)
             self._began = state.time
             ahead = min(max(float(error.dot(tangent)), -SPACING), 10 * SPACING + speed * elapsed)
@@ -64,4 +66,4 @@ class RouteTask(Task):
             speed /= 1 + float(error.dot(error)) / _ASTRAY**2
             self._speed = min(speed, self._speed + 2 * change * elapsed)
         rate = self._speed * tangent
-        return Quantity._trusted(error, self._identity, self._zero, self._zero, self._names, rate)
+        return Measured(error, self._identity, self._zero, self._zero, self._names, rate)

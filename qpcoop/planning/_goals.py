@@ -9,6 +9,7 @@ import pinocchio as pin
 
 from qpcoop._support._arrays import Array, Mask
 from qpcoop.control._terms import Term
+from qpcoop.model._robot_model import joints_of
 from qpcoop.planning._brief import Brief, goal_depth, margins
 from qpcoop.planning._newton import Newton, Outcome, Pace
 from qpcoop.tasks._keep_out import KeepOut
@@ -35,9 +36,7 @@ class Goals:
         self._brief.go(q)
         self._at_start = [self._brief.terms(tasks) for tasks in brief.levels]
         self.depth = self.aimed = goal_depth(self._at_start)
-        while any(
-            term.task._curved for terms in self._at_start[self.aimed :][:1] for term in terms
-        ):
+        while any(term.curved for terms in self._at_start[self.aimed :][:1] for term in terms):
             self.aimed += 1
 
     def attempt(self) -> Outcome:
@@ -82,7 +81,7 @@ class Goals:
     def ranges(self) -> tuple[Array, Array]:
         """How far each joint may go from `q`, down and up, by the hard limits."""
         lower, upper = np.full((2, self._brief.robot.nv), np.inf) * [[-1.0], [1.0]]
-        for below, above in (margins(term) for term in self._held if term.quantity._box):
+        for below, above in (margins(term) for term in self._held if term.quantity.box):
             lower, upper = np.maximum(lower, -below), np.minimum(upper, above)
         return lower, np.maximum(lower, upper)
 
@@ -117,10 +116,8 @@ class Goals:
         if max(map(abs, way.tolist())) <= np.pi:
             return q
         nearer, (lower, upper) = (way + np.pi) % (2 * np.pi) - np.pi, self.ranges
-        free = robot._joints.turning & (nearer >= lower) & (nearer <= upper)
-        free &= ~_support([t for t in self._held if not t.task._curved], equalities=True).any(
-            axis=0
-        )
+        free = joints_of(robot).turning & (nearer >= lower) & (nearer <= upper)
+        free &= ~_support([t for t in self._held if not t.curved], equalities=True).any(axis=0)
         return np.asarray(pin.integrate(robot.model, q, (nearer - way) * free))
 
 

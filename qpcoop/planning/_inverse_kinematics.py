@@ -10,11 +10,13 @@ from qpcoop.cascade import Status
 from qpcoop.control._controller import Controller
 from qpcoop.control._hard_rows import HardRows
 from qpcoop.control._resolver import Resolver
-from qpcoop.control._step import Step
+from qpcoop.control._step import Step, workings_of
 from qpcoop.control._terms import Law, velocity_terms
 from qpcoop.planning._brief import Brief, worst
 from qpcoop.planning._goals import Goals
 from qpcoop.planning._newton import Outcome, Pace
+from qpcoop.tasks._acceleration_limit import AccelerationLimit
+from qpcoop.tasks._joint_limits import JointLimits
 
 _SETTLING = Pace(share=0.5, stride=0.2, patience=4)
 
@@ -71,16 +73,28 @@ def solve_ik(
     q = robot.home if q is None else robot.as_configuration(q)
     if restarts is None:
         q, iterations, step = _followed(
-            controller._on_an_ideal_robot(), q, brief.time, tolerance, last
+            _on_an_ideal_robot(controller), q, brief.time, tolerance, last
         )
     else:
         goals = Goals(brief, q, tolerance, whole(seed, "The seed"))
         q = _restarted(brief, goals, whole(restarts, "restarts"), tolerance, last)
         iterations, step = goals.newton.steps, _step_at(brief, q, controller.dt)
-    errors = tuple(worst(terms) for terms in step._levels)
-    feasible = step.status != Status.RECOVERING and worst(step._hard) <= max(tolerance, 1e-3)
+    errors = tuple(worst(terms) for terms in workings_of(step).levels)
+    feasible = step.status != Status.RECOVERING and worst(workings_of(step).hard) <= max(
+        tolerance, 1e-3
+    )
     return IKResult(
         q, tuple(error <= tolerance for error in errors), errors, feasible, iterations, step
+    )
+
+
+def _on_an_ideal_robot(given: Controller) -> Controller:
+    """Return a controller of the same tasks, for a robot that follows any command at once."""
+    hard = [task for task in given.hard if not isinstance(task, AccelerationLimit)]
+    if len(hard) < len(given.hard):
+        hard.append(JointLimits())
+    return Controller(
+        given.robot, hard, given.levels, given.dt, given.solver, damping=given.damping
     )
 
 
@@ -100,7 +114,7 @@ def _followed(
 
 def _met(step: Step, tolerance: float) -> bool:
     return step.status == Status.OK and all(
-        worst(terms) <= tolerance for terms in (step._hard, *step._levels)
+        worst(terms) <= tolerance for terms in (workings_of(step).hard, *workings_of(step).levels)
     )
 
 

@@ -9,8 +9,8 @@ from qpcoop.planning._space import thin
 from qpcoop.tasks._collision import CollisionAvoidance
 from qpcoop.tasks._keep_out import KeepOut, Pass
 from qpcoop.tasks._self_collision import SelfCollision
-from qpcoop.tasks._shape_task import ShapeTask
-from qpcoop.tasks._task import EDITS, Task
+from qpcoop.tasks._shape_task import ShapeTask, pairs_of
+from qpcoop.tasks._task import EDITS, Task, traits_of
 
 SLACK = 2e-4
 """In m or rad, by how much a route may miss a hard task."""
@@ -34,19 +34,19 @@ class Judge:
         for task in brief.hard:
             # A subclass may measure otherwise, and a user's task may have rows only at times.
             if isinstance(task, ShapeTask) and type(task) in (CollisionAvoidance, SelfCollision):
-                pairs, room = task._paired(brief.robot, Pass.LOOK_AHEAD)
-                kept = np.full(len(pairs), task.distance + task._margin)
+                pairs, room = pairs_of(task, brief.robot, Pass.LOOK_AHEAD)
+                kept = np.full(len(pairs), task.distance + task.margin)
                 self._sieves[task] = Sieve(pairs, kept if room is None else np.minimum(kept, room))
             elif isinstance(task, KeepOut) or not type(task).__module__.startswith("qpcoop."):
                 self._tasks.append(task)
             else:
-                terms = [term for term in brief.terms([task]) if not term.quantity._box]
+                terms = [term for term in brief.terms([task]) if not term.quantity.box]
                 self._tasks += [task] * any(equalities or not thin(term).all() for term in terms)
 
     def serves(self, brief: Brief) -> bool:
         """Return whether the tasks and their shapes are still the same."""
         return (brief is self._brief and self._edit is EDITS.latest) and all(
-            task._paired(brief.robot, Pass.LOOK_AHEAD)[0] is sieve.pairs
+            pairs_of(task, brief.robot, Pass.LOOK_AHEAD)[0] is sieve.pairs
             for task, sieve in self._sieves.items()
         )
 
@@ -61,7 +61,7 @@ class Judge:
                 spare = spare if self._equalities else spare[~thin(term)]
                 if (
                     not spare.min(initial=np.inf)
-                    >= berth * isinstance(task, KeepOut) - slack * task._scale
+                    >= berth * isinstance(task, KeepOut) - slack * traits_of(task).scale
                 ):
                     return False
         return True
@@ -84,7 +84,7 @@ class Judge:
                 lacking.append(lack)
                 rows.append(jacobian)
         for term in self._brief.terms(self._tasks):
-            quantity, scale = term.quantity, term.task._scale
+            quantity, scale = term.quantity, term.scale
             wide = quantity.upper - quantity.lower > 4 * berth * scale
             for side, spare in zip((1.0, -1.0), margins(term), strict=True):
                 lacking.append(berth - spare[wide] / scale)

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from qpcoop._support._arrays import Array, positive, whole
 from qpcoop._support._setting import Setting, fixed
-from qpcoop.control._controller import Controller
+from qpcoop.control._controller import Controller, engine_of
+from qpcoop.control._engine import Engine
 from qpcoop.control._policy import Decision, Reading, decision_of, only_reading
 from qpcoop.control._step import Step
 from qpcoop.control._task_lists import Levels
@@ -82,12 +83,13 @@ class Navigator:
         if not wait:
             packed(brief)
         self.time_limit, self._seed = time_limit, whole(seed, "The seed")
-        self._controller, self._pilot = controller, Pilot(controller)
+        self._controller, self._engine = controller, engine_of(controller)
+        self._pilot = Pilot(self._engine)
         self._errands = Here() if wait else Elsewhere()
         self._forget()
 
     def _forget(self) -> None:
-        self._driver, self._navigation = self._controller, Navigation.STRAIGHT
+        self._driver, self._navigation = self._engine, Navigation.STRAIGHT
         self._way: Way | None = None
         self._news: Array | None = None
         self._bearing: Bearing | None = None
@@ -174,7 +176,7 @@ class Navigator:
         """Forget every step and route so far. The robot is taken to be at rest."""
         self._errands.cancel()
         self._controller.reset()
-        self._pilot.controller.reset()
+        self._pilot.reset()
         self._forget()
 
     def close(self) -> None:
@@ -194,15 +196,15 @@ class Navigator:
         """Return the command for one tick, as `Controller.step` does."""
         q, time = (
             self.robot.as_configuration(q),
-            self._driver._time_of_step(time, self.dt if dt is None else positive(dt, "dt")),
+            self._driver.time_of_step(time, self.dt if dt is None else positive(dt, "dt")),
         )
         if time >= self._glanced + _GLANCE or time < self._glanced or self._asked:
             self._steer(q, time, wrenches or {})
         piloted = self._navigation in (Navigation.PLANNING, Navigation.FOLLOWING)
-        driver = self._pilot.controller if piloted else self._controller
-        driver._take_over(self._driver)
+        driver = self._pilot.engine if piloted else self._engine
+        driver.take_over(self._driver)
         self._driver = driver
-        step = (self._pilot if piloted else driver).step(
+        step = (self._pilot if piloted else self._controller).step(
             q, velocity, time=time, wrenches=wrenches, dt=dt
         )
         step.navigation = self._navigation
@@ -211,7 +213,7 @@ class Navigator:
     def decide(self, time: float, readings: Mapping[str, Reading]) -> Decision:
         """Step for the one robot of a run."""
         (name, reading), started = only_reading(readings), perf_counter()
-        elapsed = self._driver._since_last_step(time)
+        elapsed = self._driver.since_last_step(time)
         step = self.step(
             reading.q, reading.velocity, time=time, wrenches=reading.wrenches, dt=elapsed
         )
@@ -221,7 +223,7 @@ class Navigator:
             decision.routes[name], self._news = self._news, None
         return decision
 
-    def _driver_of(self, robot: str) -> Controller:
+    def _governor_for(self, robot: str) -> Engine:
         return self._driver
 
     def _steer(self, q: Array, time: float, wrenches: Mapping[str, ArrayLike]) -> None:
@@ -305,7 +307,7 @@ class Navigator:
         self._bearing = Bearing(brief, q, self._depth)
         errors = self._bearing.errors
         # Trailing a target that moves is no standstill, unless the robot stands still.
-        trailing = shift > _CREEP and np.abs(self._driver._course.decided).max() > 0.01
+        trailing = shift > _CREEP and np.abs(self._driver.course.decided).max() > 0.01
         if np.abs(errors).max(initial=0.0) <= _ARRIVED:
             self._headway, self._routes = None, 0
         elif trailing:
@@ -346,4 +348,4 @@ class Navigator:
 
     def _stalled(self, time: float, distance: float) -> bool:
         self._headway = self._headway or Headway(time, distance)
-        return self._headway.stalled(time, distance, _PATIENCE + 2 * self._driver._law.stopping)
+        return self._headway.stalled(time, distance, _PATIENCE + 2 * self._driver.law.stopping)

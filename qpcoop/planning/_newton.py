@@ -118,7 +118,7 @@ class Newton:
                 None,
                 context,
                 (Mode.NEWTON, *gains),
-                (state._kinematics(), [*map(call, program.moving)], (), 0.0, None),
+                (state.kinematics(), [*map(call, program.moving)], (), 0.0, None),
             )
             if answer is not None:
                 return answer[0], answer[7].tolist()

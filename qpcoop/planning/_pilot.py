@@ -8,8 +8,8 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from qpcoop._support._arrays import Array
-from qpcoop.control._controller import Controller
-from qpcoop.control._step import Step
+from qpcoop.control._engine import Engine
+from qpcoop.control._step import Step, workings_of
 from qpcoop.control._terms import velocity_terms
 from qpcoop.model._state import Frame
 from qpcoop.planning._brief import Brief
@@ -54,9 +54,9 @@ def find_way(
 class Pilot:
     """Stands in for a controller, under its hard tasks, and reports on its levels."""
 
-    def __init__(self, owner: Controller) -> None:
+    def __init__(self, owner: Engine) -> None:
         self._owner, self._task = owner, RouteTask(owner.robot)
-        self.controller = owner._with_levels([self._task])
+        self.engine = owner.with_levels([self._task])
         self._track: Track | None = None
         self._speed, self._rests_by = 0.0, 0.0
 
@@ -70,25 +70,31 @@ class Pilot:
         dt: float | None,
     ) -> Step:
         """Return the command for one tick."""
-        controller = self.controller
-        controller._hard = self._owner.hard
-        step = controller.step(q, velocity, time=time, wrenches=wrenches, dt=dt)
-        step._levels = [controller._measure(tasks) for tasks in self._owner.levels]
+        engine = self.engine
+        engine.hard = self._owner.hard
+        step = engine.solve(engine.observe(q, velocity, time, wrenches, dt))
+        engine.commanded(step)
+        workings_of(step).levels = [engine.measure(tasks) for tasks in self._owner.levels]
         self._speed = max(map(abs, step.velocity.tolist()))
         return step
+
+    def reset(self) -> None:
+        """Forget every step so far."""
+        self.engine.reset()
+        self._task.reset()
 
     def limits(self, brief: Brief) -> Limits:
         """Return each joint's limits on speed and acceleration, all finite."""
         speed = np.full(brief.robot.nv, np.inf)
         for term in velocity_terms(brief.hard, brief.state):
-            if (rows := term.quantity).value is None and rows._box:
+            if (rows := term.quantity).value is None and rows.box:
                 speed = np.minimum(speed, np.minimum(-rows.lower, rows.upper))
         speed = np.where(speed < np.inf, np.maximum(speed, 1e-3), _SPEED)
-        return Limits(speed, self._acceleration(), self._owner.dt, self._owner._lag)
+        return Limits(speed, self._acceleration(), self._owner.dt, self._owner.lag)
 
-    def hold(self, driver: Controller, time: float) -> None:
+    def hold(self, driver: Engine, time: float) -> None:
         """Brake along the line of what `driver` last commanded."""
-        velocity = driver._course.decided
+        velocity = driver.course.decided
         duration = 1.25 * float((np.abs(velocity) / self._acceleration()).max())
         self._task.hold(velocity, duration)
         self._speed, self._rests_by = float(np.abs(velocity).max()), time + duration + _LONGEST_STOP
@@ -123,5 +129,5 @@ class Pilot:
         )
 
     def _acceleration(self) -> Array:
-        limit = self._owner._usable_acceleration()
+        limit = self._owner.usable_acceleration()
         return np.where(limit < np.inf, limit, _ACCELERATION)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from qpcoop._support._arrays import Array, Mask, positive, whole
 from qpcoop.control._controller import Controller
 from qpcoop.errors import InvalidInputError
+from qpcoop.model._robot_model import joints_of
 from qpcoop.planning._band import BERTH, WIDENING, evenly, relaxed, rounded
 from qpcoop.planning._brief import MET, Brief
 from qpcoop.planning._goals import Goals
@@ -190,7 +191,7 @@ class _Finder:
     def _base_first(self, moving: Mask) -> Array | None:
         """Drive with the rest of the robot still, then reach. That is quick, and keeps arms calm."""
         goals, robot = self._goals, self._brief.robot
-        base = np.isin(np.arange(robot.nv), robot._joints.columns("base")) & moving
+        base = np.isin(np.arange(robot.nv), joints_of(robot).columns("base")) & moving
         if not base.any() or (base == moving).all():
             return None
         floor, space = (Space(self._brief, goals.start, m, goals.ranges) for m in (base, moving))
@@ -253,7 +254,7 @@ class _Finder:
         goals, robot = self._goals, self._brief.robot
         goal, (lower, upper) = min(self._found, key=goals.rank), goals.ranges
         way = pin.difference(robot.model, goals.start, goal.q)
-        for joint in np.flatnonzero(robot._joints.turning & (np.abs(way) > 0.1)):
+        for joint in np.flatnonzero(joints_of(robot).turning & (np.abs(way) > 0.1)):
             other = way.copy()
             other[joint] -= math.copysign(2 * math.pi, way[joint])
             if lower[joint] <= other[joint] <= upper[joint]:
@@ -267,7 +268,7 @@ class _Finder:
 
     def _bounds(self, space: Space, ends: list[Array], room: float) -> tuple[Array, Array]:
         lower, upper = space.ranges
-        turning = self._brief.robot._joints.turning[space.moving]
+        turning = joints_of(self._brief.robot).turning[space.moving]
         least, most = np.minimum(np.min(ends, axis=0), 0.0), np.maximum(np.max(ends, axis=0), 0.0)
         # A base must be able to go round what stands between it and the goal.
         detour = room * (1.0 + float((most - least)[~turning].max(initial=0.0)) / 2)

@@ -71,7 +71,7 @@ class Search:
             proxy = weakref.proxy(self)
             if project is None:
                 self._info.setStateValidityChecker(
-                    lambda state: proxy._guarded(Search._allows, state)
+                    lambda state: proxy.guarded(Search.allows, state)
                 )
             else:
                 self._info.setStateValidityChecker(lambda state: True)
@@ -153,7 +153,7 @@ class Search:
     def _stopper(self, stop: Stop) -> Stop:
         return lambda: self._error is not None or stop()
 
-    def _guarded(self, test: Callable[..., bool], *states: Any) -> bool:
+    def guarded(self, test: Callable[..., bool], *states: Any) -> bool:
         try:
             return self._error is None and test(self, *states)
         except BaseException as error:
@@ -161,10 +161,10 @@ class Search:
             self._error = error
             return False
 
-    def _allows(self, state: Any) -> bool:
+    def allows(self, state: Any) -> bool:
         return bool(self.valid(self._point(state)))
 
-    def _joins(self, first: Any, second: Any) -> bool:
+    def joins(self, first: Any, second: Any) -> bool:
         """Return whether a valid way joins two states, having moved a new one onto the equalities.
 
         OMPL's constrained spaces walk the whole way to each random sample before they take a step
@@ -225,6 +225,6 @@ class Search:
 def _validator(base: Any, info: Any, search: Search) -> Any:
     class OnEqualities(base.MotionValidator):  # type: ignore[misc]
         def checkMotion(self, first: Any, second: Any) -> bool:
-            return search._guarded(Search._joins, first, second)
+            return search.guarded(Search.joins, first, second)
 
     return OnEqualities(info)

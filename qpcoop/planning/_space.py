@@ -8,6 +8,7 @@ from qpcoop.cascade._linalg import least_squares
 from qpcoop.control._terms import Term
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import description_of
 from qpcoop.planning._brief import Brief
 
 _NARROW = 0.1
@@ -17,7 +18,7 @@ _RANK = 1e-6
 
 def require_plannable(robot: Robot) -> None:
     """Raise for a robot whose routes are no lines in the coordinates of its joints."""
-    for kind in {"floating", "differential"}.intersection(robot._bases.values()):
+    for kind in {"floating", "differential"}.intersection(description_of(robot).bases.values()):
         raise InvalidInputError(
             f"Cannot plan for {robot.name!r}, which has a {kind} base. Planning needs a fixed base, "
             "or a planar one that can move sideways."
@@ -100,7 +101,7 @@ class Space:
         for term in self._brief.terms(self._tied):
             quantity = term.quantity
             assert quantity.value is not None
-            chosen = ... if quantity._equality else thin(term)
+            chosen = ... if quantity.equality else thin(term)
             values.append(
                 quantity.value[chosen] - (quantity.lower[chosen] + quantity.upper[chosen]) / 2
             )
@@ -111,4 +112,4 @@ class Space:
 def thin(term: Term) -> Mask:
     """Return the rows that are equalities, or nearly."""
     quantity = term.quantity
-    return (quantity.upper - quantity.lower <= _NARROW * term.task._scale) & (not quantity._box)
+    return (quantity.upper - quantity.lower <= _NARROW * term.scale) & (not quantity.box)

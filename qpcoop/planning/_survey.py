@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from qpcoop.geometry._shapes import PointCloud, Shape, form_of
+from qpcoop.geometry._shapes import PointCloud, Shape, form_of, scan_cell
 from qpcoop.tasks._keep_out import KeepOut
 from qpcoop.tasks._task import Task
 
@@ -18,18 +18,18 @@ class Survey:
     def __init__(self, every: Iterable[Task]) -> None:
         tasks = [task for task in every if isinstance(task, KeepOut)]
         shapes = list(dict.fromkeys(shape for task in tasks for shape in task.obstacles))
-        self._kept = [(task.distance, task.margin, len(task.obstacles)) for task in tasks]
-        self._forms = [form_of(shape) for shape in shapes]
-        self._scans = [_scan(shape) for shape in shapes]
-        self._poses = np.array([shape.pose.homogeneous for shape in shapes])
+        self.kept = [(task.distance, task.margin, len(task.obstacles)) for task in tasks]
+        self.forms = [form_of(shape) for shape in shapes]
+        self.scans = [_scan(shape) for shape in shapes]
+        self.poses = np.array([shape.pose.homogeneous for shape in shapes])
 
     def differs(self, other: "Survey") -> bool:
         """Tell whether an obstacle has come, gone, moved or changed, or the distance to keep has."""
-        if (self._kept, self._forms) != (other._kept, other._forms):
+        if (self.kept, self.forms) != (other.kept, other.forms):
             return True
-        rescanned = any(a is not b for a, b in zip(self._scans, other._scans, strict=True))
-        return rescanned or bool((np.abs(self._poses - other._poses) > _MOVED).any())
+        rescanned = any(a is not b for a, b in zip(self.scans, other.scans, strict=True))
+        return rescanned or bool((np.abs(self.poses - other.poses) > _MOVED).any())
 
 
 def _scan(shape: Shape) -> object:
-    return shape._scan[0] if isinstance(shape, PointCloud) else None
+    return scan_cell(shape)[0] if isinstance(shape, PointCloud) else None

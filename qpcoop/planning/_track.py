@@ -95,7 +95,7 @@ class Track:
         brief.go(pin.integrate(self._model, self._origin, point))
         for term in brief.terms(brief.hard, law):
             rows = term.quantity
-            if not rows._equality and len(rows):
+            if not rows.equality and len(rows):
                 rate = rows.jacobian.dot(tangent)
                 spare = np.where(rate < 0, *margins(term))
                 speed = min(

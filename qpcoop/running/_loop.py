@@ -9,7 +9,7 @@ import numpy as np
 from qpcoop.errors import InvalidInputError
 from qpcoop.log._recorder import Recorder
 from qpcoop.log._summary import summarise
-from qpcoop.sim._problem import Problem
+from qpcoop.sim._problem import Problem, check_problem
 
 OnTick = Callable[[Recorder], None]
 
@@ -23,7 +23,7 @@ class Outcome(NamedTuple):
 
 def simulate(problem: Problem, on_tick: OnTick | None = None) -> Outcome:
     """Run a problem. Whatever stops it, the ticks so far are returned."""
-    problem._check()
+    check_problem(problem)
     recorder, plant, dt = Recorder(problem), problem.plant, problem.controller.dt
     set_up = {name: getattr(problem, name) for name in ("robots", "plant", "payload")}
     error: BaseException | None = None

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from qpcoop.geometry._spatial import Pose, displacement, mean_pose
 from qpcoop.model._frames import hand_of
 from qpcoop.model._state import State
-from qpcoop.sim._payload import Payload
+from qpcoop.sim._payload import Payload, holds_of
 from qpcoop.team._grasp import internal, wrench_on_hand
 
 
 def measure_grasp(payload: Payload, states: Mapping[str, State]) -> tuple[Pose, ArrayLike]:
     """Return the mean of the poses that the hands imply, and the widest distance and angle between two."""
-    poses = [states[name].locate(grasp)[0] for name, grasp in payload._holds()]
+    poses = [states[name].locate(grasp)[0] for name, grasp in holds_of(payload)]
     gaps = [displacement(*pair) for pair in itertools.combinations(poses, 2)] or [np.zeros(6)]
     widest = [max(math.hypot(*gap[half]) for gap in gaps) for half in (slice(3), slice(3, 6))]
     return mean_pose(poses), widest
@@ -24,7 +24,7 @@ def measure_grasp(payload: Payload, states: Mapping[str, State]) -> tuple[Pose, 
 
 def measure_squeeze(payload: Payload, states: Mapping[str, State]) -> dict[str, ArrayLike]:
     """Return the log's keys for the internal wrenches, if every hand has a sensor."""
-    holds = list(payload._holds())
+    holds = list(holds_of(payload))
     if not all(str(hand_of(grasp)) in states[name].wrenches for name, grasp in holds):
         return {}
     wrenches, inward = zip(

@@ -40,26 +40,31 @@ class Payload:
     pose: Pose | None = None
 
     def __post_init__(self) -> None:
-        self._check()
+        check_payload(self)
 
-    def _check(self) -> None:
-        for shape in self.shapes:
-            refuse_cloud(shape, "part of a payload")
-        self.mass = non_negative(self.mass, "The payload's mass")
-        if self.pose is not None:
-            self.pose = as_pose(self.pose, "The payload's pose")
-        elif not self.held:
-            raise InvalidInputError("A payload that is not held needs a pose to rest at.")
-        if self.goal is not None:
-            self.goal = as_pose(self.goal, "The payload's goal")
 
-    def _holds(self) -> Iterator[tuple[str, FrameLike]]:
-        """Yield the robot and the grasp of every hand."""
-        for robot, grasps in self.grasps.items():
-            for grasp in [grasps] if isinstance(grasps, str | Frame) else grasps:
-                yield robot, grasp
+def check_payload(payload: Payload) -> None:
+    """Check and convert the fields, any of which may have been set."""
+    for shape in payload.shapes:
+        refuse_cloud(shape, "part of a payload")
+    payload.mass = non_negative(payload.mass, "The payload's mass")
+    if payload.pose is not None:
+        payload.pose = as_pose(payload.pose, "The payload's pose")
+    elif not payload.held:
+        raise InvalidInputError("A payload that is not held needs a pose to rest at.")
+    if payload.goal is not None:
+        payload.goal = as_pose(payload.goal, "The payload's goal")
 
-    def _push(self, time: float) -> Array:
-        if self.push is None:
-            return np.zeros(6)
-        return as_vector(self.push(time), 6, f"The wrench on the payload at {time:g} s")
+
+def holds_of(payload: Payload) -> Iterator[tuple[str, FrameLike]]:
+    """Yield the robot and the grasp of every hand."""
+    for robot, grasps in payload.grasps.items():
+        for grasp in [grasps] if isinstance(grasps, str | Frame) else grasps:
+            yield robot, grasp
+
+
+def push_on(payload: Payload, time: float) -> Array:
+    """Return the wrench that someone applies to the object."""
+    if payload.push is None:
+        return np.zeros(6)
+    return as_vector(payload.push(time), 6, f"The wrench on the payload at {time:g} s")

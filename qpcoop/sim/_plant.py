@@ -1,29 +1,39 @@
 """What executes commands in a run."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from time import monotonic
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qpcoop._support._arrays import Array, as_array, as_vector, non_negative
 from qpcoop._support._setting import fixed
-from qpcoop.control._policy import Reading
+from qpcoop.control._policy import Policy, Reading
 from qpcoop.errors import InvalidInputError, unknown_name
+from qpcoop.geometry._shapes import Shape
 from qpcoop.geometry._spatial import GRAVITY, Pose, wrench_to_frame
 from qpcoop.model._frames import hand_of
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import joints_of
 from qpcoop.model._state import State
 from qpcoop.sim._drives import PositionServo, VelocityDrive, kept_share
-
-if TYPE_CHECKING:
-    from qpcoop.sim._problem import Problem
+from qpcoop.sim._payload import Payload, holds_of, push_on
 
 T = TypeVar("T")
 Disturbance: TypeAlias = Callable[[float], ArrayLike]
+
+
+class Staging(Protocol):
+    """What a plant reads of a `Problem`."""
+
+    robots: Mapping[str, Robot]
+    start: Mapping[str, ArrayLike]
+    controller: Policy
+    payload: Payload | None
+    props: Sequence[Shape]
 
 
 class Plant(ABC):
@@ -42,7 +52,7 @@ class Plant(ABC):
     q: dict[str, Array]
     velocity: dict[str, Array]
 
-    def reset(self, problem: "Problem") -> None:
+    def reset(self, problem: Staging) -> None:
         """Put the problem's robots at rest at their start."""
         if getattr(problem.controller, "commands_acceleration", False) != self.takes_acceleration:
             raise InvalidInputError(
@@ -68,8 +78,8 @@ class Plant(ABC):
         payload = self._payload
         if payload is None or not payload.held or (payload.push is None and not payload.mass):
             return {}
-        holds = list(payload._holds())
-        load = payload._push(time) + payload.mass * GRAVITY
+        holds = list(holds_of(payload))
+        load = push_on(payload, time) + payload.mass * GRAVITY
         wrenches: dict[str, dict[str, Array]] = {name: {} for name in payload.grasps}
         for name, grasp in holds:
             state, hand = self._states[name].update(self.q[name]), hand_of(grasp)
@@ -133,10 +143,12 @@ class KinematicPlant(Plant):
             raise InvalidInputError("Only a position servo sags: give servo_lag too.")
         self._sag = 0.0 if sag is None else sag
 
-    def reset(self, problem: "Problem") -> None:
+    def reset(self, problem: Staging) -> None:
         super().reset(problem)
         self._random = np.random.default_rng(self._seed)
-        self._bases = {name: robot._joints.columns("base") for name, robot in self._robots.items()}
+        self._bases = {
+            name: joints_of(robot).columns("base") for name, robot in self._robots.items()
+        }
         sags: Mapping[str, Any] = _by_robot(self._sag, self._robots)
         self._drives = {name: self._drive(name, sags.get(name, 0.0)) for name in self._robots}
 
@@ -185,7 +197,7 @@ class DoubleIntegratorPlant(Plant):
     def __init__(self, disturbance: Disturbance | Mapping[str, Disturbance] | None = None) -> None:
         self._disturbance = disturbance
 
-    def reset(self, problem: "Problem") -> None:
+    def reset(self, problem: Staging) -> None:
         super().reset(problem)
         self._disturbances = _by_robot(self._disturbance or {}, self._robots)
 

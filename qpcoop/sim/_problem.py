@@ -14,7 +14,7 @@ from qpcoop.geometry._shapes import Shape
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import State
 from qpcoop.sim._check import Check
-from qpcoop.sim._payload import Payload
+from qpcoop.sim._payload import Payload, check_payload
 from qpcoop.sim._plant import KinematicPlant, Plant
 
 _RESERVED = ("team", "object", "scene", "mission")
@@ -57,34 +57,42 @@ class Problem:
     description: str = ""
     settings: Mapping[str, Any] = field(default_factory=dict)
     source: Path | None = None
-    _arguments: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    _arguments: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
-        self._check()
+        check_problem(self)
 
-    def _check(self) -> None:
-        """Check and convert the fields. A run does so again, since any may have been set."""
-        if self.payload is not None:
-            self.payload._check()
-        self.duration = positive(self.duration, "The duration")
-        if not isinstance(self.robots, Mapping) or not isinstance(self.start, Mapping):
-            raise InvalidInputError("robots and start must be dictionaries by robot name.")
-        if self.robots.keys() != self.start.keys():
+
+def check_problem(problem: Problem) -> None:
+    """Check and convert the fields. A run does so again, since any may have been set."""
+    if problem.payload is not None:
+        check_payload(problem.payload)
+    problem.duration = positive(problem.duration, "The duration")
+    if not isinstance(problem.robots, Mapping) or not isinstance(problem.start, Mapping):
+        raise InvalidInputError("robots and start must be dictionaries by robot name.")
+    if problem.robots.keys() != problem.start.keys():
+        raise InvalidInputError(
+            f"robots has the names {list(problem.robots)}, but start has {list(problem.start)}."
+        )
+    names = [*problem.robots, *(part for robot in problem.robots.values() for part in robot.parts)]
+    for name in names:
+        if names.count(name) > 1 or not name or "/" in name or name in _RESERVED:
             raise InvalidInputError(
-                f"robots has the names {list(self.robots)}, but start has {list(self.start)}."
+                f"A robot cannot be named {name!r}: the log needs distinct names without '/', other "
+                f"than {', '.join(_RESERVED)}."
             )
-        names = [*self.robots, *(part for robot in self.robots.values() for part in robot.parts)]
-        for name in names:
-            if names.count(name) > 1 or not name or "/" in name or name in _RESERVED:
-                raise InvalidInputError(
-                    f"A robot cannot be named {name!r}: the log needs distinct names without '/', other "
-                    f"than {', '.join(_RESERVED)}."
-                )
-        self.start = {n: robot.as_configuration(self.start[n]) for n, robot in self.robots.items()}
-        if self.payload is not None and not self.payload.grasps.keys() <= self.robots.keys():
-            raise InvalidInputError(
-                f"The payload is held by {list(self.payload.grasps)}, "
-                f"but the robots are {list(self.robots)}."
-            )
-        if not all(isinstance(check, Check) for check in self.checks):
-            raise InvalidInputError("checks must be a flat list of Check; unpack lists with *.")
+    problem.start = {
+        n: robot.as_configuration(problem.start[n]) for n, robot in problem.robots.items()
+    }
+    if problem.payload is not None and not problem.payload.grasps.keys() <= problem.robots.keys():
+        raise InvalidInputError(
+            f"The payload is held by {list(problem.payload.grasps)}, "
+            f"but the robots are {list(problem.robots)}."
+        )
+    if not all(isinstance(check, Check) for check in problem.checks):
+        raise InvalidInputError("checks must be a flat list of Check; unpack lists with *.")
+
+
+def arguments_of(problem: Problem) -> dict[str, Any]:
+    """Return the arguments with which a scene file builds the problem again."""
+    return problem._arguments  # noqa: SLF001 (declared here)

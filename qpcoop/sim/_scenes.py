@@ -15,7 +15,7 @@ from typing import Any
 
 from qpcoop._support._data import data_folder
 from qpcoop.errors import FileError, InvalidInputError, QpcoopError, unknown_name
-from qpcoop.sim._problem import Problem
+from qpcoop.sim._problem import Problem, arguments_of
 
 _TRUTHS = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTHS |= {"false": False, "no": False, "off": False, "0": False}
@@ -39,23 +39,25 @@ def load_scene(scene: str | PathLike[str], /, **settings: Any) -> Problem:
     Settings are the keyword arguments of the file's `build`. One given as text is converted to the
     type of its default.
     """
-    name, path = _find(scene)
+    name, path = find_scene(scene)
     chosen: dict[str, Any] = {}
 
     def construct(build: Callable[..., object]) -> object:
-        chosen.update(_chosen_settings(build, settings))
+        chosen.update(chosen_settings(build, settings))
         return build(**chosen)
 
     problem = call_from_file(path, "build", construct)
     if not isinstance(problem, Problem):
         raise FileError(f"build in {path} must return a qc.Problem, not {type(problem).__name__}.")
     problem.name, problem.settings = name, chosen
-    problem.source, problem._arguments = path.resolve(), settings
+    problem.source = path.resolve()
+    arguments_of(problem).clear()
+    arguments_of(problem).update(settings)
     problem.description = problem.description or describe(path)
     return problem
 
 
-def _find(scene: str | PathLike[str]) -> tuple[str, Path]:
+def find_scene(scene: str | PathLike[str]) -> tuple[str, Path]:
     path, scenes = Path(scene), built_in_scenes()
     if str(scene) in scenes:
         return str(scene), scenes[str(scene)]
@@ -106,7 +108,7 @@ def call_from_file(path: Path, function: str, call: Callable[[Callable[..., Any]
         return call(getattr(module, function))
 
 
-def _chosen_settings(build: Callable[..., object], given: Mapping[str, Any]) -> dict[str, Any]:
+def chosen_settings(build: Callable[..., object], given: Mapping[str, Any]) -> dict[str, Any]:
     parameters = inspect.signature(build).parameters.values()
     chosen = {
         p.name: p.default for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)

@@ -13,7 +13,7 @@ import numpy as np
 
 from qpcoop.errors import InvalidInputError
 from qpcoop.log._summary import versions
-from qpcoop.sim._scenes import _chosen_settings, _find, call_from_file
+from qpcoop.sim._scenes import call_from_file, chosen_settings, find_scene
 from qpcoop.sweep._sources import Sources, gather, named_files
 
 
@@ -52,9 +52,9 @@ def plan(
     ]
 
     def convert(build: Callable[..., object]) -> list[dict[str, Any]]:
-        return [_chosen_settings(build, point) for point in points]
+        return [chosen_settings(build, point) for point in points]
 
-    name, path = _find(scene)
+    name, path = find_scene(scene)
     converted = call_from_file(path, "build", convert)
     common, libraries = gather(path, include, out), versions()
     by_files: dict[tuple[Path, ...], tuple[Sources, str]] = {}

@@ -10,11 +10,12 @@ from qpcoop._support._arrays import Array, as_array, per_row
 from qpcoop._support._setting import Setting
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import RobotModel
 from qpcoop.model._state import State
 from qpcoop.tasks._joint_limits import JointLimits
-from qpcoop.tasks._joint_task import JointNames, JointTask
-from qpcoop.tasks._quantity import Quantity
-from qpcoop.tasks._task import Task, TaskOptions
+from qpcoop.tasks._joint_task import JointNames, JointTask, selection_of
+from qpcoop.tasks._quantity import Measured, Quantity
+from qpcoop.tasks._task import Task, TaskOptions, Traits
 
 
 def _as_limit(value: object, what: str) -> Array:
@@ -27,6 +28,10 @@ def _as_limit(value: object, what: str) -> Array:
 
 class _JointRanges(JointLimits):
     """The position limits alone."""
+
+    def follow(self, gain: float, margin: float) -> None:
+        """Take the options of the task that this serves, which has announced them already."""
+        self._gain, self._margin = gain, margin
 
     def measure(self, state: State) -> tuple[Quantity, ...]:
         return tuple(part for part in super().measure(state) if part.value is not None)
@@ -48,7 +53,7 @@ class AccelerationLimit(JointTask):
     limit = Setting(_as_limit)
     jerk = Setting(lambda value, what: None if value is None else _as_limit(value, what))
     _gain = 10.0
-    _margin_is_its_own = True
+    _traits = Traits(curved=False, applies_margin=True)
 
     def __init__(
         self,
@@ -72,24 +77,24 @@ class AccelerationLimit(JointTask):
         limit = combined_limits([self], state.robot)[0]
         return self.within(state.robot, state.velocity, limit * state.dt)
 
-    def within(self, robot: Robot, last: Array, change: Array) -> Quantity:
+    def within(self, robot: RobotModel, last: Array, change: Array) -> Measured:
         """Return the task's rows, given every joint's last command and how far it may change."""
-        _, columns, selector, names, _ = self._select(robot)
+        _, columns, selector, names, _, _ = self._select(robot)
         last, change = last[columns], change[columns]
-        return Quantity._trusted(None, selector, last - change, last + change, names)
+        return Measured(None, selector, last - change, last + change, names)
 
     @property
     def ranges(self) -> Task:
         """A task for the position limits of this one's joints."""
-        self._ranges._gain, self._ranges._margin = self._gain, self._margin
+        self._ranges.follow(self._gain, self._margin)
         return self._ranges
 
 
-def combined_limits(tasks: Iterable[AccelerationLimit], robot: Robot) -> tuple[Array, Array]:
+def combined_limits(tasks: Iterable[AccelerationLimit], robot: RobotModel) -> tuple[Array, Array]:
     """Return each joint's tightest limit on acceleration and on jerk; infinite where it has none."""
     limits = np.full((2, robot.nv), np.inf)
     for task in tasks:
-        columns = task._columns(robot)
+        columns = selection_of(task, robot).columns
         for row, given, what in (0, task.limit, "acceleration"), (1, task.jerk, "jerk"):
             if given is not None:
                 own = per_row(given, len(columns), f"The {what} limit")

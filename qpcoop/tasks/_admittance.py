@@ -13,8 +13,9 @@ from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.geometry._spatial import GRAVITY, wrench_to_frame, wrench_to_world
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import FrameLike, State
+from qpcoop.model._working_state import lead_of
 from qpcoop.tasks._frame_task import TWIST_AXES, Axes, FrameTask, select_axes
-from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._quantity import Measured, Quantity
 from qpcoop.tasks._task import TaskOptions
 
 WrenchSource: TypeAlias = Callable[[float], ArrayLike]
@@ -100,7 +101,7 @@ class AdmittanceTask(FrameTask):
             size = math.hypot(*part.tolist())
             part *= 1 - dead_band / size if size > dead_band else 0.0
         twist = (wrench / self._damping)[self._rows]
-        return Quantity._trusted(None, jacobian.take(self._rows, axis=0), twist, twist, self._axes)
+        return Measured(None, jacobian.take(self._rows, axis=0), twist, twist, self._axes)
 
     def _net_wrench(self, state: State, point: Array) -> Array:
         """Return the sum of the wrenches less bias and weight, or zero while the bias is learnt."""
@@ -109,7 +110,7 @@ class AdmittanceTask(FrameTask):
         wrenches = {sensor: self._read(sensor, state) - self._bias[sensor] for sensor in poses}
         times = self._tared_at
         if self._tare and (not times or state.time < times[0] + self._tare):
-            if not state._lead and (not times or state.time > times[-1]):
+            if not lead_of(state) and (not times or state.time > times[-1]):
                 times.append(state.time)
                 for sensor, wrench in wrenches.items():
                     unexplained = wrench - wrench_to_frame(share, point, poses[sensor])

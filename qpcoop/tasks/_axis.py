@@ -13,7 +13,7 @@ from qpcoop.geometry._spatial import as_direction, as_point, cross, shifted, uni
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import FrameTask
 from qpcoop.tasks._interval import IntervalTask
-from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._quantity import Measured, Quantity
 from qpcoop.tasks._task import TaskOptions
 
 
@@ -151,6 +151,6 @@ def _bringing(unit: Array, jacobian: Array, onto: Array) -> Quantity:
     )
     first = unit_and_length(np.zeros(3), normal_to=onto)[0]
     plane, zero = np.array((first, cross(onto, first))), filled(2, 0.0)
-    return Quantity._trusted(
+    return Measured(
         angle * plane.dot(outward), plane.dot(arc), zero, zero, ("across 1", "across 2")
     )

@@ -17,7 +17,7 @@ from qpcoop.model._robot import Robot
 from qpcoop.model._state import Frame, FrameLike, State
 from qpcoop.tasks._frame_task import Axes, FramesTask
 from qpcoop.tasks._pose import PositionTask
-from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._quantity import Measured, Quantity
 from qpcoop.tasks._task import TaskOptions, as_finite
 
 _SAME_POINT = 1e-7
@@ -79,7 +79,7 @@ class SupportPolygon(FramesTask):
                 value, jacobian = np.append(value, more[0]), np.vstack((jacobian, more[1]))
                 names += more[2]
         bounds = filled(len(names), 0.0), filled(len(names), np.inf)
-        return Quantity._trusted(value, jacobian, *bounds, names)
+        return Measured(value, jacobian, *bounds, names)
 
 
 def _inside_edges(points: Array, jacobians: Array, starts: NDArray[np.intp]) -> _Rows:

@@ -7,7 +7,7 @@ import numpy as np
 
 from qpcoop.collision._pairs import Pairs
 from qpcoop.geometry._shapes import Shape
-from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import RobotModel
 from qpcoop.tasks._keep_out import Pass
 from qpcoop.tasks._shape_task import ShapeTask
 from qpcoop.tasks._task import TaskOptions
@@ -40,7 +40,7 @@ class CollisionAvoidance(ShapeTask):
         super().__init__(links, carried, **options)
         self._avoid(obstacles, distance, horizon)
 
-    def _paired(self, robot: Robot, why: Pass) -> tuple[Pairs, None]:
+    def _paired(self, robot: RobotModel, why: Pass) -> tuple[Pairs, None]:
         body, world, pairs = self._body(robot, why), self._surroundings, self._pairs
         world.follow(self.obstacles, why.value)
         if pairs is None or pairs.body is not body or pairs.obstacles is not world.solids:

@@ -11,10 +11,11 @@ from qpcoop._support._arrays import Array, as_vector, filled
 from qpcoop._support._setting import fixed
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import RobotModel, description_of, joints_of
 from qpcoop.model._state import State
 from qpcoop.tasks._interval import IntervalTask
-from qpcoop.tasks._quantity import Quantity
-from qpcoop.tasks._task import Task, TaskOptions
+from qpcoop.tasks._quantity import Measured, Quantity
+from qpcoop.tasks._task import LINEAR, Task, TaskOptions
 
 
 class _Sum:
@@ -24,8 +25,8 @@ class _Sum:
     `period`, which is infinite if there is no such joint, and zero if their turns never agree.
     """
 
-    def __init__(self, robot: Robot, coefficients: Mapping[str, float]) -> None:
-        joints = robot._joints
+    def __init__(self, robot: RobotModel, coefficients: Mapping[str, float]) -> None:
+        joints = joints_of(robot)
         self.robot, self.by_position, self.jacobian = (
             robot,
             np.zeros(len(joints.names)),
@@ -44,7 +45,7 @@ class _Sum:
 
     def nearest(self, state: State, target: float) -> float:
         """Return the value that the sum may have which is nearest to a target."""
-        value = float(self.by_position @ self.robot._joints.positions(state.q))
+        value = float(self.by_position @ joints_of(self.robot).positions(state.q))
         if self.period == math.inf:
             return value
         return target + math.remainder(value - target, self.period) if self.period else target
@@ -71,7 +72,7 @@ class JointCoupling(IntervalTask):
         lower, upper: bounds on the sum. With neither, it is held at `target`.
     """
 
-    _curved = False
+    _traits = LINEAR
 
     def __init__(
         self,
@@ -102,12 +103,12 @@ class JointCoupling(IntervalTask):
 class MimicJoints(Task):
     """Makes a robot's mimic joints follow their leaders. Every controller holds it by itself."""
 
-    _curved = False
+    _traits = LINEAR
     _gain = 50.0
 
-    def __init__(self, robot: Robot) -> None:
+    def __init__(self, robot: RobotModel) -> None:
         super().__init__()
-        self._mimics = robot._description.mimics
+        self._mimics = description_of(robot).mimics
         self._sums = [_Sum(robot, {m.follower: 1.0, m.leader: -m.multiplier}) for m in self._mimics]
         self._jacobian: Array = np.array([total.jacobian for total in self._sums])
 
@@ -117,4 +118,4 @@ class MimicJoints(Task):
             for total, m in zip(self._sums, self._mimics, strict=True)
         ]
         zero, names = filled(len(errors), 0.0), [mimic.follower for mimic in self._mimics]
-        return Quantity._trusted(np.array(errors), self._jacobian, zero, zero, names)
+        return Measured(np.array(errors), self._jacobian, zero, zero, names)

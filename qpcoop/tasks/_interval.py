@@ -7,7 +7,7 @@ import numpy as np
 from qpcoop._support._arrays import Array, as_number, filled
 from qpcoop._support._setting import Setting
 from qpcoop.errors import InvalidInputError
-from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._quantity import Measured, Quantity
 from qpcoop.tasks._task import Task
 
 
@@ -32,6 +32,6 @@ class IntervalTask(Task):
 
     def _bounded(self, value: Array, jacobian: Array, names: Sequence[str]) -> Quantity:
         lower, upper = self._ordered()
-        return Quantity._trusted(
+        return Measured(
             value, jacobian, filled(len(value), lower), filled(len(value), upper), names
         )

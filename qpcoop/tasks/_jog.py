@@ -11,9 +11,10 @@ from qpcoop._support._setting import Setting
 from qpcoop.errors import unknown_name
 from qpcoop.geometry._spatial import Pose, displaced, displacement
 from qpcoop.model._state import FrameLike, State
+from qpcoop.model._working_state import lead_of
 from qpcoop.tasks._frame_task import Axes
 from qpcoop.tasks._manipulability import ManipulabilityMeasure
-from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._quantity import Measured, Quantity
 from qpcoop.tasks._task import TaskOptions
 
 _SLACK = np.repeat((0.02, 0.1), 3)
@@ -75,19 +76,17 @@ class JogTask(ManipulabilityMeasure):
 
     def measure(self, state: State) -> tuple[Quantity, ...]:
         placed, jacobian = state.locate(self.frame)
-        if not state._lead:
+        if not lead_of(state):
             self._follow(state, placed, jacobian)
         anchor = placed if self._anchor is None else self._anchor
         error, jacobian = displacement(anchor, placed)[self._rows], jacobian[self._rows]
         speed = float(np.linalg.norm(self._twist(anchor)))
         basis, zero = _basis_from(self._heading), filled(len(error) - 1, 0.0)
         error, jacobian = basis.dot(error), basis.dot(jacobian)
-        across = Quantity._trusted(error[1:], jacobian[1:], zero, zero, self._names)
+        across = Measured(error[1:], jacobian[1:], zero, zero, self._names)
         zero = filled(1, 0.0)
-        onward = Quantity._trusted(
-            error[:1], jacobian[:1], zero, zero, ("along",), np.array([speed])
-        )
-        onward._yields = True
+        onward = Measured(error[:1], jacobian[:1], zero, zero, ("along",), np.array([speed]))
+        onward.yields = True
         return onward, across, self._clear_of_singularities(state)
 
     def _twist(self, anchor: Pose) -> Array:
@@ -130,9 +129,7 @@ class JogTask(ManipulabilityMeasure):
         distance = min(value / slope, 10.0) if slope else 10.0
         least = np.array([min(distance, _STANDOFF)])
         row = (gradient / (slope or 1.0))[None]
-        return Quantity._trusted(
-            np.array([distance]), row, least, filled(1, np.inf), ("singularity",)
-        )
+        return Measured(np.array([distance]), row, least, filled(1, np.inf), ("singularity",))
 
 
 def _basis_from(direction: Array) -> Array:

@@ -12,10 +12,11 @@ from qpcoop._support._setting import Setting
 from qpcoop.errors import InvalidInputError
 from qpcoop.mechanism._joints import Joints, Travel
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import RobotModel, description_of, joints_of
 from qpcoop.model._state import State
 from qpcoop.tasks._joint_task import JointNames, JointTask
-from qpcoop.tasks._quantity import Quantity
-from qpcoop.tasks._task import TaskOptions
+from qpcoop.tasks._quantity import Measured, Quantity
+from qpcoop.tasks._task import TaskOptions, Traits
 
 
 class _Cone(NamedTuple):
@@ -58,7 +59,7 @@ class JointLimits(JointTask):
     ) -> None:
         super().__init__(joints, **options)
         self.speed_scale = speed_scale
-        self._checked: dict[Robot, Joints] = {}
+        self._checked: dict[RobotModel, Joints] = {}
         # Each controller has its own state, so one that shares this task keeps its own limits.
         self._limits = WeakKeyDictionary[State, _Limits]()
 
@@ -71,22 +72,22 @@ class JointLimits(JointTask):
 
     def check(self, robot: Robot) -> None:
         state = robot.state(robot.home)
-        self._checked[robot] = robot._joints
+        self._checked[robot] = joints_of(robot)
         self.measure(state)
 
     def measure(self, state: State) -> tuple[Quantity, ...]:
         limits, robot = self._limits.get(state), state.robot
         if limits is None or limits.speed_scale != self._speed_scale:
-            joints = limits.joints if limits else self._checked.get(robot, robot._joints)
+            joints = limits.joints if limits else self._checked.get(robot, joints_of(robot))
             limits = self._limits[state] = self._read_limits(robot, joints)
         joints, _, lower, upper, travels, cones, speeds = limits
         identity, names = speeds[0].jacobian, joints.velocity_names
-        box = Quantity._trusted(state.q[joints.q_index], identity, lower, upper, names, box=True)
+        box = Measured(state.q[joints.q_index], identity, lower, upper, names, box=True)
         if travels or cones:
             return box, self._curved_positions(state, travels, cones), *speeds
         return box, *speeds
 
-    def _read_limits(self, robot: Robot, joints: Joints) -> _Limits:
+    def _read_limits(self, robot: RobotModel, joints: Joints) -> _Limits:
         _require_sound(joints)
         chosen = np.isin(np.arange(robot.nv), self._columns(robot))
         backward, forward = (
@@ -94,9 +95,9 @@ class JointLimits(JointTask):
             for speed in (joints.backward_speed, joints.speed)
         )
         names = [f"{name} speed" for name in joints.velocity_names]
-        speeds = [Quantity._trusted(None, np.eye(robot.nv), -backward, forward, names, box=True)]
+        speeds = [Measured(None, np.eye(robot.nv), -backward, forward, names, box=True)]
         fastest = np.maximum(backward, forward)
-        for prefix, kind in robot._bases.items():
+        for prefix, kind in description_of(robot).bases.items():
             x = int(joints.columns(f"{prefix}base")[0])
             if kind != "floating" and fastest[x] < np.inf:
                 speeds.append(ground_speed_limit(robot, prefix, fastest[x]))
@@ -105,12 +106,12 @@ class JointLimits(JointTask):
                 speeds.append(_octagon(robot.nv, x, speed, f"{name} speed"))
         travels = [travel for travel in joints.travels if chosen[travel.column + travel.axis]]
         cones = []
-        for name, angle in robot._description.cones.items():
+        for name, angle in description_of(robot).cones.items():
             ball = robot.model.joints[robot.model.getJointId(name)]
             if chosen[ball.idx_v : ball.idx_v + 3].any() and angle < np.pi:
                 cones.append(_Cone(name, ball.idx_q, ball.idx_v, angle))
         if travels or cones:
-            self._curved = True  # type: ignore[misc]
+            self._traits = Traits(curved=True)
         lower, upper = (
             np.where(chosen, joints.lower, -np.inf),
             np.where(chosen, joints.upper, np.inf),
@@ -135,7 +136,7 @@ class JointLimits(JointTask):
             value[row], upper[row] = np.linalg.norm(vector), max(cone.angle - self._margin, 0.0)
             jacobian[row, cone.column : cone.column + 3] = vector / max(value[row], 1e-9)
         names = [*(travel.name for travel in travels), *(f"{cone.name} angle" for cone in cones)]
-        return Quantity._trusted(value, jacobian, lower, np.maximum(lower, upper), names)
+        return Measured(value, jacobian, lower, np.maximum(lower, upper), names)
 
 
 def _require_sound(joints: Joints) -> None:
@@ -149,13 +150,13 @@ def _require_sound(joints: Joints) -> None:
             raise InvalidInputError(f"The joint {names[int(sound.argmin())]!r} has {cause}.")
 
 
-def ground_speed_limit(robot: Robot, prefix: str, speed: float) -> Quantity:
+def ground_speed_limit(robot: RobotModel, prefix: str, speed: float) -> Measured:
     """Return rows that keep the base's speed over the ground below `speed` in every direction."""
-    x = int(robot._joints.columns(f"{prefix}base")[0])
+    x = int(joints_of(robot).columns(f"{prefix}base")[0])
     return _octagon(robot.nv, x, speed, f"{prefix}ground speed")
 
 
-def _octagon(size: int, x: int, speed: float, name: str) -> Quantity:
+def _octagon(size: int, x: int, speed: float, name: str) -> Measured:
     """Return the octagon inside a circle of speed in the columns `x` and `x + 1`.
 
     Full speed is reached along axes and diagonals.
@@ -165,4 +166,4 @@ def _octagon(size: int, x: int, speed: float, name: str) -> Quantity:
     jacobian[:, x : x + 2] = np.c_[np.cos(angles), np.sin(angles)]
     reach = np.full(4, speed * np.cos(np.pi / 8))
     names = [f"{name} at {np.degrees(angle):g} degrees" for angle in angles]
-    return Quantity._trusted(None, jacobian, -reach, reach, names)
+    return Measured(None, jacobian, -reach, reach, names)

@@ -9,27 +9,29 @@ from numpy.typing import NDArray
 from qpcoop._support._arrays import Array
 from qpcoop._support._setting import fixed
 from qpcoop.model._robot import Robot
-from qpcoop.tasks._task import Task, TaskOptions
+from qpcoop.model._robot_model import RobotModel, joints_of
+from qpcoop.tasks._task import LINEAR, Task, TaskOptions
 
 JointNames: TypeAlias = str | Iterable[str] | None
 """Joints or groups by name. None leaves the choice to the task."""
 
 
 class Selection(NamedTuple):
-    """Some entries of one robot's velocity."""
+    """Some entries of one robot's velocity, and the names that were `given` for them."""
 
-    robot: Robot
+    robot: RobotModel
     columns: NDArray[np.intp]
     matrix: Array
     names: list[str]
     zero: Array
+    given: JointNames
 
 
 @fixed("joints")
 class JointTask(Task):
     """A task whose rows are single joints."""
 
-    _curved = False
+    _traits = LINEAR
 
     def __init__(self, joints: JointNames, **options: Unpack[TaskOptions]) -> None:
         super().__init__(**options)
@@ -39,13 +41,20 @@ class JointTask(Task):
     def check(self, robot: Robot) -> None:
         self.measure(robot.state(robot.home))
 
-    def _columns(self, robot: Robot) -> NDArray[np.intp]:
-        return robot._joints.columns(self._joints)
+    def _columns(self, robot: RobotModel) -> NDArray[np.intp]:
+        return joints_of(robot).columns(self._joints)
 
-    def _select(self, robot: Robot) -> Selection:
+    def _select(self, robot: RobotModel) -> Selection:
         if self._selection is None or self._selection.robot is not robot:
             columns = self._columns(robot)
-            names = [robot._joints.velocity_names[column] for column in columns]
+            names = [joints_of(robot).velocity_names[column] for column in columns]
             matrix = np.eye(robot.nv)[columns]
-            self._selection = Selection(robot, columns, matrix, names, np.zeros(len(columns)))
+            self._selection = Selection(
+                robot, columns, matrix, names, np.zeros(len(columns)), self._joints
+            )
         return self._selection
+
+
+def selection_of(task: JointTask, robot: RobotModel) -> Selection:
+    """Return the joints of a robot on which a task acts."""
+    return task._select(robot)  # noqa: SLF001 (declared here)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from qpcoop._support._setting import Setting
 from qpcoop.model._state import State
 from qpcoop.tasks._joint_task import JointNames, JointTask
-from qpcoop.tasks._quantity import Quantity, finite_per_row
+from qpcoop.tasks._quantity import Measured, Quantity, finite_per_row
 from qpcoop.tasks._task import TaskOptions, as_finite
 
 
@@ -32,7 +32,7 @@ class JointVelocityTask(JointTask):
         velocity = self.target
         if velocity.shape != selection.zero.shape:
             velocity = finite_per_row(velocity, len(selection.names), "The target velocity")
-        return Quantity._trusted(None, selection.matrix, velocity, velocity, selection.names)
+        return Measured(None, selection.matrix, velocity, velocity, selection.names)
 
 
 class DampingTask(JointVelocityTask):
@@ -61,4 +61,4 @@ class LowAccelerationTask(JointTask):
     def measure(self, state: State) -> Quantity:
         selection = self._select(state.robot)
         velocity = state.velocity[selection.columns]
-        return Quantity._trusted(None, selection.matrix, velocity, velocity, selection.names)
+        return Measured(None, selection.matrix, velocity, velocity, selection.names)

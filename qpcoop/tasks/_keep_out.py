@@ -13,7 +13,8 @@ from qpcoop.geometry._gauge import Memory
 from qpcoop.geometry._proximity import Surroundings
 from qpcoop.geometry._shapes import Shape
 from qpcoop.model._state import State
-from qpcoop.tasks._quantity import Quantity
+from qpcoop.model._working_state import lead_of, stopping_of
+from qpcoop.tasks._quantity import Measured, Quantity
 from qpcoop.tasks._task import Task
 
 
@@ -30,7 +31,7 @@ class Pass(Enum):
         if self is Pass.QUERY:
             return Memory.IGNORE
         # The look ahead to a stop meets the points that are about to matter.
-        return Memory.REMEMBER if self is Pass.TICK or state._stopping else Memory.RECALL
+        return Memory.REMEMBER if self is Pass.TICK or stopping_of(state) else Memory.RECALL
 
 
 class Separations(NamedTuple):
@@ -79,17 +80,17 @@ class KeepOut(Task):
 
     def _warning_time(self, state: State) -> float:
         """Return how long before a contact its row must be there, for braking to begin gently."""
-        return max(state._stopping + 0.1, 1.0 / max(self._gain, 1.0))
+        return max(stopping_of(state) + 0.1, 1.0 / max(self._gain, 1.0))
 
     def measure(self, state: State) -> Quantity:
         within = self.distance + self._margin + self.horizon
-        why = Pass.LOOK_AHEAD if state._lead else Pass.TICK
+        why = Pass.LOOK_AHEAD if lead_of(state) else Pass.TICK
         value, jacobian, approach, names, room = self._separations(state, within, why)
         lower, upper = filled(len(value), self.distance), filled(len(value), np.inf)
         if room is not None:
             # The margin is added to the bound later, and must fit in the room too.
             lower = np.minimum(lower, room - self._margin)
-        return Quantity._trusted(value, jacobian, lower, upper, names, approach)
+        return Measured(value, jacobian, lower, upper, names, approach)
 
     def clearance(self, state: State) -> float:
         """Return the least distance to spare: negative inside a keep-out zone, infinite with no pair."""
@@ -99,3 +100,8 @@ class KeepOut(Task):
             if (least := float((found.distance - kept).min(initial=np.inf))) < spare:
                 return least
         return np.inf
+
+
+def separations_of(task: KeepOut, state: State, within: float) -> Separations:
+    """Return a task's pairs that are closer than `within`, and leave what it remembers as it is."""
+    return task._separations(state, within, Pass.QUERY)  # noqa: SLF001 (declared here)

@@ -5,11 +5,11 @@ from scipy.linalg import qr
 
 from qpcoop._support._arrays import Array, filled
 from qpcoop.model._frames import Offset
-from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import RobotModel, description_of
 from qpcoop.model._state import State
 from qpcoop.tasks._frame_task import TWIST_AXES
 from qpcoop.tasks._pose import attitude_error
-from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._quantity import Measured, Quantity
 from qpcoop.tasks._relative_pose import locate_in
 from qpcoop.tasks._task import Task
 
@@ -28,9 +28,9 @@ class LoopClosure(Task):
 
     _gain = 50.0
 
-    def __init__(self, robot: Robot) -> None:
+    def __init__(self, robot: RobotModel) -> None:
         super().__init__()
-        loops = robot._description.loops
+        loops = description_of(robot).loops
         self._ends = [
             (Offset(loop.first, loop.in_first), Offset(loop.second, loop.in_second), loop.rigid)
             for loop in loops
@@ -48,7 +48,7 @@ class LoopClosure(Task):
                 parts.append(attitude_error(placed.rotation, np.eye(3), jacobian[3:]))
         gap, jacobian = (np.concatenate(column) for column in zip(*parts, strict=True))
         zero = filled(len(gap), 0.0)
-        return Quantity._trusted(*_without_redundancy(gap, jacobian), zero, zero, self._names)
+        return Measured(*_without_redundancy(gap, jacobian), zero, zero, self._names)
 
 
 def _without_redundancy(gap: Array, jacobian: Array) -> tuple[Array, Array]:

@@ -12,11 +12,12 @@ from qpcoop._support._setting import Setting, fixed
 from qpcoop.cascade._linalg import svd
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import RobotModel, joints_of
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import TWIST_AXES, Axes, FrameTask, select_axes
 from qpcoop.tasks._joint_task import JointNames
-from qpcoop.tasks._quantity import Quantity
-from qpcoop.tasks._task import TaskOptions
+from qpcoop.tasks._quantity import Measured, Quantity
+from qpcoop.tasks._task import LINEAR, TaskOptions, Traits
 
 
 @twinned
@@ -43,7 +44,7 @@ def manipulability(
 class _Chain(NamedTuple):
     """An arm's columns in one robot, which joint carries which, and the columns as rows."""
 
-    robot: Robot
+    robot: RobotModel
     columns: NDArray[np.intp]
     carried: Array
     selector: Array
@@ -67,12 +68,12 @@ class ManipulabilityMeasure(FrameTask):
         self.manipulability(robot.state(robot.home))
 
     def _arm(self, state: State) -> NDArray[np.intp]:
-        joints = state.robot._joints
+        joints = joints_of(state.robot)
         columns = joints.columns(self._joints)
         return np.setdiff1d(columns, joints.columns("base")) if self._joints is None else columns
 
     def _chain(self, state: State) -> _Chain:
-        robot, joints = state.robot, state.robot._joints
+        robot, joints = state.robot, joints_of(state.robot)
         frame = self.frame
         # A derived frame may be moved to another link, so it is known by the joints that move it.
         key = frame if isinstance(frame, str) else state.locate(frame)[1].any(axis=0).tobytes()
@@ -121,13 +122,13 @@ class ManipulabilityLimit(ManipulabilityMeasure):
         super().__init__(frame, joints, axes, **options)
 
     @property
-    def _scale(self) -> float:  # type: ignore[override]
-        return self._lower
+    def _traits(self) -> Traits:  # type: ignore[override]
+        return Traits(scale=self._lower)
 
     def measure(self, state: State) -> Quantity:
         value, gradient = self.manipulability(state)
         bounds = filled(1, self.lower), filled(1, np.inf)
-        return Quantity._trusted(np.array([value]), gradient[None], *bounds, (str(self.frame),))
+        return Measured(np.array([value]), gradient[None], *bounds, (str(self.frame),))
 
 
 class ManipulabilityTask(ManipulabilityMeasure):
@@ -141,7 +142,7 @@ class ManipulabilityTask(ManipulabilityMeasure):
     """
 
     _gain = 0.5
-    _curved = False
+    _traits = LINEAR
 
     def __init__(
         self,
@@ -158,4 +159,4 @@ class ManipulabilityTask(ManipulabilityMeasure):
         chain = self._chain(state)
         ascent = gradient[chain.columns]
         ascent *= self._gain / (math.hypot(value, *ascent.tolist()) or 1.0)
-        return Quantity._trusted(None, chain.selector, ascent, ascent, chain.names)
+        return Measured(None, chain.selector, ascent, ascent, chain.names)

@@ -17,6 +17,7 @@ from qpcoop.geometry._solids import POINT, POLE
 from qpcoop.geometry._spatial import Pose, unit_and_length
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import FrameLike, State
+from qpcoop.model._working_state import lead_of
 from qpcoop.tasks._frame_task import FramesTask
 from qpcoop.tasks._keep_out import KeepOut, Pass, Separations
 from qpcoop.tasks._task import TaskOptions
@@ -66,9 +67,11 @@ class ObstacleDistance(FramesTask, KeepOut):
             speed = np.abs(jacobians.dot(state.velocity)).sum(axis=1).max() + world.fastest()
             travel = speed * self._warning_time(state)
             within = max(within, within - self.horizon + travel)
-        for index, other in zip(*world.near(points, within, state._lead, self._flat), strict=True):
+        for index, other in zip(
+            *world.near(points, within, lead_of(state), self._flat), strict=True
+        ):
             obstacle, point = world.shapes[other], points[index]
-            pose = world.pose(other, state._lead)
+            pose = world.pose(other, lead_of(state))
             if isinstance(obstacle, PointCloud):
                 limits = Limits.of(within, self.distance + self._margin, travel, state)
                 trail = self._trails.setdefault((index, other), np.zeros(TRAIL))
@@ -81,7 +84,7 @@ class ObstacleDistance(FramesTask, KeepOut):
                 if distance < within:
                     distances.append(distance)
                     rows.append(away.dot(jacobians[index]))
-                    approach.append(speed_along(obstacle, at, away, state._lead))
+                    approach.append(speed_along(obstacle, at, away, lead_of(state)))
                     name = f"{self._labels[index]} to {world.names[other]}"
                     names.append(contact_name(name, place))
         jacobian = np.array(rows).reshape(-1, state.robot.nv)

@@ -12,7 +12,7 @@ from qpcoop._support._setting import Setting
 from qpcoop.geometry._spatial import Pose, as_point, as_pose, as_rotation
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import TWIST_AXES, Axes, FrameTask, select_axes
-from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._quantity import Measured, Quantity
 from qpcoop.tasks._task import TaskOptions
 
 
@@ -42,13 +42,10 @@ class TargetTask(FrameTask):
         self._rows = None if self._axes == among else rows - TWIST_AXES.index(among[0])
         self._zero = np.zeros(len(rows))
 
-    def _chosen(self, rows: Array) -> Array:
-        return rows if self._rows is None else rows[self._rows]
-
     def _nulling(self, error: Array, jacobian: Array) -> Quantity:
         if self._rows is not None:
             error, jacobian = error[self._rows], jacobian[self._rows]
-        return Quantity._trusted(error, jacobian, self._zero, self._zero, self._axes)
+        return Measured(error, jacobian, self._zero, self._zero, self._axes)
 
 
 class PoseTask(TargetTask):
@@ -129,3 +126,8 @@ class AttitudeTask(TargetTask):
     def measure(self, state: State) -> Quantity:
         placed, jacobian = state.locate(self.frame)
         return self._nulling(*attitude_error(placed.rotation, self.target, jacobian[3:]))
+
+
+def axes_of(task: TargetTask) -> tuple[str, ...]:
+    """Return the names of the axes that a task controls."""
+    return task._axes  # noqa: SLF001 (declared here)

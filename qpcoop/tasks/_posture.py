@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from qpcoop._support._arrays import Array
 from qpcoop._support._setting import Setting
 from qpcoop.errors import InvalidInputError
-from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import RobotModel, joints_of
 from qpcoop.model._state import State
 from qpcoop.tasks._joint_task import JointNames, JointTask
-from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._quantity import Measured, Quantity
 from qpcoop.tasks._task import TaskOptions, as_finite
 
 
@@ -21,6 +21,15 @@ def _as_posture(value: object, what: str) -> Array | dict[str, ArrayLike] | None
     if value is None or isinstance(value, Mapping):
         return None if value is None else dict(value)
     return as_finite(value, what)
+
+
+def posture_of(target: Array | dict[str, ArrayLike] | None, robot: RobotModel) -> Array:
+    """Return a target as a configuration. An array is checked and kept, so edits to it count."""
+    try:
+        q = robot.as_configuration({} if target is None else target)
+    except InvalidInputError as error:
+        raise InvalidInputError(f"The target of PostureTask: {error}") from None
+    return target if isinstance(target, np.ndarray) else q
 
 
 class PostureTask(JointTask):
@@ -43,28 +52,24 @@ class PostureTask(JointTask):
     ) -> None:
         super().__init__(joints, **options)
         self.target = target
-        self._resolved: tuple[object, Robot | None, Array] = (None, None, np.empty(0))
+        self._resolved: tuple[object, RobotModel | None, Array] = (None, None, np.empty(0))
 
-    def _columns(self, robot: Robot) -> NDArray[np.intp]:
+    def _columns(self, robot: RobotModel) -> NDArray[np.intp]:
         if self._joints is None:
-            return np.setdiff1d(np.arange(robot.nv), robot._joints.columns("base"))
+            return np.setdiff1d(np.arange(robot.nv), joints_of(robot).columns("base"))
         return super()._columns(robot)
 
-    def _configuration(self, robot: Robot) -> Array:
+    def _configuration(self, robot: RobotModel) -> Array:
         target = self.target
         if self._resolved[0] is not target or self._resolved[1] is not robot:
-            try:
-                q = robot.as_configuration({} if target is None else target)
-            except InvalidInputError as error:
-                raise InvalidInputError(f"The target of PostureTask: {error}") from None
-            self._resolved = target, robot, q
-        return target if isinstance(target, np.ndarray) else self._resolved[2]
+            self._resolved = target, robot, posture_of(target, robot)
+        return self._resolved[2]
 
     def measure(self, state: State) -> Quantity:
-        robot, columns, jacobian, names, zero = self._select(state.robot)
+        robot, columns, jacobian, names, zero, _ = self._select(state.robot)
         target = self._configuration(robot)
-        if robot._joints.has_curved:
+        if joints_of(robot).has_curved:
             # Only a joint of several DOF, such as a ball, has an error that is not linear.
             jacobian = pin.dDifference(robot.model, target, state.q, pin.ARG1)[columns]
         error = pin.difference(robot.model, target, state.q)[columns]
-        return Quantity._trusted(error, jacobian, zero, zero, names)
+        return Measured(error, jacobian, zero, zero, names)

@@ -24,17 +24,7 @@ class Quantity:
         names: one per row, for messages and logs.
     """
 
-    __slots__ = (
-        "_box",
-        "_equality",
-        "_yields",
-        "jacobian",
-        "lower",
-        "names",
-        "rate",
-        "upper",
-        "value",
-    )
+    __slots__ = ("jacobian", "lower", "names", "rate", "upper", "value")
 
     def __init__(
         self,
@@ -53,30 +43,6 @@ class Quantity:
         if names is not None and len(names) != len(rows):
             raise InvalidInputError(f"There are {len(names)} names for {len(rows)} rows.")
         self.names = names
-        self._equality = bool((self.lower == self.upper).all())
-        # The Jacobian is the identity, so a solver can take the rows as bounds on its variables.
-        self._box = False
-        # In a level, the rows get only the freedom that the level's other rows leave.
-        self._yields = False
-
-    @classmethod
-    def _trusted(
-        cls,
-        value: Array | None,
-        jacobian: Array,
-        lower: Array,
-        upper: Array,
-        names: Sequence[str] | None,
-        rate: Array | None = None,
-        box: bool = False,
-    ) -> Self:
-        """Build a quantity from valid arrays, without a copy. `lower is upper` marks equalities."""
-        quantity = cls.__new__(cls)
-        quantity.value, quantity.jacobian = value, jacobian
-        quantity.lower, quantity.upper, quantity.rate = lower, upper, rate
-        quantity.names, quantity._equality, quantity._box = names, lower is upper, box
-        quantity._yields = False
-        return quantity
 
     def __len__(self) -> int:
         return len(self.jacobian)
@@ -87,6 +53,39 @@ class Quantity:
         if self.value is None:
             return np.zeros(len(self))
         return excess(self.value, self.lower, self.upper)
+
+
+class Measured(Quantity):
+    """A quantity as controllers take it. The arrays are known to be valid, and are not copied.
+
+    Attributes:
+        equality: whether all rows are equalities. Passing one array as both bounds says so.
+        box: whether the Jacobian is the identity, so that a solver can take the rows as bounds.
+        yields: whether, in a level, the rows get only the freedom that its other rows leave.
+    """
+
+    __slots__ = ("box", "equality", "yields")
+
+    def __init__(
+        self,
+        value: Array | None,
+        jacobian: Array,
+        lower: Array,
+        upper: Array,
+        names: Sequence[str] | None,
+        rate: Array | None = None,
+        box: bool = False,
+    ) -> None:
+        self.value, self.jacobian, self.lower, self.upper = value, jacobian, lower, upper
+        self.names, self.rate = names, rate
+        self.equality, self.box, self.yields = lower is upper, box, False
+
+    @classmethod
+    def of(cls, given: Quantity) -> Self:
+        """Return a user's quantity."""
+        own = cls(given.value, given.jacobian, given.lower, given.upper, given.names, given.rate)
+        own.equality = bool((given.lower == given.upper).all())
+        return own
 
 
 def finite_per_row(value: object, count: int, what: str) -> Array:

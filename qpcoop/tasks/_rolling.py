@@ -10,7 +10,7 @@ from qpcoop._support._setting import fixed
 from qpcoop.geometry._spatial import cross, shifted, unit_and_length
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._axis import AxisTask
-from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._quantity import Measured, Quantity
 from qpcoop.tasks._task import Task, TaskOptions
 
 _UP = np.array([0.0, 0.0, 1.0])
@@ -48,7 +48,7 @@ class RollingTask(AxisTask):
         forward = unit_and_length(cross(axle, _UP))[0]
         contact = shifted(jacobian, self._radius * cross(axle, forward))[:3]
         directions, zero = np.array((forward, _UP, cross(_UP, forward)))[:count], filled(count, 0.0)
-        return Quantity._trusted(None, directions @ contact, zero, zero, self._names)
+        return Measured(None, directions @ contact, zero, zero, self._names)
 
 
 class NoSideSlip(Task):
@@ -61,4 +61,4 @@ class NoSideSlip(Task):
     def measure(self, state: State) -> Quantity:
         placed, jacobian = state.locate(self._frame)
         sideways, zero = placed.rotation[:, 1].dot(jacobian[:3]), filled(1, 0.0)
-        return Quantity._trusted(None, sideways[None], zero, zero, (self._frame,))
+        return Measured(None, sideways[None], zero, zero, (self._frame,))

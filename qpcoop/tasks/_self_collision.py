@@ -17,6 +17,7 @@ from qpcoop.errors import InvalidInputError, ModelWarning, unknown_name
 from qpcoop.geometry._proximity import Surroundings
 from qpcoop.geometry._shapes import Shape
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import RobotModel, description_of
 from qpcoop.tasks._keep_out import Pass
 from qpcoop.tasks._shape_task import ShapeTask
 from qpcoop.tasks._task import TaskOptions
@@ -91,14 +92,14 @@ class SelfCollision(ShapeTask):
         self._room = self._planned = None
         self._name(self._plan(self._body(robot, Pass.QUERY)))
 
-    def close_pairs(self, robot: Robot) -> dict[tuple[str, str], float | None]:
+    def close_pairs(self, robot: RobotModel) -> dict[tuple[str, str], float | None]:
         """Return the pairs that are kept at less than was asked, each with its distance in m.
 
         None marks a pair that overlaps by design, and is left out.
         """
         return dict(self._plan(self._body(robot, Pass.QUERY)).close)
 
-    def _paired(self, robot: Robot, why: Pass) -> tuple[Pairs, Array | None]:
+    def _paired(self, robot: RobotModel, why: Pass) -> tuple[Pairs, Array | None]:
         plan = self._plan(self._body(robot, why))
         if why is Pass.TICK and plan.close:
             self._name(plan)
@@ -132,7 +133,7 @@ class SelfCollision(ShapeTask):
         known = [*robot.frame_names, *names]
         for name in set().union(*self.ignore) - set(known):
             raise unknown_name("link or carried shape", name, known)
-        ignored, pairs = set(map(frozenset, self.ignore)) | robot._description.disabled_pairs, []
+        ignored, pairs = set(map(frozenset, self.ignore)) | description_of(robot).disabled_pairs, []
         owners = [str(part.shape.frame).split("/")[0] for part in body.parts]
         for (i, first), (j, second) in itertools.combinations(enumerate(body.parts), 2):
             inner, outer = sorted((first.joint, second.joint))

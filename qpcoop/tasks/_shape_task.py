@@ -13,6 +13,7 @@ from qpcoop.geometry._gauge import Memory
 from qpcoop.geometry._shapes import Shape
 from qpcoop.geometry._watch import Watch
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import RobotModel
 from qpcoop.model._state import State
 from qpcoop.tasks._keep_out import KeepOut, Pass, Separations, as_shapes
 from qpcoop.tasks._task import TaskOptions
@@ -46,7 +47,7 @@ class ShapeTask(KeepOut):
     def check(self, robot: Robot) -> None:
         self._body(robot, Pass.QUERY)
 
-    def _body(self, robot: Robot, why: Pass) -> Body:
+    def _body(self, robot: RobotModel, why: Pass) -> Body:
         """Return the shapes as they are now: the same object until any of them changes."""
         own, links, body = robot.collisions, self.links, self._bound
         if links is not None:
@@ -69,7 +70,7 @@ class ShapeTask(KeepOut):
             self._pairs.forget()
 
     @abstractmethod
-    def _paired(self, robot: Robot, why: Pass) -> tuple[Pairs, Array | None]:
+    def _paired(self, robot: RobotModel, why: Pass) -> tuple[Pairs, Array | None]:
         """Return the pairs as they are now, and the most that may be asked of each, if that is limited."""
 
     def _separations(self, state: State, within: float, why: Pass) -> Separations:
@@ -80,3 +81,8 @@ class ShapeTask(KeepOut):
             kept, use = self.distance + self._margin, why.memory(state)
             near = pairs.near(state, kept, within - kept, self._warning_time(state), use)
         return Separations(*near[1:], None if room is None else room[near.pair])
+
+
+def pairs_of(task: ShapeTask, robot: RobotModel, why: Pass) -> tuple[Pairs, Array | None]:
+    """Return a task's pairs as they are now, and the most that may be asked of each, if limited."""
+    return task._paired(robot, why)  # noqa: SLF001 (declared here)

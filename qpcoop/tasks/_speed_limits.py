@@ -9,12 +9,12 @@ from scipy.spatial import ConvexHull
 from qpcoop._support._arrays import Array, filled, positive
 from qpcoop._support._setting import Setting, fixed
 from qpcoop.errors import InvalidInputError
-from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import RobotModel, description_of, joints_of
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import FrameTask
 from qpcoop.tasks._joint_limits import ground_speed_limit
 from qpcoop.tasks._joint_task import JointTask
-from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._quantity import Measured, Quantity
 from qpcoop.tasks._task import TaskOptions
 
 _FACES = 80
@@ -45,19 +45,22 @@ class BaseSpeedLimit(JointTask):
         self._prefix = "" if part is None else f"{part}/"
         super().__init__(f"{self._prefix}base", **options)
         self._speeds = positive(linear, "The linear speed"), positive(angular, "The angular speed")
-        self._rows: tuple[Robot | None, tuple[Quantity, ...]] = None, ()
+        self._rows: tuple[RobotModel | None, tuple[Quantity, ...]] = None, ()
 
     def measure(self, state: State) -> tuple[Quantity, ...]:
         robot = state.robot
         if self._rows[0] is not robot:
-            if self._prefix not in robot._bases:
+            if self._prefix not in description_of(robot).bases:
                 raise InvalidInputError(
                     f"{self._prefix or robot.name!r} has no mobile base to limit."
                 )
-            floating, speed = robot._bases[self._prefix] == "floating", np.full(robot.nv, np.inf)
+            floating, speed = (
+                description_of(robot).bases[self._prefix] == "floating",
+                np.full(robot.nv, np.inf),
+            )
             speed[self._columns(robot)] = np.repeat(self._speeds, (3, 3) if floating else (2, 1))
-            box = Quantity._trusted(
-                None, np.eye(robot.nv), -speed, speed, robot._joints.velocity_names, box=True
+            box = Measured(
+                None, np.eye(robot.nv), -speed, speed, joints_of(robot).velocity_names, box=True
             )
             self._rows = (
                 robot,
@@ -94,7 +97,7 @@ class SpeedLimit(FrameTask):
             raise InvalidInputError("SpeedLimit needs a linear or an angular limit.")
         self.linear, self.angular = linear, angular
 
-    def measure(self, state: State) -> list[Quantity]:
+    def measure(self, state: State) -> list[Measured]:
         jacobian, (normals, inside) = state.locate(self.frame)[1], _polyhedron()
         parts = []
         for kind, limit, rows in (
@@ -103,7 +106,7 @@ class SpeedLimit(FrameTask):
         ):
             if limit is not None:
                 bounds = filled(_FACES, -limit * inside), filled(_FACES, limit * inside)
-                parts.append(Quantity._trusted(None, normals.dot(rows), *bounds, _face_names(kind)))
+                parts.append(Measured(None, normals.dot(rows), *bounds, _face_names(kind)))
         return parts
 
 

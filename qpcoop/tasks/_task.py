@@ -3,7 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, TypedDict, Unpack
+from typing import NamedTuple, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from qpcoop.cascade._rows import as_weights
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import State
-from qpcoop.tasks._quantity import Quantity, finite_per_row
+from qpcoop.tasks._quantity import Quantity
 
 
 def _as_weight(value: object, what: str) -> Array:
@@ -34,13 +34,6 @@ def _as_feed_forward(value: object, what: str) -> Array | None:
     return None if value is None else as_finite(value, what)
 
 
-def _inset(lower: Array, upper: Array, margin: float) -> tuple[Array, Array]:
-    """Return bounds moved inward by a margin, or round an equality, outward."""
-    width = upper - lower
-    step = np.where(width == 0, -margin, np.minimum(margin, width / 2))
-    return lower + step, np.maximum(upper - step, lower + step)
-
-
 class _Edits:
     """`latest` is replaced whenever a task is given more than a new target, so no tick need ask."""
 
@@ -48,6 +41,23 @@ class _Edits:
 
 
 EDITS, _MOVING = _Edits(), ("target", "rate")
+
+
+class Traits(NamedTuple):
+    """What a controller must know of a task's value, besides its derivative.
+
+    Attributes:
+        curved: whether it is nonlinear in the joints, and so has singularities.
+        scale: the size of one of its units against 1 m or 1 rad.
+        applies_margin: whether `measure` applies the margin itself.
+    """
+
+    curved: bool = True
+    scale: float = 1.0
+    applies_margin: bool = False
+
+
+LINEAR = Traits(curved=False)
 
 
 class TaskOptions(TypedDict, total=False):
@@ -100,18 +110,11 @@ class Task(ABC):
     _rate: Array | None = None
     _acceleration: Array | None = None
     _buffer: float = 0.1
-    _inset: tuple[object, object, float, Any] = None, None, 0.0, None
     _in_use = False
     """Whether this is a task of the library that a controller has taken."""
     name: str = "task"
 
-    _scale: float = 1.0
-    """The size of one unit of the value against 1 m or 1 rad."""
-    _curved: ClassVar[bool] = True
-    """Whether the value is nonlinear in the joints, and so has singularities."""
-
-    _margin_is_its_own: ClassVar[bool] = False
-    """Whether `measure` applies the margin itself."""
+    _traits = Traits()
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
@@ -161,46 +164,17 @@ class Task(ABC):
     def reset(self) -> None:  # noqa: B027
         """Forget what earlier ticks have left in the task. A controller's `reset` calls it."""
 
-    def _evaluate(self, state: State) -> Sequence[Quantity]:
-        """Return the task's quantities, with the margin and the feed-forward in the first."""
-        measured = self.measure(state)
-        if type(measured) is Quantity:
-            parts: Sequence[Quantity] = (measured,)
-        elif isinstance(measured, Rows):
-            parts = (Quantity(None, measured.matrix, measured.lower, measured.upper),)
-        else:
-            parts = measured if isinstance(measured, (tuple, list)) else (measured,)
-        for part in parts:
-            if not isinstance(part, Quantity):
-                raise InvalidInputError(
-                    f"measure must return a Quantity, not {type(part).__name__}."
-                )
-            if part.jacobian.shape[1] != state.robot.nv:
-                raise InvalidInputError(
-                    f"The Jacobian has {part.jacobian.shape[1]} columns, but the robot's velocity "
-                    f"has {state.robot.nv} entries."
-                )
-        if parts and (self._margin or self._rate is not None or self._acceleration is not None):
-            return (self._adjusted(parts[0], state._lead), *parts[1:])
-        return parts
 
-    def _adjusted(self, measured: Quantity, lead: float) -> Quantity:
-        m = measured
-        quantity = Quantity._trusted(m.value, m.jacobian, m.lower, m.upper, m.names, m.rate, m._box)
-        quantity._equality, quantity._yields = m._equality, m._yields
-        for given, factor, what in (
-            (self._rate, 1, "rate"),
-            (self._acceleration, lead, "acceleration"),
-        ):
-            if given is not None and factor:
-                if given.shape != quantity.lower.shape:
-                    given = finite_per_row(given, len(quantity), f"The {what}")
-                quantity.rate = given * factor + (0.0 if quantity.rate is None else quantity.rate)
-        if self._margin and not self._margin_is_its_own:
-            lower, upper, margin, inner = self._inset
-            # Most tasks return the same arrays of bounds on every tick.
-            if lower is not m.lower or upper is not m.upper or margin != self._margin:
-                inner = _inset(m.lower, m.upper, self._margin)
-                self._inset = m.lower, m.upper, self._margin, inner
-            (quantity.lower, quantity.upper), quantity._equality = inner, False
-        return quantity
+def traits_of(task: Task) -> Traits:
+    """Return a task's traits."""
+    return task._traits  # noqa: SLF001 (declared here)
+
+
+def take_into_use(task: Task) -> None:
+    """Have a task of the library announce its edits from now on, and refuse those that none reads."""
+    object.__setattr__(task, "_in_use", type(task).__module__.startswith("qpcoop."))
+
+
+def announces_edits(task: Task) -> bool:
+    """Return whether `EDITS` tells of a task's edits."""
+    return task._in_use  # noqa: SLF001 (declared here)

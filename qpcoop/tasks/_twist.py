@@ -8,7 +8,7 @@ from qpcoop._support._arrays import as_vector
 from qpcoop._support._setting import Setting
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import TWIST_AXES, Axes, FrameTask, select_axes
-from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._quantity import Measured, Quantity
 from qpcoop.tasks._task import TaskOptions
 
 
@@ -39,4 +39,4 @@ class TwistTask(FrameTask):
         jacobian, twist = state.locate(self.frame)[1], self.target
         if self._axes != TWIST_AXES:
             jacobian, twist = jacobian.take(self._rows, axis=0), twist[self._rows]
-        return Quantity._trusted(None, jacobian, twist, twist, self._axes)
+        return Measured(None, jacobian, twist, twist, self._axes)

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from qpcoop._support._arrays import Array, filled
-from qpcoop.cascade import Rows
 from qpcoop.cascade._cascade import Cascade
+from qpcoop.cascade._rows import CurvedRows
 from qpcoop.team._messages import ALL_MOTION, MOST_ROUNDS, Objection, Proposal
 
 _BASE_WEIGHT = 1e-3
@@ -62,14 +62,14 @@ class Agreement:
         if count and size:
             normals, offsets = (np.array(part) for part in zip(*objections, strict=True))
             # Objections are a level, not hard: two agents that both recover may contradict each other.
-            allowed = Rows._trusted(
+            allowed = CurvedRows(
                 normals.dot(self._basis),
                 filled(count, -np.inf),
                 offsets,
                 filled(count, 1.0),
                 filled(count, 0.0),
             )
-            nearest = Rows._trusted(
+            nearest = CurvedRows(
                 ALL_MOTION[:size, :size], wanted, wanted, filled(size, 1.0), filled(size, 0.0)
             )
             bounds = filled(size, -np.inf), filled(size, np.inf)

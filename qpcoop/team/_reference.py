@@ -3,6 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,7 @@ from qpcoop._support._arrays import Array, as_vector, positive
 from qpcoop._support._setting import Setting, fixed
 from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._spatial import Pose, as_placement, as_pose, displacement
-from qpcoop.team._agent import Agent
+from qpcoop.team._carrier import Carrier
 
 
 class Guidance(NamedTuple):
@@ -30,7 +32,18 @@ class Guidance(NamedTuple):
     news: str | None = None
 
 
-_NO_GUIDANCE = Guidance()
+@dataclass
+class Briefing:
+    """What passes between a reference and its team, besides the twist.
+
+    Attributes:
+        stopping: in s, how long the team would take to stop.
+        guide: of a reference that reads the state of all agents, which no member of a network has.
+            It is given the time, the pose, the agents and whether they are stuck, before each twist.
+    """
+
+    stopping: float = 0.0
+    guide: Callable[[float, Pose, Sequence[Carrier], bool], Guidance] | None = None
 
 
 class Reference(ABC):
@@ -43,10 +56,6 @@ class Reference(ABC):
 
     max_speed = Setting(positive)
     max_turn_rate = Setting(positive)
-    _stopping = 0.0
-    """In s, how long the team would take to stop."""
-    _needs_every_agent = False
-    """Whether it reads the state of all agents, which no member of a network has."""
 
     def __init__(self, max_speed: float = 0.2, max_turn_rate: float = 0.5) -> None:
         self.max_speed, self.max_turn_rate = max_speed, max_turn_rate
@@ -58,18 +67,26 @@ class Reference(ABC):
     def reset(self) -> None:  # noqa: B027
         """Forget what earlier ticks have left. A team's `reset` calls it."""
 
-    def _guide(self, time: float, pose: Pose, agents: Sequence[Agent], stuck: bool) -> Guidance:
-        """Take note of a team that has just read its robots, before it asks for the twist."""
-        return _NO_GUIDANCE
+    @cached_property
+    def _briefing(self) -> Briefing:
+        return Briefing()
 
-    def _asked(self, time: float, pose: Pose, stopping: float = 0.0) -> Array:
-        self._stopping = stopping
-        return self._limited(as_vector(self.twist(time, pose), 6, "The reference twist"))
 
-    def _limited(self, twist: Array) -> Array:
-        """Return the twist, slowed to the limits. Scaling it whole keeps an agreed twist feasible."""
-        speed, turn_rate = math.hypot(*twist[:3].tolist()), math.hypot(*twist[3:].tolist())
-        return twist / max(1.0, speed / self.max_speed, turn_rate / self.max_turn_rate)
+def briefing_of(reference: Reference) -> Briefing:
+    """Return what passes between a reference and its team."""
+    return reference._briefing  # noqa: SLF001 (declared here)
+
+
+def asked_by(reference: Reference, time: float, pose: Pose, stopping: float) -> Array:
+    """Return a reference's twist, checked and limited, for a team that stops in `stopping` seconds."""
+    briefing_of(reference).stopping = stopping
+    return limited(reference, as_vector(reference.twist(time, pose), 6, "The reference twist"))
+
+
+def limited(reference: Reference, twist: Array) -> Array:
+    """Return a twist, slowed to the limits. Scaling it whole keeps an agreed twist feasible."""
+    speed, turn_rate = math.hypot(*twist[:3].tolist()), math.hypot(*twist[3:].tolist())
+    return twist / max(1.0, speed / reference.max_speed, turn_rate / reference.max_turn_rate)
 
 
 class Goal(Reference):
@@ -91,7 +108,7 @@ class Goal(Reference):
 
     def _braking_gain(self) -> float:
         """Return the gain, lowered to one that the team can brake for."""
-        return self.gain / max(1.0, self.gain * self._stopping)
+        return self.gain / max(1.0, self.gain * self._briefing.stopping)
 
     def twist(self, time: float, pose: Pose) -> Array:
         twist = self._braking_gain() * displacement(pose, self.pose)

@@ -9,16 +9,16 @@ import numpy as np
 from qpcoop._support._arrays import Array, per_row, positive
 from qpcoop._support._setting import Setting
 from qpcoop.cascade._cascade import Cascade
-from qpcoop.control._base import elapsed_between
-from qpcoop.control._controller import Controller
+from qpcoop.control._governor import Governor
 from qpcoop.control._policy import Decision, Reading, reading_of
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.tasks._task import Task
-from qpcoop.team._agent import NEARLY_STILL, Agent
+from qpcoop.team._agent import Agent, carrier_of
 from qpcoop.team._agreement import Agreement, negotiate
+from qpcoop.team._carrier import NEARLY_STILL, Carrier, harmonise
 from qpcoop.team._messages import Objection, Proposal
 from qpcoop.team._pace import Pace
-from qpcoop.team._reference import Guidance, Reference
+from qpcoop.team._reference import Guidance, Reference, asked_by, briefing_of, limited
 from qpcoop.team._stuck import Progress, Stuck
 
 T = TypeVar("T")
@@ -86,6 +86,7 @@ class Team:
         if any(agent.dt != self.dt for agent in self._agents):
             periods = {agent.name: agent.dt for agent in self._agents}
             raise InvalidInputError(f"The agents of a team need the same dt, not {periods}.")
+        self._carriers = tuple(map(carrier_of, self._agents))
         self.reference, self.policy, self.coordinator = reference, policy, coordinator
         self.max_gap, self.timeout = max_gap, timeout
         self._seconds: dict[str, float] = {}
@@ -118,49 +119,44 @@ class Team:
         self._fault: str | None = None
         self._progress, self._pace = Progress(), Pace()
         self._route: Array | None = None
-        names = (*(agent.name for agent in self._agents), COORDINATOR)
+        names = (*(agent.name for agent in self._carriers), COORDINATOR)
         self._cascades = {name: Cascade("daqp") for name in names}
 
-    def _driver_of(self, robot: str) -> Controller | None:
-        return next((agent._controller for agent in self._agents if agent.name == robot), None)
-
-    def _harmonise(self) -> None:
-        """Give all agents one window for the jerk, or the slowest would trail the others."""
-        window = max(agent._controller._own_window() for agent in self._agents)
-        for agent in self._agents:
-            agent._controller._least_window = window
+    def _governor_for(self, robot: str) -> Governor | None:
+        return next((agent.engine for agent in self._carriers if agent.name == robot), None)
 
     def tasks_of(self, robot: str) -> Sequence[Task]:
         """Return the tasks of the agent with this name."""
-        return [task for agent in self.agents if agent.name == robot for task in agent._tasks]
+        return [task for agent in self._carriers if agent.name == robot for task in agent.tasks]
 
     def decide(self, time: float, readings: Mapping[str, Reading]) -> Decision:
         """Return every agent's command, given each one's reading by name."""
         self._seconds = {}
-        self._harmonise()
-        own = {agent: reading_of(agent.name, readings) for agent in self._agents}
-        stopping = max(agent._stopping for agent in self._agents)
-        self._halt_for(self._each(lambda a: a._doubt(time, own[a], self.timeout, monotonic)))
+        harmonise(self._carriers)
+        own = {agent: reading_of(agent.name, readings) for agent in self._carriers}
+        stopping = max(agent.stopping for agent in self._carriers)
+        self._halt_for(self._each(lambda a: a.doubt(time, own[a], self.timeout, monotonic)))
         if self._fault is not None:
             return self._stop(time, own, stopping)
-        poses = self._each(lambda agent: agent._observe(time, own[agent], stopping))
-        guidance = self.reference._guide(time, poses[0], self._agents, self.stuck is not None)
-        reference = self.reference._asked(time, poses[0], stopping)
-        proposals = self._each(lambda agent: agent._propose(reference))
+        poses = self._each(lambda agent: agent.observe(time, own[agent], stopping))
+        guide, stuck = briefing_of(self.reference).guide, self.stuck is not None
+        guidance = Guidance() if guide is None else guide(time, poses[0], self._carriers, stuck)
+        reference = asked_by(self.reference, time, poses[0], stopping)
+        proposals = self._each(lambda agent: agent.propose(reference))
         twist, weights = self._agree(proposals)
         if self.policy == "safe":
-            self._halt_for(self._each(lambda agent: agent._torn(proposals, self.max_gap)))
+            self._halt_for(self._each(lambda agent: agent.torn(proposals, self.max_gap)))
         if guidance.halt and self._may_halt(twist):
             twist = self._pace.twist = np.zeros(6)
-            steps = self._each(lambda agent: agent._halt())
+            steps = self._each(lambda agent: agent.halt())
         elif self.policy == "safe":
-            steps = self._each(lambda agent: agent._execute(twist, proposals))
+            steps = self._each(lambda agent: agent.execute(twist, proposals))
         else:
-            steps = self._each(lambda agent: agent._execute_as_published(twist))
+            steps = self._each(lambda agent: agent.execute_as_published(twist))
         decision = Decision({}, seconds=self._seconds)
         decision.record = {"team/reference": reference, "team/twist": twist}
-        for agent, step, weight in zip(self.agents, steps, weights, strict=True):
-            agent._enter(decision, step, weight)
+        for agent, step, weight in zip(self._carriers, steps, weights, strict=True):
+            agent.enter(decision, step, weight)
         self._announce(guidance, decision)
         if guidance.halt:
             # A window that spanned a plan would hold seconds, but hardly a tick.
@@ -172,7 +168,7 @@ class Team:
     def _may_halt(self, twist: Array) -> bool:
         """Tell whether the object has stopped, and no hard row needs any robot to move."""
         still = np.abs(twist).max() < NEARLY_STILL
-        return bool(still) and all(self._each(lambda agent: agent._may_halt()))
+        return bool(still) and all(self._each(lambda agent: agent.may_halt()))
 
     def _announce(self, guidance: Guidance, decision: Decision) -> None:
         """Put the reference's news into a decision, and its route if that has changed."""
@@ -186,31 +182,31 @@ class Team:
     def _halt_for(self, faults: Iterable[str | None]) -> None:
         self._fault = self._fault or next(filter(None, faults), None)
 
-    def _stop(self, time: float, readings: Mapping[Agent, Reading], stopping: float) -> Decision:
-        last = self._agents[0]._controller._last_time
-        twist = self._pace.brake(stopping, elapsed_between(last, time) or self.dt)
+    def _stop(self, time: float, readings: Mapping[Carrier, Reading], stopping: float) -> Decision:
+        period = self._carriers[0].engine.since_last_step(time) or self.dt
+        twist = self._pace.brake(stopping, period)
         decision = Decision({}, seconds=self._seconds, record={"team/twist": twist})
         decision.events["team"] = f"stopped: {self._fault}"
         self._announce(Guidance(), decision)
-        steps = self._each(lambda agent: agent._brake(time, twist, readings[agent]))
-        for agent, step in zip(self._agents, steps, strict=True):
-            agent._enter_stop(decision, step, self._fault)
+        steps = self._each(lambda agent: agent.brake(time, twist, readings[agent]))
+        for agent, step in zip(self._carriers, steps, strict=True):
+            agent.enter_stop(decision, step, self._fault)
         return decision
 
     def _agree(self, proposals: list[Proposal]) -> tuple[Array, Array]:
-        workers = [COORDINATOR] if self.coordinator else [agent.name for agent in self.agents]
+        workers = [COORDINATOR] if self.coordinator else [agent.name for agent in self._carriers]
         agreements = {
             name: self._timed(name, Agreement, proposals, self._cascades[name]) for name in workers
         }
         first, twist = agreements[workers[0]], agreements[workers[0]].twist
 
         def review(twist: Array) -> list[Objection]:
-            return list(filter(None, self._each(lambda agent: agent._review(twist))))
+            return list(filter(None, self._each(lambda agent: agent.review(twist))))
 
         def review_reach(twist: Array) -> list[Objection]:
             if self.policy == "published":
                 return []
-            return list(filter(None, self._each(lambda agent: agent._review_reach(twist))))
+            return list(filter(None, self._each(lambda agent: agent.review_reach(twist))))
 
         def heed(objections: Sequence[Objection]) -> Array:
             for name, agreement in agreements.items():
@@ -219,12 +215,12 @@ class Team:
 
         if self.policy == "safe":
             twist, share = negotiate(twist, review, heed)
-            twist = self.reference._limited(share * twist)
-        resumed = [agent._resumed_twist() for agent in self._agents]
+            twist = limited(self.reference, share * twist)
+        resumed = [agent.resumed_twist() for agent in self._carriers]
         if found := [own for own in resumed if own is not None]:
             self._pace.twist = np.mean(found, axis=0)
-        ability = min(self._each(lambda agent: agent._ability(twist)))
-        period = self._agents[0]._controller._elapsed
+        ability = min(self._each(lambda agent: agent.ability(twist)))
+        period = self._carriers[0].engine.elapsed
         return self._pace.toward(twist, ability, period, first, review_reach), first.weights
 
     def _watch(self, time: float, reference: Array, twist: Array, decision: Decision) -> None:
@@ -234,14 +230,14 @@ class Team:
                 decision.events["team"] = "moving again"
             self.stuck = None
         elif self.stuck is None:
-            causes = {agent.name: agent._hindrances() for agent in self.agents}
+            causes = {agent.name: agent.hindrances() for agent in self._carriers}
             self.stuck = Stuck(
                 since, {name: rows for name, rows in causes.items() if rows is not None}
             )
             decision.events["team"] = str(self.stuck)
 
-    def _each(self, work: Callable[[Agent], T]) -> list[T]:
-        return [self._timed(agent.name, work, agent) for agent in self.agents]
+    def _each(self, work: Callable[[Carrier], T]) -> list[T]:
+        return [self._timed(agent.name, work, agent) for agent in self._carriers]
 
     def _timed(self, name: str, work: Callable[..., T], *arguments: object) -> T:
         """Do some work, and charge its time to whoever would do it on real robots."""

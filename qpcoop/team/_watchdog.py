@@ -10,6 +10,7 @@ import pinocchio as pin
 from qpcoop._support._arrays import Array, as_number
 from qpcoop.control._policy import Reading
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import joints_of
 
 _WINDOW = 0.5
 """In s. A robot that lags by more than this does not follow."""
@@ -69,7 +70,7 @@ class Watchdog:
         lag_explains = _WINDOW * (self._fastest + self._earlier / 2)
         stray = np.flatnonzero(stood | (np.abs(self._asked - moved) > _FAR + lag_explains))
         self._open(time, q, self._fastest)
-        return self._robot._joints.velocity_names[stray[0]] if len(stray) else None
+        return joints_of(self._robot).velocity_names[stray[0]] if len(stray) else None
 
     def _open(self, time: float, q: Array, earlier: Array) -> None:
         self._opened, self._start, self._earlier = time, q, earlier

@@ -8,6 +8,7 @@ import numpy as np
 
 from qpcoop._support._arrays import Array
 from qpcoop.control._policy import Decision
+from qpcoop.control._step import workings_of
 from qpcoop.drivers._driver import Pacer
 from qpcoop.log._recorder import Recorder
 from qpcoop.report._bodies import drawn_poses
@@ -71,7 +72,11 @@ def _sources(decision: Decision) -> list[Source]:
         Source(
             name,
             step.status.value,
-            [(t.name, t.rows[row]) for t in step._reports for row in np.flatnonzero(t.binding)],
+            [
+                (t.name, t.rows[row])
+                for t in workings_of(step).reports
+                for row in np.flatnonzero(t.binding)
+            ],
             float(np.asarray(decision.record.get(f"{name}/weight", np.nan))),
         )
         for name, step in decision.steps.items()

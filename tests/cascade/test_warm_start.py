@@ -4,6 +4,7 @@ import qpsolvers
 
 import qpcoop as qc
 from qpcoop.cascade._cascade import Cascade
+from qpcoop.cascade._rows import CurvedRows
 from qpcoop.cascade._tally import counting
 
 
@@ -12,7 +13,9 @@ def nearest_in_box(cascade, target):
     bounds = np.full(size, -1.0), np.full(size, 1.0)
     with counting() as tally:
         level, no_rows = qc.Rows(np.eye(size), target, target), qc.Rows(np.empty((0, size)))
-        return cascade.solve([level], no_rows, bounds, [0.0]), tally
+        return cascade.solve(
+            [CurvedRows.flat(level)], CurvedRows.flat(no_rows), bounds, [0.0]
+        ), tally
 
 
 def test_only_the_first_solve_calls_osqp_while_the_active_set_changes(rng):

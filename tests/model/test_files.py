@@ -10,6 +10,7 @@ from loops import drive
 
 import qpcoop as qc
 from qpcoop.errors import FileError, InvalidInputError, ModelWarning, UnknownNameError
+from qpcoop.model._robot_model import description_of
 
 pytestmark = pytest.mark.filterwarnings("error::qpcoop.errors.ModelWarning")
 
@@ -195,7 +196,7 @@ def test_followers_of_followers_are_set_from_the_first_leader(load):
     robot = load(chain(LIMIT, mimic("j1", 0.5, 0.1), mimic("j2", -0.5, 0.2)))
     np.testing.assert_allclose(robot.home, [0, 0.1, 0.15])
     np.testing.assert_allclose(robot.configuration({"j1": 0.8}), [0.8, 0.5, -0.05])
-    assert {coupling.leader for coupling in robot._description.mimics} == {"j1"}
+    assert {coupling.leader for coupling in description_of(robot).mimics} == {"j1"}
 
 
 def test_a_followers_limits_give_way_to_the_coupling(load):
@@ -288,7 +289,7 @@ def test_an_srdf_gives_groups_postures_and_pairs(load, write):
     robot = load(chain(LIMIT, LIMIT, mimic("j2")), base="differential", srdf=write("r.srdf", SRDF))
     assert robot.groups["all"] == robot.joint_names
     np.testing.assert_allclose(robot.posture("parked"), [1, 2, 0.3, 0.5, -0.2, -0.2])
-    pairs = {"".join(sorted(pair)) for pair in robot._description.disabled_pairs}
+    pairs = {"".join(sorted(pair)) for pair in description_of(robot).disabled_pairs}
     assert pairs == {"l0l1", "l0l2", "l1l2"}
     with pytest.raises(UnknownNameError, match="Did you mean 'parked'"):
         robot.posture("park")

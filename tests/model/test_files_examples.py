@@ -6,6 +6,7 @@ import pytest
 from example_robots import ROBOTS
 
 import qpcoop as qc
+from qpcoop.model._robot_model import description_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::qpcoop.errors.ModelWarning")
 
@@ -53,7 +54,7 @@ def test_from_neutral_a_nearby_pose_is_reached_within_limits(path):
     robot = qc.Robot.from_file(path)
     if not robot.nv:
         robot = qc.Robot.from_file(path, "floating")
-    model, mimics = robot.model, robot._description.mimics
+    model, mimics = robot.model, description_of(robot).mimics
     lower, upper = model.lowerPositionLimit, model.upperPositionLimit
     q = pin.neutral(model)
     step = np.random.default_rng(0).uniform(-0.2, 0.2, model.nv)
@@ -137,4 +138,4 @@ def test_a_locked_leader_locks_its_follower():
     left, right = (robot.pose(f"panda_{side}finger", robot.home) for side in ("left", "right"))
     assert robot.nv == 7
     assert np.linalg.norm(left.translation - right.translation) == pytest.approx(0.06)
-    assert frozenset(["panda_hand", "panda_link7"]) in robot._description.disabled_pairs
+    assert frozenset(["panda_hand", "panda_link7"]) in description_of(robot).disabled_pairs

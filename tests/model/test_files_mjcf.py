@@ -10,6 +10,7 @@ import pytest
 
 import qpcoop as qc
 from qpcoop.errors import FileError, ModelWarning
+from qpcoop.model._robot_model import description_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::qpcoop.errors.ModelWarning")
 
@@ -146,7 +147,7 @@ def test_limits_keyframes_and_equalities_are_mujocos(both):
     data.qpos[wag] = q[wag]
     mujoco.mj_forward(model, data)
     assert data.ne == 1 and data.efc_pos[0] == pytest.approx(0, abs=1e-12)
-    assert robot._description.disabled_pairs == {frozenset(["trunk", "foot"])}
+    assert description_of(robot).disabled_pairs == {frozenset(["trunk", "foot"])}
 
 
 def test_the_free_joint_becomes_the_base_that_is_asked_for(tmp_path):
@@ -330,7 +331,7 @@ def test_pairs_are_disabled_where_mujoco_makes_no_contact(load):
     mujoco.mj_forward(model, data)
     touching = {frozenset(f"b{b - 1}" for b in model.geom_bodyid[g]) for g in data.contact.geom}
     every = {frozenset((f"b{i}", f"b{j}")) for i in range(len(masks)) for j in range(i)}
-    assert robot._description.disabled_pairs == every - touching
+    assert description_of(robot).disabled_pairs == every - touching
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import pytest
 from mesh_files import CUBE, write_collada, write_obj
 
 import qpcoop as qc
+from qpcoop.model._working_state import WorkingState
 
 pytestmark = pytest.mark.filterwarnings("ignore::qpcoop.ModelWarning")
 
@@ -218,8 +219,8 @@ def test_a_look_ahead_changes_nothing_that_a_tick_sees(youbot, rng):
     counts = []
     for yaw in rng.uniform(-0.02, 0.02, 30):
         state = youbot.state(youbot.configuration({"base_yaw": yaw, "base_x": yaw / 2}))
-        ahead = youbot.state(youbot.configuration({"base_yaw": -yaw, "base_x": 0.01}))
-        ahead._lead = 0.1
+        ahead = WorkingState(youbot, lead=0.1)
+        ahead.update(youbot.configuration({"base_yaw": -yaw, "base_x": 0.01}))
         probed.measure(ahead)
         expected, rows = plain.measure(state), probed.measure(state)
         assert rows.value.tolist() == expected.value.tolist()
@@ -229,8 +230,7 @@ def test_a_look_ahead_changes_nothing_that_a_tick_sees(youbot, rng):
 
 def test_a_look_ahead_sees_an_obstacle_that_will_have_arrived(slider):
     balls = [qc.Sphere(0.1, (0, 0, z), velocity=(0, 0, -10)) for z in (5.3, 8, 9)]
-    ahead = slider.state(slider.home)
-    ahead._lead = 0.5
+    ahead = WorkingState(slider, lead=0.5).update(slider.home)
     assert qc.CollisionAvoidance(balls).measure(ahead).value == pytest.approx([0.1])
 
 

@@ -11,7 +11,7 @@ from qpcoop._support._extras import require
 from qpcoop._support._quiet import muted
 from qpcoop.bench.solvers._sampling import Posed
 from qpcoop.cascade._cascade import HARD_TOLERANCE
-from qpcoop.cascade._rows import Rows, stack
+from qpcoop.cascade._rows import CurvedRows, Rows, stack
 
 _SLIVER = 1e-11
 """Room around a finished level's rows, since an interior-point method needs an interior."""
@@ -51,7 +51,9 @@ def can_hold(posed: Posed) -> bool:
 def _descend(posed: Posed, attempts: Sequence[tuple[str, float]]) -> Array | None:
     above, x = posed.mandatory(), None
     # With no level at all there is still a point to find.
-    for rows in [rows for rows in posed.levels if len(rows)] or [Rows(np.eye(posed.size), 0, 0)]:
+    for rows in [rows for rows in posed.levels if len(rows)] or [
+        CurvedRows.flat(Rows(np.eye(posed.size), 0, 0))
+    ]:
         x = _solve_level(rows, above, x, attempts)
         if x is None:
             return None
@@ -60,7 +62,7 @@ def _descend(posed: Posed, attempts: Sequence[tuple[str, float]]) -> Array | Non
 
 
 def _solve_level(
-    rows: Rows, above: Rows, last: Array | None, attempts: Sequence[tuple[str, float]]
+    rows: CurvedRows, above: CurvedRows, last: Array | None, attempts: Sequence[tuple[str, float]]
 ) -> Array | None:
     """Minimise a level's slack while no row above gets worse than it is at the last answer."""
     cp = require("cvxpy", "solvers")

@@ -9,7 +9,7 @@ import numpy as np
 
 from qpcoop._support._arrays import Array, excess
 from qpcoop.cascade._cascade import tapping
-from qpcoop.cascade._rows import Rows, stack
+from qpcoop.cascade._rows import CurvedRows, Rows, stack
 from qpcoop.errors import InvalidInputError, QpcoopError
 from qpcoop.running._loop import tick_count
 from qpcoop.sim._problem import Problem
@@ -18,8 +18,8 @@ from qpcoop.sim._problem import Problem
 class Posed(NamedTuple):
     """One cascade, without the curvature that would damp it, so that its optimum is well defined."""
 
-    levels: list[Rows]
-    hard: Rows
+    levels: list[CurvedRows]
+    hard: CurvedRows
     bounds: tuple[Array, Array]
 
     @property
@@ -27,9 +27,9 @@ class Posed(NamedTuple):
         """The number of variables."""
         return len(self.bounds[0])
 
-    def mandatory(self) -> Rows:
+    def mandatory(self) -> CurvedRows:
         """Return the bounds and the hard rows as one block."""
-        return stack([Rows(np.eye(self.size), *self.bounds), self.hard], self.size)
+        return stack([CurvedRows.flat(Rows(np.eye(self.size), *self.bounds)), self.hard], self.size)
 
     def violation(self, x: Array) -> float:
         """Return the most by which x misses a hard row or a bound."""
@@ -87,7 +87,9 @@ class _Sampler:
         self._before: dict[tuple[int, ...], Posed] = {}
         self._alike: Counter[tuple[int, int]] = Counter()
 
-    def tap(self, levels: Sequence[Rows], hard: Rows, bounds: tuple[Array, Array]) -> None:
+    def tap(
+        self, levels: Sequence[CurvedRows], hard: CurvedRows, bounds: tuple[Array, Array]
+    ) -> None:
         posed = Posed([*map(_flat, levels)], _flat(hard), (bounds[0].copy(), bounds[1].copy()))
         # A tick may solve several cascades, such as one per agent: shape and turn tell them apart.
         shape = posed.size, len(levels)
@@ -115,7 +117,7 @@ class _Sampler:
         return [samples[rng.integers(first, last)] for first, last in pairwise(edges)]
 
 
-def _flat(rows: Rows) -> Rows:
+def _flat(rows: CurvedRows) -> CurvedRows:
     """Return a copy, since a task may reuse its arrays, with no curvature."""
     matrix, lower, upper = rows.matrix.copy(), rows.lower.copy(), rows.upper.copy()
-    return Rows._trusted(matrix, lower, upper, rows.weight.copy(), np.zeros(len(rows)))
+    return CurvedRows(matrix, lower, upper, rows.weight.copy(), np.zeros(len(rows)))

@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from qpcoop._support._arrays import Array, filled, per_row, positive
 from qpcoop._support._setting import Setting, fixed
-from qpcoop.cascade import Rows, Status
+from qpcoop.cascade import Status
 from qpcoop.cascade._choice import SolverChoice
+from qpcoop.cascade._rows import CurvedRows
 from qpcoop.cascade._solve import checked_damping
 from qpcoop.control._base import BaseController
 from qpcoop.control._hard_rows import HardRows
@@ -17,15 +18,16 @@ from qpcoop.control._resolver import Resolver
 from qpcoop.control._step import AccelerationStep, Step
 from qpcoop.control._task_lists import Levels, checked_hard, checked_levels
 from qpcoop.control._terms import Term
+from qpcoop.control._tracker import Tracker
 from qpcoop.control.acceleration import _laws
 from qpcoop.control.acceleration._mandatory import Watch
 from qpcoop.control.acceleration._motion import Motion, Prober
-from qpcoop.control.acceleration._path import Path
+from qpcoop.control.acceleration._path import Path, pacer_of
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.model._robot import Robot
-from qpcoop.model._state import State
+from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._acceleration_limit import AccelerationLimit
-from qpcoop.tasks._task import Task
+from qpcoop.tasks._task import Task, traits_of
 
 _LAWS, _TRACKING = ("qp", "sliding"), ("model", "switching")
 _AT_REST = 1e-3
@@ -100,7 +102,7 @@ class AccelerationController(BaseController[AccelerationStep]):
         path: Path | None = None,
         exact: bool = True,
     ) -> None:
-        super().__init__(robot, dt)
+        super().__init__(Tracker(robot, dt))
         for kind, name, known in ("law", law, _LAWS), ("tracking law", tracking, _TRACKING):
             if name not in known:
                 raise unknown_name(kind, name, known)
@@ -144,7 +146,7 @@ class AccelerationController(BaseController[AccelerationStep]):
     def reset(self) -> None:
         super().reset()
         if self._path is not None:
-            self._path._rewind()
+            pacer_of(self._path).rewind(self._path)
 
     def _forget(self) -> None:
         self._resolver, self._prober = Resolver(self._solver), Prober(self._state)
@@ -157,9 +159,9 @@ class AccelerationController(BaseController[AccelerationStep]):
     def tasks_of(self, robot: str) -> Sequence[Task]:
         return [*self._hard, *(task for level in self._levels for task in level)]
 
-    def _solve(self, state: State) -> AccelerationStep:
+    def _solve(self, state: WorkingState) -> AccelerationStep:
         if self._path is not None and self._reserve is not None:
-            self._path._advance(self._reserve, self.dt)
+            pacer_of(self._path).advance(self._path, self._reserve, self.dt)
         self._prepare(state.velocity)
         smooth = self._smooth is not None
         hard = self._prober.motions(self._hard, smooth or self._amplitude is None)
@@ -251,10 +253,9 @@ class AccelerationController(BaseController[AccelerationStep]):
         at_rest = jacobian.dot(self._rest)
         # The automatic damping would take the chatter of a switching law for a demand.
         steady = self._amplitude is None and self._tracking_amplitude is None
-        curvature = filled(
-            len(lower), steady * task._curved * task._scale * self.dt / self._braking
-        )
-        rows = Rows._trusted(jacobian, lower - at_rest, upper - at_rest, motion.weight, curvature)
+        curved, scale, _ = traits_of(task)
+        curvature = filled(len(lower), steady * curved * scale * self.dt / self._braking)
+        rows = CurvedRows(jacobian, lower - at_rest, upper - at_rest, motion.weight, curvature)
         return Term.with_rows(task, motion.quantity, rows)
 
     def _bounds(self) -> tuple[Array, Array]:
@@ -276,7 +277,7 @@ class AccelerationController(BaseController[AccelerationStep]):
         for motion in self._prober.motions(self._hard, with_drift=True):
             if _laws.is_speed_limit(motion):
                 speed_limits.append(self._term(motion, self._amplitude))
-            if motion.quantity._equality and motion.quantity.value is not None:
+            if motion.quantity.equality and motion.quantity.value is not None:
                 assert motion.drift is not None
                 held = motion.quantity.jacobian.dot(self._rest) - self._eased(
                     motion.drift, 0 * motion.drift
@@ -298,7 +299,7 @@ class AccelerationController(BaseController[AccelerationStep]):
             record: dict[str, ArrayLike] = {
                 "parameter": self._path.parameter,
                 "speed": self._path.speed,
-                "reference": self._path._position(),
+                "reference": np.array(getattr(task.target, "translation", task.target)),
                 "tracked": self._state.position(task.frame),
                 "task": [step.tasks[task].name],
             }

@@ -13,7 +13,7 @@ from qpcoop.control.acceleration._motion import Motion
 
 def gain_of(motion: Motion, dt: float) -> float:
     """Return the task's gain, within what a sampled second-order loop bears."""
-    return min(max(motion.task._gain, 1e-9), 0.5 / dt)
+    return min(max(motion.task.gain, 1e-9), 0.5 / dt)
 
 
 def surface(motion: Motion, dt: float) -> tuple[Array, float]:
@@ -45,7 +45,7 @@ def model_bounds(motion: Motion, dt: float) -> tuple[Array, Array]:
     level, lag = surface(motion, dt)
     gain, free, quantity = gain_of(motion, dt), free_rate(motion, dt), motion.quantity
     lower = (gain * (quantity.lower - level) - free) / lag
-    return lower, lower if quantity._equality else (gain * (quantity.upper - level) - free) / lag
+    return lower, lower if quantity.equality else (gain * (quantity.upper - level) - free) / lag
 
 
 def switching_bounds(

@@ -77,6 +77,6 @@ class Watch:
             if quantity.value is not None and len(quantity):
                 levels = np.array((_laws.surface(motion, self._dt)[0], quantity.value))
                 beyond = np.maximum(levels - quantity.upper, quantity.lower - levels).max(axis=1)
-                kind = "equality" if quantity._equality else "inequality"
+                kind = "equality" if quantity.equality else "inequality"
                 figures[kind] = np.fmax(figures[kind], beyond).tolist()
         return figures

@@ -8,9 +8,9 @@ import pinocchio as pin
 
 from qpcoop._support._arrays import Array
 from qpcoop.control._terms import velocity_terms
-from qpcoop.model._state import State
-from qpcoop.tasks._quantity import Quantity
-from qpcoop.tasks._task import Task
+from qpcoop.model._working_state import WorkingState
+from qpcoop.tasks._quantity import Measured
+from qpcoop.tasks._task import Task, traits_of
 
 _LEAD = 1e-7
 
@@ -24,7 +24,7 @@ class Motion(NamedTuple):
     """
 
     task: Task
-    quantity: Quantity
+    quantity: Measured
     weight: Array
     rate: Array
     drift: Array | None
@@ -37,8 +37,8 @@ class Prober:
     So it includes moving obstacles and targets, and no task needs second derivatives of its own.
     """
 
-    def __init__(self, state: State) -> None:
-        self._state, self._ahead = state, State(state.robot)
+    def __init__(self, state: WorkingState) -> None:
+        self._state, self._ahead = state, WorkingState(state.robot)
         self._probed: Array | None = None
 
     def motions(self, tasks: Iterable[Task], with_drift: bool) -> list[Motion]:
@@ -46,7 +46,7 @@ class Prober:
         velocity, motions = self._state.velocity, []
         for task in tasks:
             terms = velocity_terms([task], self._state)
-            constant = not task._curved and task._acceleration is None
+            constant = not traits_of(task).curved and task.acceleration is None
             later = (
                 velocity_terms([task], self._look_ahead()) if with_drift and not constant else None
             )
@@ -56,27 +56,27 @@ class Prober:
                 drift = np.zeros(len(rate)) if with_drift else None
                 if later is not None:
                     drift = (
-                        _change(quantity, rate, later[index].quantity, velocity) / self._ahead._lead
+                        _change(quantity, rate, later[index].quantity, velocity) / self._ahead.lead
                     )
                 motions.append(Motion(task, quantity, term.weights, rate, drift))
         return motions
 
-    def _look_ahead(self) -> State:
+    def _look_ahead(self) -> WorkingState:
         state, ahead = self._state, self._ahead
         if self._probed is not state.q:
-            ahead._lead = _LEAD / max(1.0, float(np.abs(state.velocity).max()))
-            q = pin.integrate(state.robot.model, state.q, state.velocity * ahead._lead)
-            ahead.update(q, state.velocity, state.time + ahead._lead)
+            ahead.lead = _LEAD / max(1.0, float(np.abs(state.velocity).max()))
+            q = pin.integrate(state.robot.model, state.q, state.velocity * ahead.lead)
+            ahead.update(q, state.velocity, state.time + ahead.lead)
             ahead.wrenches, self._probed = state.wrenches, state.q
         return ahead
 
 
-def _rate(quantity: Quantity, velocity: Array) -> Array:
+def _rate(quantity: Measured, velocity: Array) -> Array:
     rate: Array = quantity.jacobian.dot(velocity)
     return rate if quantity.rate is None else rate - quantity.rate
 
 
-def _change(quantity: Quantity, rate: Array, later: Quantity, velocity: Array) -> Array:
+def _change(quantity: Measured, rate: Array, later: Measured, velocity: Array) -> Array:
     """Return each row's change of rate. A row that is about to vanish has none."""
     later_rate = _rate(later, velocity)
     if later.names == quantity.names and len(later) == len(quantity):

@@ -4,13 +4,12 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from qpcoop._support._arrays import Array, as_number, non_negative, positive
+from qpcoop._support._arrays import as_number, non_negative, positive
 from qpcoop._support._setting import Setting, fixed
 from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._spatial import displacement
-from qpcoop.tasks._pose import PoseTask, PositionTask
+from qpcoop.tasks._frame_task import TWIST_AXES
+from qpcoop.tasks._pose import PoseTask, PositionTask, axes_of
 
 _STEP = 1e-4
 
@@ -41,8 +40,6 @@ class Path:
     end = Setting(positive)
     parameter = Setting(as_number)
     speed = Setting(non_negative)
-    _task: PoseTask | PositionTask
-    _end: float
 
     def __init__(
         self,
@@ -52,40 +49,50 @@ class Path:
         max_rate: float = 1.0,
         ramp: float = 0.05,
     ) -> None:
-        self.task, self._curve = task, curve
-        self.end, self._max_rate = end, positive(max_rate, "max_rate")
-        self._ramp = positive(ramp, "ramp")
-        self._rewind()
-
-    def _rewind(self) -> None:
-        self._parameter, self._speed = 0.0, 0.0
-        self._aim()
+        self.task, self.end = task, end
+        self._pacer = Pacer(curve, positive(max_rate, "max_rate"), positive(ramp, "ramp"))
+        self._pacer.rewind(self)
 
     @property
     def finished(self) -> bool:
         """Whether the target has reached the end."""
-        return self._parameter >= self._end
+        return self.parameter >= self.end
 
-    def _advance(self, reserve: float, dt: float) -> None:
+
+class Pacer:
+    """Moves a path along its curve."""
+
+    def __init__(self, curve: Callable[[float], Any], max_rate: float, ramp: float) -> None:
+        self._curve, self._max_rate, self._ramp = curve, max_rate, ramp
+
+    def rewind(self, path: Path) -> None:
+        """Go back to the start, at rest."""
+        path.parameter, path.speed = 0.0, 0.0
+        self._aim(path)
+
+    def advance(self, path: Path, reserve: float, dt: float) -> None:
         """Speed up for a `reserve` of 1, slow down for -1, and stop in time for the end."""
-        self._parameter = min(self._end, self._parameter + self._speed * self._max_rate * dt)
-        stoppable = math.sqrt(2 * (self._end - self._parameter) / (self._max_rate * self._ramp))
-        self._speed = max(0.0, min(1.0, stoppable, self._speed + reserve * dt / self._ramp))
-        self._aim()
+        path.parameter = min(path.end, path.parameter + path.speed * self._max_rate * dt)
+        stoppable = math.sqrt(2 * (path.end - path.parameter) / (self._max_rate * self._ramp))
+        path.speed = max(0.0, min(1.0, stoppable, path.speed + reserve * dt / self._ramp))
+        self._aim(path)
 
-    def _aim(self) -> None:
-        task, step = self._task, min(_STEP, self._end / 2)
-        centre = min(max(self._parameter, step), self._end - step)
+    def _aim(self, path: Path) -> None:
+        task, step = path.task, min(_STEP, path.end / 2)
+        centre = min(max(path.parameter, step), path.end - step)
         points = []
         for parameter in centre - step, centre, centre + step:
             task.target = self._curve(parameter)
             points.append(task.target)
-        task.target = points[1] if centre == self._parameter else self._curve(self._parameter)
+        task.target = points[1] if centre == path.parameter else self._curve(path.parameter)
         between = displacement if isinstance(task, PoseTask) else lambda start, end: end - start
         behind, ahead = between(points[0], points[1]), between(points[1], points[2])
-        scale = self._speed * self._max_rate / step
-        task.rate = task._chosen((ahead + behind) * (scale / 2))
-        task.acceleration = task._chosen((ahead - behind) * scale**2)
+        scale = path.speed * self._max_rate / step
+        rows = [TWIST_AXES.index(axis) for axis in axes_of(task)]
+        task.rate = (ahead + behind)[rows] * (scale / 2)
+        task.acceleration = (ahead - behind)[rows] * scale**2
 
-    def _position(self) -> Array:
-        return np.array(getattr(self._task.target, "translation", self._task.target))
+
+def pacer_of(path: Path) -> Pacer:
+    """Return what moves a path."""
+    return path._pacer  # noqa: SLF001 (declared here)

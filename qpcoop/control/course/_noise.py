@@ -73,4 +73,5 @@ class NoiseFilter:
 
     def take_over(self, other: "NoiseFilter") -> None:
         """Continue with what another filter of the same robot has learnt."""
-        vars(self).update(vars(other), _samples=list(other._samples))
+        vars(self).update(vars(other))
+        self._samples = list(self._samples)

@@ -11,7 +11,7 @@ from qpcoop.control._hard_rows import HardRows
 from qpcoop.control._resolver import Resolver
 from qpcoop.control._step import Step
 from qpcoop.control._terms import Law, Term
-from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._quantity import Measured
 
 
 class ChainCascade:
@@ -59,7 +59,7 @@ class ChainCascade:
         own = []
         for term in hard:
             quantity = term.quantity
-            if quantity._box:
+            if quantity.box:
                 own.append(self._common_box(term))
                 continue
             by_arms = np.abs(quantity.jacobian).dot(self.beyond_common) > 0
@@ -75,7 +75,7 @@ class ChainCascade:
             None if array is None else array[entries] for array in (real.value, real.rate)
         )
         lower, upper = real.lower[entries] - self._unbounded, real.upper[entries] + self._unbounded
-        box = Quantity._trusted(value, self._identity, lower, upper, None, rate, box=True)
+        box = Measured(value, self._identity, lower, upper, None, rate, box=True)
         return Term(term.task, box, filled(len(entries), 1.0), term.law)
 
 
@@ -86,7 +86,5 @@ def _lifted(term: Term, lift: Array, widening: Array | None = None) -> Term:
         if widening is None
         else (real.lower - widening, real.upper + widening)
     )
-    quantity = Quantity._trusted(
-        real.value, real.jacobian.dot(lift), *bounds, real.names, real.rate
-    )
+    quantity = Measured(real.value, real.jacobian.dot(lift), *bounds, real.names, real.rate)
     return Term(term.task, quantity, term.weight, term.law)

@@ -10,7 +10,8 @@ from qpcoop.control._task_lists import Levels, checked_levels
 from qpcoop.control.dual_arm._two_arms import TwoArmController
 from qpcoop.geometry._spatial import Pose
 from qpcoop.model._robot import Robot
-from qpcoop.model._state import State
+from qpcoop.model._robot_model import joints_of
+from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._joint_task import JointNames
 from qpcoop.tasks._joint_velocity import JointVelocityTask
 from qpcoop.tasks._task import Task
@@ -46,7 +47,9 @@ class MasterSlaveController(TwoArmController):
         exact: bool = True,
     ) -> None:
         super().__init__(robot, hands, hard, dt, arms, grip, command, lag)
-        names = [robot._joints.velocity_names[column] for column in (*self._common, *self._arms[0])]
+        names = [
+            joints_of(robot).velocity_names[column] for column in (*self._common, *self._arms[0])
+        ]
         settle = JointVelocityTask(0.0, joints=names, name="master_speed")
         self._levels = (
             *checked_levels(master_levels, robot),
@@ -72,7 +75,7 @@ class MasterSlaveController(TwoArmController):
     def tasks_of(self, robot: str) -> Sequence[Task]:
         return [*self.hard, *(task for level in self.levels for task in level)]
 
-    def _solve(self, state: State) -> Step:
+    def _solve(self, state: WorkingState) -> Step:
         self._start(state)
-        levels = [self._measure(level) for level in self._levels]
-        return self._resolver.solve(self._hard_rows(levels), levels)
+        levels = [self._governor.measure(level) for level in self._levels]
+        return self._resolver.solve(self._governor.hard_rows(levels), levels)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from qpcoop._support._arrays import Array
 from qpcoop._support._setting import fixed
+from qpcoop.control._governor import Governor
 from qpcoop.control._policy import Decision
 from qpcoop.control._task_lists import checked_hard
 from qpcoop.control._velocity import VelocityController
@@ -16,6 +17,7 @@ from qpcoop.geometry._spatial import Pose, shifted
 from qpcoop.model._ellipsoids import dual_arm_manipulability
 from qpcoop.model._frames import Midpoint
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import joints_of
 from qpcoop.model._state import State
 from qpcoop.tasks._joint_task import JointNames
 from qpcoop.tasks._relative_pose import RelativePoseTask
@@ -41,7 +43,7 @@ class TwoArmController(VelocityController):
         command: str,
         lag: float,
     ) -> None:
-        super().__init__(robot, dt, command, lag)
+        super().__init__(Governor(robot, dt, command, lag))
         if isinstance(hands, str) or len(hands) != 2 or (arms is not None and len(arms) != 2):
             raise InvalidInputError("Give exactly two hands and, if any, two arms.")
         self._hands = tuple(hands)
@@ -60,12 +62,12 @@ class TwoArmController(VelocityController):
     @property
     def hard(self) -> tuple[Task, ...]:
         """The hard tasks, the closed loop last. Assign a new list to change them between steps."""
-        return self._hard
+        return self._governor.hard
 
     @hard.setter
     def hard(self, tasks: Iterable[Task]) -> None:
         given = [task for task in checked_hard(tasks, self._robot) if task is not self.closed_loop]
-        self._hard = (*given, self.closed_loop)
+        self._governor.hard = (*given, self.closed_loop)
 
     @property
     def closed_loop(self) -> RelativePoseTask:
@@ -78,13 +80,13 @@ class TwoArmController(VelocityController):
             raise InvalidInputError(f"The closed loop must be a RelativePoseTask, not {task!r}.")
         task.check(self._robot)
         self._closed_loop = task
-        self.hard = self._hard[:-1]
+        self.hard = self._governor.hard[:-1]
 
     def _forget(self) -> None:
         self._started = False
 
     def _split(self, arms: Sequence[JointNames] | None) -> None:
-        model, joints = self.robot.model, self.robot._joints
+        model, joints = self.robot.model, joints_of(self.robot)
         tips = [model.frames[self.robot.frame_index(hand)].parentJoint for hand in self._hands]
         moved_by = [
             np.flatnonzero(np.isin(joints.owner, list(model.supports[tip]))) for tip in tips

@@ -14,7 +14,7 @@ from qpcoop._support._setting import fixed
 from qpcoop.cascade._choice import SolverChoice
 from qpcoop.control._policy import Decision
 from qpcoop.control._resolver import Resolver
-from qpcoop.control._step import Step
+from qpcoop.control._step import Step, flag, workings_of
 from qpcoop.control._task_lists import Levels, checked_levels
 from qpcoop.control._terms import Term
 from qpcoop.control.dual_arm._chain import Chain
@@ -23,11 +23,13 @@ from qpcoop.control.dual_arm._two_arms import TwoArmController
 from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._spatial import Pose
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import joints_of
 from qpcoop.model._state import State
+from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._frame_task import TWIST_AXES
 from qpcoop.tasks._joint_task import JointNames
 from qpcoop.tasks._joint_velocity import JointVelocityTask
-from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._quantity import Measured, Quantity
 from qpcoop.tasks._task import Task, TaskOptions
 
 
@@ -90,7 +92,7 @@ class VirtualChainController(TwoArmController):
     ) -> None:
         super().__init__(robot, hands, hard, dt, arms, grip, command, lag)
         self.chain_levels, self.arm_levels = chain_levels, arm_levels
-        names = [robot._joints.velocity_names[column] for column in self._common]
+        names = [joints_of(robot).velocity_names[column] for column in self._common]
         self._common_part = JointVelocityTask(0.0, joints=names, name="common_part")
         self._solver, self._virtual = (
             SolverChoice(solver, exact),
@@ -133,10 +135,10 @@ class VirtualChainController(TwoArmController):
     def tasks_of(self, robot: str) -> Sequence[Task]:
         return [*self.hard, *(t for level in self.chain_levels + self.arm_levels for t in level)]
 
-    def _solve(self, state: State) -> Step:
+    def _solve(self, state: WorkingState) -> Step:
         self._start(state)
-        chain_terms = [self._measure(level) for level in self._chain_levels]
-        hard, count = self._hard_rows(chain_terms), len(self._common)
+        chain_terms = [self._governor.measure(level) for level in self._chain_levels]
+        hard, count = self._governor.hard_rows(chain_terms), len(self._common)
         middle, middle_jacobian = state.locate(self.middle)
         chain_jacobian, off_chain = self._chain.fit(state.locate(self._mount)[0], middle)
         first = self._first.solve(
@@ -144,36 +146,38 @@ class VirtualChainController(TwoArmController):
             chain_terms,
             self._arm_jacobians(state),
             chain_jacobian,
-            self._law,
+            self._governor.law,
         )
         self._common_part.target = first.velocity[:count]
         self._chain_velocity = first.velocity[count:]
 
         by_arms, zero = middle_jacobian * self._first.beyond_common, filled(6, 0.0)
         twist = chain_jacobian @ self._chain_velocity
-        self._coordination._asked = Quantity._trusted(
-            -off_chain, by_arms, zero, zero, TWIST_AXES, twist
-        )
+        asked = Measured(-off_chain, by_arms, zero, zero, TWIST_AXES, twist)
+        self._coordination._asked = asked  # noqa: SLF001 (the task is only a slot for this)
         measured = [term for terms in chain_terms for term in terms]
 
         def terms_of(task: Task) -> list[Term]:
-            return [term for term in measured if term.task is task] or self._measure([task])
+            return [term for term in measured if term.task is task] or self._governor.measure(
+                [task]
+            )
 
         arm_levels = (self._common_part,), *self._arm_levels
         arm_terms = [[term for task in level for term in terms_of(task)] for level in arm_levels]
         step = self._second.aim(hard, arm_terms)
 
-        step._levels = chain_terms + arm_terms
+        workings, strained = workings_of(step), workings_of(first).strained
+        workings.levels = chain_terms + arm_terms
         own = None if step.failed_level is None else step.failed_level + len(chain_terms)
         step.failed_level = None
-        step._flag((), own if first.failed_level is None else first.failed_level)
-        if step._strained >= 0:
-            step._strained += len(chain_terms)
-        if first._strained >= 0:
-            step._strained = first._strained
+        flag(step, (), own if first.failed_level is None else first.failed_level)
+        if strained >= 0:
+            workings.strained = strained
+        elif workings.strained >= 0:
+            workings.strained += len(chain_terms)
         return self._second.follow(step, hard)
 
     def _annotate(self, name: str, decision: Decision) -> None:
         super()._annotate(name, decision)
         decision.record[f"{name}/chain/velocity"] = self._chain_velocity
-        decision.record[f"{name}/chain/names"] = self._chain.robot._joints.velocity_names
+        decision.record[f"{name}/chain/names"] = joints_of(self._chain.robot).velocity_names

@@ -17,6 +17,7 @@ from qpcoop.drivers.franka._link import Link
 from qpcoop.drivers.franka._motion import Limiter, Motion
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import joints_of
 from qpcoop.tasks._joint_task import JointNames
 
 _COMMANDS = ("velocity", "position")
@@ -164,7 +165,7 @@ class FrankaDriver:
         if len(layout.others):
             way = pin.difference(robot.model, self._home, values) if self._positions else values
             if (moved := np.abs(way[layout.others])).max() > _STILL:
-                name = robot._joints.velocity_names[layout.others[moved.argmax()]]
+                name = joints_of(robot).velocity_names[layout.others[moved.argmax()]]
                 raise InvalidInputError(
                     f"{name} is asked to move, but is not one of the arm's joints. Give the "
                     "controller franka_limits(), or lock the joint."

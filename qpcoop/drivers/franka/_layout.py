@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import joints_of
 from qpcoop.tasks._joint_task import JointNames
 
 _USUAL_NAME = re.compile(r"(?!.*finger).*joint_?[1-7]")
@@ -30,7 +31,7 @@ def layout_of(robot: Robot, joints: JointNames) -> Layout:
     """Find the arm among a robot's joints: those named, else `joint1` to `joint7` with any prefix."""
     if not isinstance(robot, Robot):
         raise InvalidInputError(f"A Franka arm needs its qc.Robot, not {type(robot).__name__}.")
-    known = robot._joints
+    known = joints_of(robot)
     if joints is None:
         joints = [name for name in robot.joint_names if _USUAL_NAME.fullmatch(name)]
     # The model's order is that of the chain, whichever way the joints were listed.

@@ -10,12 +10,13 @@ from qpcoop.drivers.franka._layout import layout_of
 from qpcoop.errors import InvalidInputError
 from qpcoop.mechanism._joints import Joints
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import RobotModel, joints_of
 from qpcoop.model._state import State
 from qpcoop.tasks._acceleration_limit import AccelerationLimit
 from qpcoop.tasks._joint_limits import JointLimits, _Limits
 from qpcoop.tasks._joint_task import JointNames, JointTask
 from qpcoop.tasks._joint_velocity import JointVelocityTask
-from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._quantity import Measured, Quantity
 from qpcoop.tasks._task import Task, TaskOptions
 
 _SHARE, _JERK_SHARE = 0.9, 0.5
@@ -73,7 +74,7 @@ class _Bounds(JointLimits):
         super().__init__()
         self._narrowed = joints, lower, upper, speed
 
-    def _read_limits(self, robot: Robot, joints: Joints) -> _Limits:
+    def _read_limits(self, robot: RobotModel, joints: Joints) -> _Limits:
         limits, (names, lower, upper, speed) = super()._read_limits(robot, joints), self._narrowed
         columns, box = joints.columns(names), limits.speeds[0]
         speed = speed * min(self._speed_scale, 1.0)
@@ -96,6 +97,6 @@ class _Approach(JointTask):
         self._lower, self._upper = np.array([lower]), np.array([upper])
 
     def measure(self, state: State) -> Quantity:
-        robot, columns, selector, names, _ = self._select(state.robot)
-        position = state.q[robot._joints.q_index[columns]]
-        return Quantity._trusted(position, selector, self._lower, self._upper, names)
+        robot, columns, selector, names, _, _ = self._select(state.robot)
+        position = state.q[joints_of(robot).q_index[columns]]
+        return Measured(position, selector, self._lower, self._upper, names)

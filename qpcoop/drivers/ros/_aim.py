@@ -8,8 +8,9 @@ from qpcoop._support._arrays import Array
 from qpcoop.control._controller import Controller
 from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._spatial import Pose, displacement
+from qpcoop.tasks._frame_task import TWIST_AXES
 from qpcoop.tasks._jog import JogTask
-from qpcoop.tasks._pose import AttitudeTask, PoseTask, PositionTask
+from qpcoop.tasks._pose import AttitudeTask, PoseTask, PositionTask, axes_of
 
 
 class Aim:
@@ -32,7 +33,8 @@ class Aim:
                 f"{frame!r} to take the targets, but have {len(found)}."
             )
         self._controller, self._frame, self._reach = controller, frame, found[0]
-        self._jog = JogTask(frame, axes=self._reach._axes)
+        self._jog = JogTask(frame, axes=axes_of(self._reach))
+        self._chosen = np.isin(TWIST_AXES, axes_of(self._reach))
         self._reaching = controller.levels
         self._jogging = [
             [self._jog if task is self._reach else task for task in level]
@@ -70,5 +72,5 @@ class Aim:
         if self.mode != "pose":
             return None
         error = displacement(self._goal, self._controller.robot.pose(self._frame, q))
-        error = error * self._jog._chosen
+        error = error * self._chosen
         return float(np.linalg.norm(error[:3])), float(np.linalg.norm(error[3:]))

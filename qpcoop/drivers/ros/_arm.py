@@ -5,15 +5,16 @@ from collections.abc import Iterable
 from typing import Any
 
 from qpcoop._support._arrays import Array
-from qpcoop.drivers.ros._messages import joints_of
+from qpcoop.drivers.ros._messages import joint_state_of
 from qpcoop.drivers.ros._track import Track, nearest_turn
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import description_of, joints_of
 
 
 def driven_joints(robot: Robot) -> list[str]:
     """Return the joints that take commands: all but the base's, and those that mimic another."""
-    passive = {*robot.groups["base"], *(mimic.follower for mimic in robot._description.mimics)}
+    passive = {*robot.groups["base"], *(mimic.follower for mimic in description_of(robot).mimics)}
     return [name for name in robot.joint_names if name not in passive]
 
 
@@ -44,7 +45,7 @@ class Arm:
                 f"The controller would count on {', '.join(left_out)}, which would get no commands. "
                 "List them in joints, or load the robot with them as locked=."
             )
-        self._joints, self._timeout = robot._joints, timeout
+        self._joints, self._timeout = joints_of(robot), timeout
         self.columns = self._joints.columns(self.names)
         self._turning = self._joints.continuous[self.columns]
         self.track = Track(self.names, self._joints.speed[self.columns], self._turning, timeout)
@@ -52,7 +53,7 @@ class Arm:
 
     def take(self, message: Any, time: float) -> None:
         """Take a `JointState`."""
-        if (measured := joints_of(message, self.names)) is not None:
+        if (measured := joint_state_of(message, self.names)) is not None:
             self.track.offer(*measured, time)
 
     def set_points(self, q: Array, now: float) -> Array:

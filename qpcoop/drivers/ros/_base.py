@@ -10,6 +10,7 @@ from qpcoop.drivers.ros._messages import UnusableError, pose_of, twist_of
 from qpcoop.drivers.ros._track import Track, nearest_turn
 from qpcoop.geometry._spatial import Pose, pose
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import joints_of
 
 _YAW = np.array([False, False, True])
 _UPRIGHT = np.cos(0.3)
@@ -38,9 +39,9 @@ class Base:
 
     def __init__(self, robot: Robot, origin: Array, timeout: float) -> None:
         names = robot.groups["base"]
-        self._robot, self.columns = robot, robot._joints.columns(names)
+        self._robot, self.columns = robot, joints_of(robot).columns(names)
         self._origin = pose((origin[0], origin[1], 0.0), (0.0, 0.0, origin[2]))
-        self.track = Track(names, robot._joints.speed[self.columns], _YAW, timeout)
+        self.track = Track(names, joints_of(robot).speed[self.columns], _YAW, timeout)
         self.track.positions = origin
         self.frames: dict[str, Pose] = {}
         self.child, self._offset = "", pin.SE3.Identity()

@@ -12,6 +12,7 @@ from qpcoop.formats.robots._xacro import is_xacro
 from qpcoop.formats.robots._xml import read_xml
 from qpcoop.mechanism._locking import with_locked
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import description_of
 
 
 @contextmanager
@@ -52,11 +53,13 @@ def commanded_part(
     carrying = {
         model.names[j] for j in model.supports[model.frames[robot.frame_index(frame)].parentJoint]
     }
-    carrying |= {mimic.leader for mimic in robot._description.mimics if mimic.follower in carrying}
+    carrying |= {
+        mimic.leader for mimic in description_of(robot).mimics if mimic.follower in carrying
+    }
     rigid = {n: locked.get(n, home[n]) for n in driven_joints(robot) if n not in joints}
     for name in sorted((rigid.keys() - locked.keys()) & carrying):
         raise InvalidInputError(
             f"The joint {name!r} moves {frame!r}, but is not in --joints. Add it, or say where it "
             f"stands by --lock {name}=POSITION."
         )
-    return Robot(with_locked(robot._description, rigid)) if rigid else robot, rigid
+    return Robot(with_locked(description_of(robot), rigid)) if rigid else robot, rigid

@@ -2,9 +2,9 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,7 @@ from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.geometry._shapes import PointCloud, Shape
 from qpcoop.geometry._spatial import Pose, as_placement
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import description_of, joints_of
 
 _COMMANDS = ("velocity", "position")
 _REMEMBERED = 2000
@@ -183,9 +184,13 @@ class RosDriver:
         wrenches = {frame: wrench for frame, (_, wrench) in self._wrenches.items()}
         return Reading(q, self._velocity(), wrenches, time)
 
+    @property
+    def _wiring(self) -> "Wiring":
+        return Wiring(self._connection, self._inbox, self._timeout, self._arm.names, self._measured)
+
     def _measured(self) -> tuple[float, Array] | None:
         """Return the time and the configuration, if that is fresh."""
-        parts, joints = self._parts.values(), self._robot._joints
+        parts, joints = self._parts.values(), joints_of(self._robot)
         time = min(part.track.time for part in parts)
         if self.clock.now() - time > self._timeout:
             return None
@@ -205,8 +210,8 @@ class RosDriver:
         return self._mimicked(velocity, 0.0)
 
     def _mimicked(self, values: Array, share_of_offset: float) -> Array:
-        entry = self._robot._joints.names.index
-        for follower, leader, multiplier, offset in self._robot._description.mimics:
+        entry = joints_of(self._robot).names.index
+        for follower, leader, multiplier, offset in description_of(self._robot).mimics:
             values[entry(follower)] = multiplier * values[entry(leader)] + share_of_offset * offset
         return values
 
@@ -287,7 +292,7 @@ def _check(robot: Robot, command: str, trajectory: float | None) -> None:
         raise InvalidInputError(f"Expected a qc.Robot, not {type(robot).__name__}.")
     if command not in _COMMANDS:
         raise unknown_name("command", command, _COMMANDS)
-    if not robot.nv or robot._joints.has_curved or (robot.parts and robot.groups["base"]):
+    if not robot.nv or joints_of(robot).has_curved or (robot.parts and robot.groups["base"]):
         raise InvalidInputError(
             f"ROS cannot drive {robot.name!r}. It needs joints of one degree of freedom each, and "
             "at most one base, planar or differential, under the whole robot."
@@ -302,3 +307,23 @@ def _check(robot: Robot, command: str, trajectory: float | None) -> None:
             raise InvalidInputError(
                 "A trajectory is of set-points, so it needs command='position'."
             )
+
+
+class Wiring(NamedTuple):
+    """What a node that is built round a driver shares with it.
+
+    Attributes:
+        joints: in the order of the commands.
+        measured: returns the time and the configuration, if that is fresh.
+    """
+
+    connection: Connection
+    inbox: Inbox
+    timeout: float
+    joints: Sequence[str]
+    measured: Callable[[], tuple[float, Array] | None]
+
+
+def wiring_of(driver: RosDriver) -> Wiring:
+    """Return a driver's wiring."""
+    return driver._wiring  # noqa: SLF001 (declared here)

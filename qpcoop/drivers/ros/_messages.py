@@ -68,7 +68,7 @@ def wrench_of(wrench: Any) -> Array:
     return numbers((*_xyz(wrench.force), *_xyz(wrench.torque)), "the wrench")
 
 
-def joints_of(message: Any, names: Sequence[str]) -> tuple[Array, Array | None] | None:
+def joint_state_of(message: Any, names: Sequence[str]) -> tuple[Array, Array | None] | None:
     """Return positions and velocities from a `JointState`; None if it is all about other joints.
 
     Velocities are optional. ros2_control gives NaN for those that the hardware does not measure.

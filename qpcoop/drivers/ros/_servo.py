@@ -12,7 +12,7 @@ from qpcoop.control._policy import Decision, Reading
 from qpcoop.drivers.ros._aim import Aim
 from qpcoop.drivers.ros._connection import Delivery
 from qpcoop.drivers.ros._diagnostics import Diagnostics, Level
-from qpcoop.drivers.ros._driver import RosDriver
+from qpcoop.drivers.ros._driver import RosDriver, wiring_of
 from qpcoop.drivers.ros._messages import UnusableError, frame_pose, pose_of, twist_of
 from qpcoop.team._watchdog import Watchdog
 
@@ -32,8 +32,8 @@ class Servo:
     def __init__(self, controller: Controller, frame: str, driver: RosDriver) -> None:
         self._controller, self._driver, self._aim = controller, driver, Aim(controller, frame)
         self.command, self.clock, self._in_charge = driver.command, driver.clock, False
-        self._inbox, self._timeout = driver._inbox, driver._timeout
-        self._diagnostics = Diagnostics(driver._connection, controller.robot.name)
+        self._connection, self._inbox, self._timeout, _, self._measured = wiring_of(driver)
+        self._diagnostics = Diagnostics(self._connection, controller.robot.name)
         self._reading: Reading | None = None
         self._had_state, self._fault, self._halted_at = False, "", -math.inf
         self._early: tuple[str, Callable[[], None]] | None = None
@@ -47,7 +47,7 @@ class Servo:
         self, topic: str, kind: str, obey: Callable[[Any, float, Array], None], delivery: Delivery
     ) -> None:
         def take(message: Any, time: float) -> None:
-            measured, now = self._driver._measured(), self.clock.now()
+            measured, now = self._measured(), self.clock.now()
             self._early = None
             if measured is None and not self._had_state and now - time < _FIRST_STATE:
                 self._early = topic, partial(take, message, time)
@@ -96,7 +96,7 @@ class Servo:
         self._aim.mode, self._early, self._in_charge = "none", None, False
         if self._stray is not None:
             reason = f"{self._stray} does not follow its commands"
-            self._driver._connection.warn(f"{reason}. Is its controller active?")
+            self._connection.warn(f"{reason}. Is its controller active?")
         self._fault, self._halted_at = reason, self.clock.now()
         self._watchdog, self._stray = Watchdog(self._controller.robot), None
         self._controller.reset()

@@ -19,6 +19,7 @@ from qpcoop.log._summary import summarise
 from qpcoop.log.live._steps import StepUnpacker, from_bytes
 from qpcoop.log.live._world import Changes, Mirror
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import joints_of
 from qpcoop.sim._check import Check
 from qpcoop.sim._problem import Problem
 
@@ -127,7 +128,7 @@ class Parts:
         q, velocity, stamp = measured or (None, None, None)
         record: dict[str, Any] = {} if stamp is None else {f"{name}/reading_time": stamp}
         if (q := _valid(robot.as_configuration, q)) is None:
-            record[f"{name}/joints"] = np.full(len(robot._joints.names), math.nan)
+            record[f"{name}/joints"] = np.full(len(joints_of(robot).names), math.nan)
         else:
             plant.q[name] = q
         if (velocity := _valid(lambda v: as_vector(v, robot.nv, ""), velocity)) is None:

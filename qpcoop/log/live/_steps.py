@@ -3,23 +3,24 @@
 Arrays travel as bytes: pickling one takes as long as copying fifty.
 """
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from qpcoop._support._arrays import Array
-from qpcoop.cascade import Rows, Status
+from qpcoop.cascade import Status
+from qpcoop.cascade._rows import CurvedRows
 from qpcoop.collision._pairs import Pairs
-from qpcoop.control._program import LazyStep, Slot
-from qpcoop.control._step import Step
+from qpcoop.control._governor import limit_terms
+from qpcoop.control._sheet import SheetStep, SheetWorkings, Slot
+from qpcoop.control._step import Step, workings_of
 from qpcoop.control._terms import NO_LAW, Law, Term
-from qpcoop.control._velocity import _limit_terms
 from qpcoop.model._robot import Robot
 from qpcoop.tasks._acceleration_limit import AccelerationLimit
-from qpcoop.tasks._quantity import Quantity
-from qpcoop.tasks._task import Task
+from qpcoop.tasks._joint_task import selection_of
+from qpcoop.tasks._quantity import Measured
+from qpcoop.tasks._task import Task, Traits, traits_of
 
 T = TypeVar("T", bound=Task)
 Packed: TypeAlias = tuple[Any, ...]
@@ -54,17 +55,16 @@ class StepPacker:
         if anew := len(self._sent) > _MOST_SLOTS:
             self._sent, self._last = {}, (None, [])
         slots: dict[int, Packed] = {}
-        sources: Sequence[Sequence[Slot | Term]]
-        if type(step) is LazyStep:
-            sources, sheet, law, _ = step._notes
-            notes = sheet.tobytes(), _packed_law(law)
+        workings = workings_of(step)
+        if type(workings) is SheetWorkings:
+            sources, notes = workings.sources, (workings.sheet.tobytes(), _packed_law(workings.law))
         else:
-            sources, notes = (step._hard, *step._levels), None
+            sources, notes = (workings.hard, *workings.levels), None
         if sources is not self._last[0]:
             self._last = sources, [[self._source(one, slots) for one in own] for own in sources]
-        further = step._further and _packed_limits(step._further)
+        further = workings.further and _packed_limits(workings.further)
         verdict = step.status._value_, step.violated, step.failed_level
-        return anew, slots, self._last[1], notes, further, to_bytes(step._solution), verdict
+        return anew, slots, self._last[1], notes, further, to_bytes(workings.solution), verdict
 
     def _source(self, source: Slot | Term, new: dict[int, Packed]) -> Packed | int:
         if isinstance(source, Term):
@@ -78,7 +78,7 @@ class StepPacker:
                 source.head[:3],
                 source.moving is not None,
                 _packed_quantity(source.shape),
-                None if pairs is None else (pairs._shape_names, pairs._pairs),
+                None if pairs is None else (pairs.shape_names, pairs.indices),
             )
         return key
 
@@ -105,7 +105,7 @@ class StepUnpacker:
         step = (
             Step(command, Status.OK, own[0], own[1:])
             if notes is None
-            else LazyStep(command, own, from_bytes(notes[0]), _law(notes[1]), False)
+            else SheetStep(command, own, from_bytes(notes[0]), _law(notes[1]))
         )
         step.status, step.violated, step.failed_level = Status(status), violated, failed
         if further:
@@ -113,7 +113,7 @@ class StepUnpacker:
             limited = [_described(AccelerationLimit(1.0, joints), task) for task, joints in limits]
             assert self._robot is not None
             arrays = from_bytes(last), from_bytes(most)
-            step._further = partial(_limit_terms, limited, self._robot, *arrays, period)
+            workings_of(step).further = partial(limit_terms, limited, self._robot, *arrays, period)
         return step
 
 
@@ -135,22 +135,22 @@ class _PairNames(Pairs):
     """Pairs that can name their contacts, and measure none."""
 
     def __init__(self, shape_names: list[str], pairs: Any) -> None:
-        self._shape_names, self._pairs, self._names = shape_names, pairs, {}
+        self.shape_names, self.indices, self._names = shape_names, pairs, {}
 
 
 def _packed_task(task: Task) -> Packed:
-    return id(task), task.name, task._buffer, task._scale, task._curved
+    return id(task), task.name, task.buffer, *traits_of(task)
 
 
 def _described(task: T, packed: Packed) -> T:
-    vars(task).update(zip(("name", "_buffer", "_scale", "_curved"), packed[1:], strict=True))
+    vars(task).update(name=packed[1], _buffer=packed[2], _traits=Traits(*packed[3:]))
     return task
 
 
 def _packed_limits(further: Any) -> Packed:
-    """Return the arguments of a step's call to `_limit_terms`, which would take as long as the rest."""
-    tasks, _, last, limit, period = further.args
-    limits = [(_packed_task(task), task._joints) for task in tasks]
+    """Return the arguments of a step's call to `limit_terms`, which would take as long as the rest."""
+    tasks, robot, last, limit, period = further.args
+    limits = [(_packed_task(task), selection_of(task, robot).given) for task in tasks]
     return limits, to_bytes(last), to_bytes(limit), period
 
 
@@ -164,7 +164,7 @@ def _law(packed: Packed | None) -> Law:
     )
 
 
-def _packed_quantity(quantity: Quantity) -> Packed:
+def _packed_quantity(quantity: Measured) -> Packed:
     return (
         quantity.jacobian.shape,
         to_bytes(quantity.jacobian),
@@ -173,16 +173,16 @@ def _packed_quantity(quantity: Quantity) -> Packed:
         None if quantity.upper is quantity.lower else to_bytes(quantity.upper),
         to_bytes(quantity.rate),
         quantity.names,
-        quantity._equality,
+        quantity.equality,
     )
 
 
-def _quantity(packed: Packed) -> Quantity:
+def _quantity(packed: Packed) -> Measured:
     shape, *arrays, names, equality = packed
     jacobian, value, lower, upper, rate = map(from_bytes, arrays)
     upper = lower if upper is None else upper
-    quantity = Quantity._trusted(value, jacobian.reshape(shape), lower, upper, names, rate)
-    quantity._equality = equality
+    quantity = Measured(value, jacobian.reshape(shape), lower, upper, names, rate)
+    quantity.equality = equality
     return quantity
 
 
@@ -203,7 +203,7 @@ def _term(packed: Packed, tasks: _Tasks) -> Term:
     if given is not None:
         matrix, lower, upper = map(from_bytes, given)
         ones: Array = np.ones(len(lower))
-        rows = Rows._trusted(matrix.reshape(measured.jacobian.shape), lower, upper, ones, 0 * ones)
+        rows = CurvedRows(matrix.reshape(measured.jacobian.shape), lower, upper, ones, 0 * ones)
     term = Term(tasks[task], measured, _ONE, _law(law), rows)
     term.asked_gain = gain
     return term

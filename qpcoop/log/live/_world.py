@@ -14,10 +14,10 @@ from qpcoop._support._setting import Setting
 from qpcoop.control._policy import Policy
 from qpcoop.geometry._scan import Scan
 from qpcoop.geometry._shapes import EDITS as SHAPE_EDITS
-from qpcoop.geometry._shapes import Mesh, PointCloud, Shape
+from qpcoop.geometry._shapes import Mesh, PointCloud, Shape, memory_of, scan_cell
 from qpcoop.model._robot import Robot
 from qpcoop.tasks._keep_out import KeepOut
-from qpcoop.tasks._task import EDITS, Task
+from qpcoop.tasks._task import EDITS, Task, announces_edits
 from qpcoop.tasks._workspace import HalfSpaceLimit
 
 _MOST_POINTS = 4000
@@ -64,7 +64,7 @@ class Lookout:
             self._seen, layout = now, self._layout(tasks)
         poses, clouds = b"".join(self._memory), {}
         for cloud, sent in self._scans.items():
-            if (scan := cloud._scan[0]) is not sent:
+            if (scan := scan_cell(cloud)[0]) is not sent:
                 self._scans[cloud] = scan
                 stride = 1 + (len(scan.points) - 1) // _MOST_POINTS if hurried else 1
                 clouds[id(cloud)] = scan.points[:: max(stride, 1)].tobytes(), stride <= 1
@@ -96,7 +96,7 @@ class Lookout:
         self._settings = [
             (task, name, getattr(task, name))
             for task in drawn
-            if not task._in_use
+            if not announces_edits(task)
             for kind in type(task).__mro__
             for name, attribute in vars(kind).items()
             if isinstance(attribute, Setting)
@@ -109,7 +109,7 @@ class Lookout:
             [*map(id, lists[0])] if lists else None,
         )
         if list(shapes) != list(self._shapes):
-            self._memory = [view for shape in shapes for view in shape._memory()[:2]]
+            self._memory = [view for shape in shapes for view in memory_of(shape)[:2]]
         self._scans = {s: self._scans.get(s) for s in shapes if isinstance(s, PointCloud)}
         self._shapes, self._tasks = dict(shapes), dict(pickles)
         return layout

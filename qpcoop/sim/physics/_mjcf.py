@@ -16,8 +16,9 @@ from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._spatial import GRAVITY, Pose, pose_vector
 from qpcoop.model._frames import hand_of
 from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import RobotModel
 from qpcoop.model._state import FrameLike
-from qpcoop.sim._payload import Payload
+from qpcoop.sim._payload import Payload, holds_of
 from qpcoop.sim.physics._inertia import payload_inertia, principal_inertia
 
 # As rigid as MuJoCo allows. A weld's stiffness is in proportion to the lighter body's mass, and
@@ -36,7 +37,7 @@ class Hand(NamedTuple):
 def hands_of(payload: Payload | None) -> list[Hand]:
     """Return the hands that hold a payload, each once."""
     hands = {}
-    for robot, grasp in payload._holds() if payload else ():
+    for robot, grasp in holds_of(payload) if payload else ():
         frame = hand_of(grasp)
         if not isinstance(frame, str):
             raise InvalidInputError(
@@ -47,7 +48,7 @@ def hands_of(payload: Payload | None) -> list[Hand]:
     return list(hands.values())
 
 
-def joint_axes(robot: Robot) -> Array:
+def joint_axes(robot: RobotModel) -> Array:
     """Return each joint's twist at unit speed in its own frame, or say which has no MJCF twin."""
     model, axes = robot.model, np.zeros((robot.nv, 6))
     data, neutral = model.createData(), pin.neutral(model)

@@ -3,7 +3,6 @@
 import contextlib
 import math
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,15 +11,13 @@ from qpcoop._support._extras import require
 from qpcoop._support._setting import fixed
 from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._spatial import GRAVITY, Pose, as_pose, displaced, displacement, shifted
+from qpcoop.model._robot_model import joints_of
 from qpcoop.sim._carrying import measure_grasp
-from qpcoop.sim._payload import Payload
-from qpcoop.sim._plant import Plant
+from qpcoop.sim._payload import Payload, push_on
+from qpcoop.sim._plant import Plant, Staging
 from qpcoop.sim.physics._inertia import payload_inertia
 from qpcoop.sim.physics._mjcf import Hand, describe, hands_of, pose_from, pose_numbers
 from qpcoop.sim.physics._servos import Servos, closed_share, driven_inertia
-
-if TYPE_CHECKING:
-    from qpcoop.sim._problem import Problem
 
 _SEATING_TIME = 0.5
 
@@ -51,7 +48,7 @@ class MujocoPlant(Plant):
         self._timestep = positive(timestep, "timestep")
         self._mujoco = require("mujoco", extra="physics")
 
-    def reset(self, problem: "Problem") -> None:
+    def reset(self, problem: Staging) -> None:
         super().reset(problem)
         self._hands, self._held, self.carried = hands_of(self._payload), False, None
         self._seats: list[tuple[Pose, Array]] = []
@@ -87,7 +84,7 @@ class MujocoPlant(Plant):
         data = self._data
         positions, velocities = data.qpos[self._positions], data.qvel[self._velocities]
         for name, robot in self._robots.items():
-            self.q[name] = robot._joints.configuration(positions[self._columns[name]])
+            self.q[name] = joints_of(robot).configuration(positions[self._columns[name]])
             self.velocity[name] = velocities[self._columns[name]]
         if self._payload is not None:
             self.carried = pose_from(data.joint("payload").qpos)
@@ -96,7 +93,7 @@ class MujocoPlant(Plant):
         """Put the simulation where `q`, `velocity` and `carried` say, since they may have been set."""
         data = self._data
         for name, robot in self._robots.items():
-            joints, columns = robot._joints, self._columns[name]
+            joints, columns = joints_of(robot), self._columns[name]
             # Only on a change, since `q` does not count a continuous joint's turns.
             positions = self._positions[columns]
             if not np.array_equal(self.q[name], joints.configuration(data.qpos[positions])):
@@ -143,7 +140,7 @@ class MujocoPlant(Plant):
         self._positions, self._velocities = model.jnt_qposadr[joints], model.jnt_dofadr[joints]
         self._acceleration, self._effort = np.zeros(model.nv), np.zeros(model.nv)
         data.qpos[self._positions] = np.concatenate(
-            [robot._joints.positions(self.q[name]) for name, robot in self._robots.items()]
+            [joints_of(robot).positions(self.q[name]) for name, robot in self._robots.items()]
         )
         data.eq_active[:] = False
         if self.carried is not None:
@@ -164,7 +161,7 @@ class MujocoPlant(Plant):
         """Apply the push and the weight to a held payload, and neither to one that rests."""
         if payload.held != self._held:
             self._switch_welds(payload)
-        load = payload._push(time) + payload.mass * GRAVITY if payload.held else np.zeros(6)
+        load = push_on(payload, time) + payload.mass * GRAVITY if payload.held else np.zeros(6)
         # The body is heavier than a payload without mass, and is to weigh only what it was given.
         self._data.body("payload").xfrc_applied = load - self._model.body("payload").mass * GRAVITY
 

@@ -20,7 +20,7 @@ from qpcoop.drivers._driver import Pacer
 from qpcoop.errors import InvalidInputError, QpcoopError
 from qpcoop.model._robot import Robot
 from qpcoop.sim._check import judged_in_processes
-from qpcoop.sim._problem import Problem
+from qpcoop.sim._problem import Problem, arguments_of
 from qpcoop.sim.processes._pipe import Pipe, merge
 from qpcoop.tasks._task import Task
 from qpcoop.team._team import Team
@@ -115,7 +115,7 @@ def in_processes(problem: Problem, network: Network) -> Iterator[Problem]:
         for index, (name, pipe) in enumerate(pipes.items()):
             job = {
                 "scene": str(problem.source),
-                "settings": problem._arguments,
+                "settings": arguments_of(problem),
                 "name": name,
                 "key": key.hex(),
             }

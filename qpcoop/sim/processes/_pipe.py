@@ -8,7 +8,8 @@ import numpy as np
 
 from qpcoop.cascade import Status
 from qpcoop.control._policy import Decision
-from qpcoop.control._step import TASK_FIGURES, Step, TaskReport
+from qpcoop.control._step import Step
+from qpcoop.control._workings import TASK_FIGURES, TaskReport
 from qpcoop.tasks._task import Task
 
 

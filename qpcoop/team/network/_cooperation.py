@@ -5,16 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from qpcoop._support._arrays import Array
-from qpcoop.control._base import elapsed_between
+from qpcoop.cascade._cascade import Cascade
 from qpcoop.control._policy import Decision, Reading, add_step
-from qpcoop.control._step import Step
+from qpcoop.control._step import Step, flag
 from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._spatial import mean_pose
-from qpcoop.team._agent import NEARLY_STILL, Agent
+from qpcoop.team._agent import carrier_of
 from qpcoop.team._agreement import Agreement, negotiate, shared_motion
+from qpcoop.team._carrier import NEARLY_STILL, Carrier, harmonise
 from qpcoop.team._messages import MOST_ROUNDS, Objection, Proposal
 from qpcoop.team._pace import Pace
-from qpcoop.team._reference import Reference
+from qpcoop.team._reference import Reference, asked_by, briefing_of, limited
 from qpcoop.team._stuck import Progress, Stuck
 from qpcoop.team._team import COORDINATOR, Team
 from qpcoop.team.network._wire import SILENCE, Statement
@@ -26,7 +27,7 @@ _HESITATION = 0.3
 
 def _unfit(reference: Reference) -> str | None:
     """Return why a reference cannot serve a team on a network, if it cannot."""
-    if not reference._needs_every_agent:
+    if not briefing_of(reference).guide:
         return None
     return (
         f"a {type(reference).__name__} needs the state of every robot, and plans for longer than "
@@ -58,11 +59,12 @@ class Cooperation:
 
     def __init__(self, team: Team, name: str, origin: float | None = None) -> None:
         self._team, self._name, self._origin = team, name, origin
-        agent = self._agent = next((agent for agent in team.agents if agent.name == name), None)
-        self.controller = None if agent is None else agent._controller
+        self._carriers, self._cascade = tuple(map(carrier_of, team.agents)), Cascade("daqp")
+        agent = self._agent = next((own for own in self._carriers if own.name == name), None)
+        self.controller = None if agent is None else agent.engine
         if agent is not None:
             # Where an earlier action last saw the robot is no place to brake from.
-            agent._grasp.smoothing, agent._believed = _SMOOTHING, None
+            agent.feedback.smoothing, agent.believed = _SMOOTHING, None
         self._host, self._progress, self._pace = team.agents[0].name, Progress(), Pace()
         self._began: float | None = None
         self._stuck: Stuck | None = None
@@ -71,7 +73,7 @@ class Cooperation:
 
     def prepare(self) -> None:
         """Take up what has been changed since the last tick."""
-        self._team._harmonise()
+        harmonise(self._carriers)
         self.fault = self.fault or _unfit(self._team.reference)
 
     def silence(self) -> Statement:
@@ -96,7 +98,7 @@ class Cooperation:
         """Add the command of an agent that rests until its peers are ready."""
         agent = self._agent
         assert agent is not None
-        agent._observe(time, reading, 0.0)
+        agent.observe(time, reading, 0.0)
         add_step(decision, self._name, self._stand(agent))
 
     def rest(
@@ -107,22 +109,22 @@ class Cooperation:
         if agent is None:
             return
         if twist.any():
-            period = elapsed_between(agent._controller._last_time, time) or agent.dt
+            period = agent.engine.since_last_step(time) or agent.dt
             twist = self._pace.brake(self._stopping, period)
         if fault is None:
-            agent._believed = None
-        step = agent._brake(time, twist, reading and Reading(reading.q))
-        agent._enter_stop(decision, step, fault)
+            agent.believed = None
+        step = agent.brake(time, twist, reading and Reading(reading.q))
+        agent.enter_stop(decision, step, fault)
 
-    def _stand(self, agent: Agent) -> Step:
+    def _stand(self, agent: Carrier) -> Step:
         """Return the command toward rest, whose status tells of hard rows that rest does not keep."""
-        step = agent._halt()
-        step._flag(agent._hard.violated(True, [step.velocity], None))
+        step = agent.halt()
+        flag(step, agent.hard.violated(True, [step.velocity], None))
         return step
 
     def _carry(
         self,
-        agent: Agent,
+        agent: Carrier,
         time: float,
         reading: Reading,
         heard: dict[str, Statement],
@@ -131,67 +133,65 @@ class Cooperation:
     ) -> Statement:
         self._began = time if self._began is None else self._began
         self._origin = time if self._origin is None else self._origin
-        self._stopping = max(agent._stopping, *(s.stopping for s in heard.values()))
+        self._stopping = max(agent.stopping, *(s.stopping for s in heard.values()))
         pose, source = (
-            agent._observe(time, reading, self._stopping + _HESITATION * bool(self._stopping)),
+            agent.observe(time, reading, self._stopping + _HESITATION * bool(self._stopping)),
             heard.get(self._host) or heard.get(COORDINATOR),
         )
         if self._name == self._host or source is None:
             # The others join a moment apart, and a start at full speed would leave one behind.
             run_up = min(1.0, ((time - self._began) / _RUN_UP) ** 2)
-            reference = run_up * self._team.reference._asked(
-                time - self._origin, pose, self._stopping
+            reference = run_up * asked_by(
+                self._team.reference, time - self._origin, pose, self._stopping
             )
         else:
             reference = source.reference
-        proposal = agent._propose(reference)
+        proposal = agent.propose(reference)
         if not all(statement.share for statement in heard.values()):
             return Statement(proposal, reference, np.zeros(6), 1.0, ())
         # The coordinator's proposal already stands for everyone's.
         proposals = [proposal] * (not self._team.coordinator) + [s.proposal for s in heard.values()]
-        agreement = Agreement(proposals, self._team._cascades[self._name])
+        agreement = Agreement(proposals, self._cascade)
         twist, share, objections = self._negotiate(agent, agreement, heard)
-        twist = fade * self._team.reference._limited(
-            twist * min(share, *(s.share for s in heard.values()), 1.0)
+        twist = fade * limited(
+            self._team.reference, twist * min(share, *(s.share for s in heard.values()), 1.0)
         )
-        ability, late = agent._ability(twist), list[Objection]()
+        ability, late = agent.ability(twist), list[Objection]()
 
         def review(twist: Array) -> list[Objection]:
-            fresh = list(filter(None, [agent._review_reach(twist)]))
+            fresh = list(filter(None, [agent.review_reach(twist)]))
             late.extend(fresh)
             return fresh
 
         slowest = min(ability, *(statement.ability for statement in heard.values()))
         cuts = [cut for statement in heard.values() for cut in statement.objections]
-        twist = self._pace.toward(
-            twist, slowest, agent._controller._elapsed, agreement, review, cuts
-        )
+        twist = self._pace.toward(twist, slowest, agent.engine.elapsed, agreement, review, cuts)
         objections = (*objections[: MOST_ROUNDS - len(late)], *late)
-        self.fault = self.fault or agent._torn(proposals, self._team.max_gap)
+        self.fault = self.fault or agent.torn(proposals, self._team.max_gap)
         self.halting = self.halting or (not fade and bool(np.abs(twist).max() < NEARLY_STILL))
         if self.halting:
             twist = self._pace.twist = np.zeros(6)
-        step = self._stand(agent) if self.halting else agent._execute(twist, proposals)
-        agent._enter(decision, step, agreement.weights[0])
-        moving = agent._moving()
+        step = self._stand(agent) if self.halting else agent.execute(twist, proposals)
+        agent.enter(decision, step, agreement.weights[0])
+        moving = agent.moving()
         if self._team.coordinator:
             del decision.record[f"{self._name}/weight"]
         if self._name == self._host:
             decision.record |= {"team/reference": reference, "team/twist": twist}
         self._watch(agent, self._progress.stuck_since(time, reference, twist), heard, decision)
         return Statement(
-            proposal, reference, moving, share, objections, False, ability, agent._stopping
+            proposal, reference, moving, share, objections, False, ability, agent.stopping
         )
 
     def _negotiate(
-        self, agent: Agent, agreement: Agreement, heard: dict[str, Statement]
+        self, agent: Carrier, agreement: Agreement, heard: dict[str, Statement]
     ) -> tuple[Array, float, tuple[Objection, ...]]:
         """Hold this agent's rounds alone, against its peers' latest objections.
 
         Its first objection answers the mean itself. If it answered the mean as the peers have cut
         it, two agents with like objections would each rely on the other's, and drop both.
         """
-        own = list(filter(None, [agent._review(agreement.twist)]))
+        own = list(filter(None, [agent.review(agreement.twist)]))
         agreement.heed(own + [cut for statement in heard.values() for cut in statement.objections])
 
         def heed(objections: Sequence[Objection]) -> Array:
@@ -200,7 +200,7 @@ class Cooperation:
             return agreement.twist
 
         def review(twist: Array) -> list[Objection]:
-            return list(filter(None, [agent._review(twist)]))
+            return list(filter(None, [agent.review(twist)]))
 
         twist, share = negotiate(agreement.twist, review, heed, MOST_ROUNDS - len(own))
         return twist, share, tuple(own)
@@ -210,7 +210,7 @@ class Cooperation:
         statements = list(heard.values())
         proposals = [statement.proposal for statement in statements]
         agreement, basis = (
-            Agreement(proposals, self._team._cascades[self._name]),
+            Agreement(proposals, self._cascade),
             shared_motion(proposals),
         )
         pose = mean_pose([proposal.pose for proposal in proposals])
@@ -236,7 +236,7 @@ class Cooperation:
         )
 
     def _watch(
-        self, agent: Agent, since: float | None, heard: dict[str, Statement], decision: Decision
+        self, agent: Carrier, since: float | None, heard: dict[str, Statement], decision: Decision
     ) -> None:
         if since is None:
             self._team.stuck = self._stuck = None
@@ -245,7 +245,7 @@ class Cooperation:
             causes: dict[str, tuple[str, ...]] = {
                 n: () for n, s in heard.items() if s.objections or s.proposal.difficulty > 1e-3
             }
-            if (rows := agent._hindrances()) is not None:
+            if (rows := agent.hindrances()) is not None:
                 causes[self._name] = rows
             self._stuck = Stuck(since, causes)
         self._team.stuck = self._stuck

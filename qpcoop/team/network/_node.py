@@ -4,8 +4,8 @@ import time as clocks
 from collections.abc import Callable, Mapping, Sequence
 
 from qpcoop._support._setting import fixed
+from qpcoop.control._governor import Governor
 from qpcoop.control._policy import Decision, Reading, reading_of
-from qpcoop.control._velocity import VelocityController
 from qpcoop.control.missions._mission import Mission
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.tasks._task import Task
@@ -103,9 +103,13 @@ class Node:
         return dict(self._link.dropped)
 
     @property
-    def _controller(self) -> VelocityController | None:
+    def _controller(self) -> Governor | None:
         """What commands this member's robot at present; None for a coordinator."""
         return self._part.controller
+
+    @property
+    def _set_up(self) -> tuple[float, Governor | None]:
+        return self._timeout, self._controller
 
     def tasks_of(self, robot: str) -> Sequence[Task]:
         """Return the tasks of this node's robot."""
@@ -145,7 +149,7 @@ class Node:
     def _doubt(self, time: float, reading: Reading | None) -> str | None:
         if reading is None or self._watchdog is None or self._controller is None:
             return None
-        sent = self._controller._course.sent
+        sent = self._controller.course.sent
         return self._watchdog.doubt(self.name, time, reading, sent, self._timeout, self._clock)
 
     def _overrun(self) -> str | None:
@@ -160,3 +164,8 @@ class Node:
         if self._usual_period > _OVERRUN * self.dt:
             return f"the ticks of {self.name} overrun: they take {self._usual_period:.3g} s, not {self.dt:g}"
         return None
+
+
+def set_up_of(node: Node) -> tuple[float, Governor | None]:
+    """Return a node's time-out, and what commands its robot; None for a coordinator."""
+    return node._set_up  # noqa: SLF001 (declared here)

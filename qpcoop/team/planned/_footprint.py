@@ -9,11 +9,12 @@ import pinocchio as pin
 
 from qpcoop._support._arrays import Array
 from qpcoop.geometry._spatial import displacement
-from qpcoop.model._state import State
-from qpcoop.tasks._keep_out import KeepOut, Pass
+from qpcoop.model._working_state import WorkingState
+from qpcoop.tasks._keep_out import KeepOut, separations_of
+from qpcoop.tasks._measuring import quantities_of
 from qpcoop.tasks._task import Task
 from qpcoop.tasks._workspace import HalfSpaceLimit
-from qpcoop.team._agent import Agent
+from qpcoop.team._carrier import Carrier
 
 _RUNG = 0.02
 """In m, between the heights for which a posture is worked out."""
@@ -53,20 +54,20 @@ class Footprint:
         knows_the_floor: whether a task says how low it may go.
     """
 
-    def __init__(self, agent: Agent, centre: Array, lowest: float, highest: float) -> None:
+    def __init__(self, agent: Carrier, centre: Array, lowest: float, highest: float) -> None:
         self._name, self._grasp, self._centre = agent.name, agent.grasp, centre[:2].tolist()
-        self._state, start = State(agent.robot), agent._state.q.copy()
-        self._state.wrenches = agent._state.wrenches
+        self._state, start = WorkingState(agent.robot), agent.state.q.copy()
+        self._state.wrenches = agent.state.wrenches
         # Tasks take a state with a lead for a look ahead, and remember nothing of it.
-        self._state._lead = _INSTANT
-        self._state._move(start, agent._state.time)
+        self._state.lead = _INSTANT
+        self._state.move(start, agent.state.time)
         self.lever = math.dist(start[:2].tolist(), self._centre)
         self.keep_outs = [
             task
-            for task in agent._tasks
+            for task in agent.tasks
             if isinstance(task, KeepOut) and isinstance(task.obstacles, list)
         ]
-        others = [task for task in agent._insisted if task not in self.keep_outs]
+        others = [task for task in agent.insisted if task not in self.keep_outs]
         self.knows_the_floor = any(map(_is_a_floor, others))
         self._placed = [*self.keep_outs, *filter(self._minds_the_place, others)]
         self._postural = [task for task in others if task not in self._placed]
@@ -82,7 +83,7 @@ class Footprint:
         dx, dy = q[0] - self._centre[0], q[1] - self._centre[1]
         cosine, sine = math.cos(turn), math.sin(turn)
         q[:3] = x + cosine * dx - sine * dy, y + sine * dx + cosine * dy, q[2] + turn
-        self._state._move(q, self._state.time)
+        self._state.move(q, self._state.time)
         least = Room(most)
         for task in self._placed:
             for slack, gradient, name in self._rows(task, most):
@@ -102,7 +103,7 @@ class Footprint:
 
     def _climb(self, q: Array, end: float) -> Iterator[Array]:
         """Yield a posture for each rung toward a change of height, for as long as there is one."""
-        state = self._state._move(q, self._state.time)
+        state = self._state.move(q, self._state.time)
         target, ease = state.pose(self._grasp), np.ones(state.robot.nv)
         ease[:3] = _BASE_EASE
         for _ in range(math.ceil(abs(end) / _RUNG)):
@@ -111,7 +112,7 @@ class Footprint:
                 pose, jacobian = state.locate(self._grasp)
                 step = np.linalg.lstsq(jacobian * ease, displacement(pose, target), rcond=1e-4)[0]
                 q = pin.integrate(state.robot.model, q, ease * step)
-                state._move(q, state.time)
+                state.move(q, state.time)
             if np.abs(displacement(state.pose(self._grasp), target)).max() > _TOLERANCE or any(
                 slack < self._least[task]
                 for task in self._postural
@@ -143,11 +144,11 @@ class Footprint:
     def _margins(self, task: Task, within: float) -> Iterator[_Margins]:
         if isinstance(task, KeepOut):
             kept = task.distance + task.margin
-            near = task._separations(self._state, kept + within, Pass.QUERY)
+            near = separations_of(task, self._state, kept + within)
             bound = kept if near.room is None else np.minimum(kept, near.room)
             yield _Margins(near.distance - bound, near.jacobian, near.names)
             return
-        for part in task._evaluate(self._state):
+        for part in quantities_of(task, self._state):
             if part.value is not None:
                 slack = np.minimum(part.value - part.lower, part.upper - part.value)
                 slack[part.lower == part.upper] = np.inf

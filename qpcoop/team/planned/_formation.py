@@ -7,8 +7,9 @@ import numpy as np
 import pinocchio as pin
 
 from qpcoop._support._arrays import Array
+from qpcoop.geometry._proximity import Surroundings
 from qpcoop.geometry._spatial import Pose
-from qpcoop.team._agent import Agent
+from qpcoop.team._carrier import Carrier
 from qpcoop.team.planned._footprint import Footprint, Room
 
 _MOST_LIFT = 0.5
@@ -27,7 +28,7 @@ class Formation:
         lifts: the least and the greatest lift.
     """
 
-    def __init__(self, agents: Sequence[Agent], pose: Pose, goal: Pose) -> None:
+    def __init__(self, agents: Sequence[Carrier], pose: Pose, goal: Pose) -> None:
         self._origin = pose.copy()
         rise = goal.translation[2] - pose.translation[2]
         span = min(rise, 0.0) - _MOST_LIFT, max(rise, 0.0) + _MOST_LIFT
@@ -69,7 +70,8 @@ class Formation:
         """Return points in the plane whose bounding box holds every bounded obstacle."""
         corners = [np.empty((0, 2))]
         for task in (task for own in self._footprints for task in own.keep_outs):
-            world = task._surroundings
+            world = Surroundings()
+            world.follow(task.obstacles, None)
             bounded = np.isfinite(world.radii)
             centres, radii = world.centres()[bounded, :2], world.radii[bounded, None]
             corners += [centres - radii - task.distance, centres + radii + task.distance]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._spatial import Pose, displacement
 from qpcoop.planning._search import require_ompl
 from qpcoop.planning._survey import Survey
-from qpcoop.team._agent import Agent
-from qpcoop.team._reference import Goal, Guidance
+from qpcoop.team._carrier import Carrier
+from qpcoop.team._reference import Briefing, Goal, Guidance, limited
 from qpcoop.team.planned._formation import Formation
 from qpcoop.team.planned._route import Route
 from qpcoop.team.planned._wayfinding import NoWayError, Wayfinder
@@ -45,7 +46,6 @@ class PlannedReference(Goal):
     margin = Setting(non_negative)
     time_limit = Setting(positive)
     seed = Setting(whole)
-    _needs_every_agent = True
 
     def __init__(
         self,
@@ -60,8 +60,14 @@ class PlannedReference(Goal):
     ) -> None:
         require_ompl()
         super().__init__(pose, max_speed, max_turn_rate, gain)
+        self._briefing.guide = self._guide
         self.margin, self.time_limit, self.seed = margin, time_limit, seed
         self.reset()
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _briefing=Briefing(guide=twin._guide))
+        return twin
 
     @property
     def route(self) -> Array | None:
@@ -74,7 +80,7 @@ class PlannedReference(Goal):
         return self._failure
 
     def reset(self) -> None:
-        self._agents: Sequence[Agent] = ()
+        self._agents: Sequence[Carrier] = ()
         self._route: Route | None = None
         self._failure: str | None = None
         self._due: str | None = "the start"
@@ -93,11 +99,11 @@ class PlannedReference(Goal):
             return np.zeros(6)
         if self._route is None:
             return super().twist(time, pose)
-        heading = self._route.heading(pose, self._stopping, self.max_speed)
+        heading = self._route.heading(pose, self._briefing.stopping, self.max_speed)
         # Slowed as a whole, or the turn would run ahead of the travel.
-        return self._limited(self._braking_gain() * heading)
+        return limited(self, self._braking_gain() * heading)
 
-    def _guide(self, time: float, pose: Pose, agents: Sequence[Agent], stuck: bool) -> Guidance:
+    def _guide(self, time: float, pose: Pose, agents: Sequence[Carrier], stuck: bool) -> Guidance:
         if agents is not self._agents:
             self.reset()
             self._agents = agents
@@ -111,7 +117,7 @@ class PlannedReference(Goal):
         if self._due is not None:
             self._route = None
         self._waiting = self._due is not None and not 0 <= time - self._resumed < self._pause
-        if self._waiting and all(agent._at_rest for agent in agents):
+        if self._waiting and all(agent.at_rest for agent in agents):
             news = self._plan(pose)
         elif self._waiting:
             news = f"stopping to plan for {self._due}"
@@ -174,7 +180,7 @@ class PlannedReference(Goal):
         return Route(formation, finder.find(self.time_limit))
 
     def _surveyed(self) -> Survey:
-        return Survey(task for agent in self._agents for task in agent._tasks)
+        return Survey(task for agent in self._agents for task in agent.tasks)
 
 
 def _apart(first: Pose, second: Pose) -> float:

@@ -8,8 +8,8 @@ import numpy as np
 
 from qpcoop._support._arrays import Array
 from qpcoop.control._policy import Decision, Reading
-from qpcoop.control._step import Step
-from qpcoop.control.missions._mission import Action, Situation
+from qpcoop.control._step import Step, workings_of
+from qpcoop.control.missions._action import Action, Situation, exit_of
 from qpcoop.errors import InvalidInputError
 from qpcoop.tasks._task import Task
 from qpcoop.team.network.missions._script import tasks_in
@@ -18,7 +18,9 @@ from qpcoop.team.network.missions._stage import UNMEASURED, Report, View
 
 def report_of(action: Action, robot: str, reading: Reading, step: Step) -> Report:
     """Return a robot's report. It is a copy, in the very form in which the peers will get it."""
-    largest = {r.task: np.abs(r.error).max(initial=0.0) for r in reversed(step._reports)}
+    largest = {
+        r.task: np.abs(r.error).max(initial=0.0) for r in reversed(workings_of(step).reports)
+    }
     errors = np.array([largest.get(task, UNMEASURED) for task in tasks_in(action, robot)])
     velocity = None if reading.velocity is None else np.array(reading.velocity, float)
     wrenches = {frame: np.array(w, float).ravel() for frame, w in reading.wrenches.items()}
@@ -29,7 +31,7 @@ def exit_in(action: Action, robots: list[str], view: View) -> int | None:
     """Return the first of an action's conditions that holds in a view of all robots."""
     readings = {robot: view.reports[robot].reading for robot in robots}
     withheld = cast(Decision, _NoDecision())
-    return action._exit(_Reported(view.elapsed, readings, withheld, action, view.reports))
+    return exit_of(action, _Reported(view.elapsed, readings, withheld, action, view.reports))
 
 
 class _NoDecision:

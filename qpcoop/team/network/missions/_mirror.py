@@ -3,7 +3,7 @@
 import numpy as np
 
 from qpcoop.control._policy import Decision
-from qpcoop.control.missions._mission import Mission
+from qpcoop.control.missions._mission import Mission, begin_agreed, note_action
 from qpcoop.team.network.missions._script import robots_of
 
 
@@ -23,5 +23,5 @@ class Mirror:
                 if over:
                     mission.finished = True
                 else:
-                    mission._follow(list(mission.actions)[index])
-        mission._note(decision, mission.current)
+                    begin_agreed(mission, list(mission.actions)[index])
+        note_action(mission, decision, mission.current)

@@ -12,9 +12,16 @@ depends on any one arriving:
 
 from collections.abc import Mapping
 
+from qpcoop.control._governor import Governor
 from qpcoop.control._policy import Decision, Reading
-from qpcoop.control._velocity import VelocityController
-from qpcoop.control.missions._mission import Action, Mission
+from qpcoop.control.missions._action import Action, governors_of, policies_by_robot
+from qpcoop.control.missions._mission import (
+    Mission,
+    begin_agreed,
+    destination,
+    note_action,
+    place_of,
+)
 from qpcoop.team._team import Team
 from qpcoop.team.network._cooperation import Cooperation
 from qpcoop.team.network._wire import SILENCE, Statement
@@ -48,7 +55,7 @@ class Player:
         self._role = self._cast()
 
     @property
-    def controller(self) -> VelocityController:
+    def controller(self) -> Governor:
         """What commands the robot at present."""
         assert self._role.controller is not None
         return self._role.controller
@@ -119,7 +126,7 @@ class Player:
 
     def _note(self, decision: Decision) -> None:
         if self._current in self._mission.actions:
-            self._mission._note(decision, self._current)
+            note_action(self._mission, decision, self._current)
         decision.record[f"{self._name}/stage"] = self._stage.turn, self._stage.action, self._over
 
     def _fail(self, fault: str) -> None:
@@ -130,7 +137,7 @@ class Player:
         action, name = self._action, self._name
         if isinstance(action.controller, Team):
             return Cooperation(action.controller, name, self._origin)
-        return Solo(action._by_robot()[name], action._drivers([name])[name], name)
+        return Solo(policies_by_robot(action)[name], governors_of(action, [name])[name], name)
 
     def _follow(self, time: float, stages: Mapping[str, Stage]) -> None:
         """Take up what the peers have found, and the next turn if it is due."""
@@ -149,7 +156,7 @@ class Player:
         own = self._stage
         agreed = all(stage.resting and stage.exit == own.exit for stage in alongside.values())
         if own.exit is not None and own.resting and (ahead or agreed):
-            self._take_turn(self._mission._destination(self._current, own.exit))
+            self._take_turn(destination(self._mission, self._current, own.exit))
         elif self._left_at and time - min(self._left_at.values()) > self._patience:
             for peer in (peer for peer, stage in alongside.items() if stage.exit != own.exit):
                 self._fail(
@@ -173,7 +180,7 @@ class Player:
             return
         if name is not None:
             try:
-                self._mission._follow(name)
+                begin_agreed(self._mission, name)
             except Exception as error:
                 self._fail(f"on_start of {name!r} failed: {type(error).__name__}: {error}")
                 return
@@ -184,7 +191,7 @@ class Player:
         self.prepare()
         if self.fault is None:
             self._role = self._cast()
-            self.controller._take_over(before)
+            self.controller.take_over(before)
             self._role.prepare()
 
     def _judge(
@@ -218,12 +225,12 @@ class Player:
     ) -> Statement:
         """Fade the action out by a clock that all members share, and note when the robot rests."""
         since = time - min(self._left_at.values())
-        phase = min(1.0, since / max(self._mission._transition, _SHORTEST_FADE))
+        phase = min(1.0, since / max(place_of(self._mission).transition, _SHORTEST_FADE))
         statement = self._role.act(time, reading, heard, decision, 1 - phase**2 * (3 - 2 * phase))
-        course = self.controller._course
+        course = self.controller.course
         still = self._role.halting and not (course.sent.any() or course.decided.any())
         self._moved_at = self._moved_at if still else time
-        settled = still and time - self._moved_at > _SETTLING * self.controller._lag
+        settled = still and time - self._moved_at > _SETTLING * self.controller.lag
         self._stage = self._stage._replace(leaving=since, resting=self._stage.resting or settled)
         decision.events[self._name] = f"leaving {self._current}"
         return statement

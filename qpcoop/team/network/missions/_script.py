@@ -4,8 +4,9 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 
-from qpcoop.control._velocity import VelocityController
-from qpcoop.control.missions._mission import Action, Mission
+from qpcoop.control._governor import Governor
+from qpcoop.control.missions._action import Action, governors_of, policies_by_robot, policies_of
+from qpcoop.control.missions._mission import Mission, place_of
 from qpcoop.errors import InvalidInputError
 from qpcoop.tasks._task import Task
 from qpcoop.team._team import Team
@@ -33,7 +34,7 @@ def robots_of(mission: Mission) -> list[str]:
     return list(first)
 
 
-def _drivers(action: Action) -> dict[str, VelocityController]:
+def _drivers(action: Action) -> dict[str, Governor]:
     controller = action.controller
     if isinstance(controller, Team):
         require_fit(controller)
@@ -42,24 +43,24 @@ def _drivers(action: Action) -> dict[str, VelocityController]:
                 "The teams of a mission have no coordinator on a network. Leave it out: the twist "
                 "is the same."
             )
-        return action._drivers([agent.name for agent in controller.agents])
+        return governors_of(action, [agent.name for agent in controller.agents])
     if not isinstance(controller, Mapping) or not controller:
         raise InvalidInputError(
             "On a network an action is a Team, or controllers by robot as in {'a': controller}, "
             f"not a {type(controller).__name__}."
         )
     for robot, policy in controller.items():
-        if not action._drivers([robot]):
+        if not governors_of(action, [robot]):
             raise InvalidInputError(
                 f"On a network {robot!r} needs a velocity controller or a Navigator, which can be "
                 f"braked, not a {type(policy).__name__}."
             )
-    return action._drivers(list(controller))
+    return governors_of(action, list(controller))
 
 
 def tasks_in(action: Action, robot: str) -> Sequence[Task]:
     """Return a robot's tasks in an action, in the order that all members share."""
-    return [task for policy in action._policies(robot) for task in policy.tasks_of(robot)]
+    return [task for policy in policies_of(action, robot) for task in policy.tasks_of(robot)]
 
 
 def fingerprint(mission: Mission) -> bytes:
@@ -70,16 +71,16 @@ def fingerprint(mission: Mission) -> bytes:
         host = team.agents[0].name if isinstance(team, Team) else None
         parts = [
             (robot, driver.robot.joint_names, [task.name for task in tasks_in(action, robot)])
-            for robot, driver in action._drivers(robots).items()
+            for robot, driver in governors_of(action, robots).items()
         ]
         outline.append((name, host, list(action.branches), action.until is None, parts))
-    described = json.dumps((outline, mission.current, mission.dt, mission._transition))
+    described = json.dumps((outline, mission.current, mission.dt, place_of(mission).transition))
     return hashlib.sha256(described.encode()).digest()[:8]
 
 
 def course_of(mission: Mission) -> object:
     """Return what differs once a mission has been redirected in this process alone."""
-    return mission._redirections, [
-        (name, dict(action._by_robot()), list(action.branches), action.until is None)
+    return place_of(mission).redirections, [
+        (name, dict(policies_by_robot(action)), list(action.branches), action.until is None)
         for name, action in mission.actions.items()
     ]

@@ -1,7 +1,8 @@
 """One robot's share in an action in which each works alone."""
 
-from qpcoop.control._policy import Decision, Policy, Reading, add_step
-from qpcoop.control._velocity import VelocityController
+from qpcoop.control._governor import Governor
+from qpcoop.control._policy import Decision, Policy, Reading, add_step, include
+from qpcoop.control._step import flag
 from qpcoop.team.network._wire import SILENCE, Statement
 
 
@@ -10,7 +11,7 @@ class Solo:
 
     fault: str | None = None
 
-    def __init__(self, policy: Policy, controller: VelocityController, name: str) -> None:
+    def __init__(self, policy: Policy, controller: Governor, name: str) -> None:
         self._policy, self.controller, self._name = policy, controller, name
         self.halting = False
 
@@ -30,17 +31,17 @@ class Solo:
         if self.halting:
             self.wait(time, reading, decision)
         else:
-            decision._include(self._policy.decide(time, {self._name: reading}))
+            include(decision, self._policy.decide(time, {self._name: reading}))
         return SILENCE
 
     def wait(self, time: float, reading: Reading, decision: Decision) -> None:
         """Add a command toward rest, whose status tells of hard rows that it does not keep."""
         controller = self.controller
-        elapsed = controller._since_last_step(time)
-        controller._observe(reading.q, reading.velocity, time, reading.wrenches, elapsed)
-        hard = controller._hard_rows([])
-        step = controller._coast_down(time)
-        step._flag(hard.violated(True, [step.velocity], None))
+        elapsed = controller.since_last_step(time)
+        controller.observe(reading.q, reading.velocity, time, reading.wrenches, elapsed)
+        hard = controller.hard_rows([])
+        step = controller.coast_down(time)
+        flag(step, hard.violated(True, [step.velocity], None))
         add_step(decision, self._name, step)
 
     def rest(
@@ -50,6 +51,6 @@ class Solo:
         if fault is None and reading is not None:
             self.wait(time, reading, decision)
             return
-        step = self.controller._coast_down(time)
-        step._flag([f"team: {fault}"])
+        step = self.controller.coast_down(time)
+        flag(step, [f"team: {fault}"])
         add_step(decision, self._name, step)
