@@ -63,6 +63,16 @@ Matrix read_matrix(Arena *arena, PyObject *object, int rows, int columns) {
 
 double *read_vector(Arena *arena, PyObject *array, int count) { return read_matrix(arena, array, count, 1).at; }
 
+/* From a 4x4 matrix or a pinocchio.SE3. */
+Matrix read_pose(Arena *arena, PyObject *pose) {
+    if (PyArray_CheckExact(pose)) return read_matrix(arena, pose, 4, 4);
+    PyObject *homogeneous = PyObject_GetAttrString(pose, "homogeneous");
+    if (!homogeneous) refuse(arena, "");
+    Matrix matrix = read_matrix(arena, homogeneous, 4, 4);
+    Py_DECREF(homogeneous);
+    return matrix;
+}
+
 /* One number for each row, from an array of those or of a single one. */
 double *read_per_row(Arena *arena, PyObject *object, int count) {
     PyArrayObject *array = array_of(arena, object, NPY_DOUBLE);
@@ -96,6 +106,17 @@ static PyObject *new_array(int axes, Matrix matrix) {
 
 PyObject *new_matrix(Matrix matrix) { return new_array(2, matrix); }
 PyObject *new_vector(const double *values, int count) { return new_array(1, (Matrix){(double *)values, 1, count, count}); }
+
+/* Takes over the references, of which any may be NULL. */
+PyObject *new_tuple(PyObject **parts, int count) {
+    PyObject *tuple = PyTuple_New(count);
+    EACH(i, count) if (!parts[i]) Py_CLEAR(tuple);
+    EACH(i, count) {
+        if (tuple) PyTuple_SetItem(tuple, i, parts[i]);
+        else Py_XDECREF(parts[i]);
+    }
+    return tuple;
+}
 
 PyObject *new_indices(const double *values, int count) {
     npy_intp shape = count;

@@ -7,7 +7,7 @@ enum { MEASURED, FRAME, POSTURE, RANGES, PAIRS };
 #define PART(index) item(arena, block, index)
 #define MOVING(index) item(arena, item(arena, tick->moving, (int)read_number(arena, PART(5))), index)
 
-void note(Arena *arena, Sheet *sheet, const double *values, int count) {
+static void note(Arena *arena, Sheet *sheet, const double *values, int count) {
     if (!sheet) return;
     if (sheet->count + count > sheet->capacity)
         sheet->at = memcpy(NEW(arena, double, sheet->capacity = 2 * (sheet->count + count)), sheet->at, sizeof(double) * sheet->count);
@@ -44,7 +44,8 @@ static void measure_frame(Tick *tick, PyObject *block, const Kinematics *kinemat
         (axis < 3 ? turn : place)(joint, seat + 1 + 3 * axis, column);
         EACH(i, 3) placed[4 * i + axis] = column[i];
     }
-    Matrix target = read_matrix(arena, MOVING(1), -1, -1), jacobian = zeros(arena, 6, tick->size);
+    PyObject *given = MOVING(1);
+    Matrix target = PyList_CheckExact(given) ? read_pose(arena, item(arena, given, 0)) : read_matrix(arena, given, -1, -1), jacobian = zeros(arena, 6, tick->size);
     if (target.rows < 3 || target.rows > 4 || target.columns > 4) refuse(arena, "An array has the wrong shape.");
     memcpy(wanted, placed, sizeof placed);
     EACH(i, 3) EACH(k, target.columns) wanted[4 * i + (target.columns == 1 ? 3 : k)] = row(target, i)[k];

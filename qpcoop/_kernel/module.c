@@ -2,24 +2,16 @@
 #define QPCOOP_MODULE
 #include "bridge.h"
 
-static double *read_pose(Arena *arena, PyObject *pose) {
-    PyObject *matrix = PyObject_GetAttrString(pose, "homogeneous");
-    if (!matrix) refuse(arena, "");
-    double *entries = read_matrix(arena, matrix, 4, 4).at;
-    Py_DECREF(matrix);
-    return entries;
-}
-
 static PyObject *displacement_of(Arena *arena, PyObject *const *arguments) {
     double twist[6];
-    displacement(read_pose(arena, arguments[0]), read_pose(arena, arguments[1]), twist);
+    displacement(read_pose(arena, arguments[0]).at, read_pose(arena, arguments[1]).at, twist);
     return new_vector(twist, 6);
 }
 
 static PyObject *pose_error_of(Arena *arena, PyObject *const *arguments) {
     double error[6];
     Matrix jacobian = read_matrix(arena, arguments[2], 6, -1);
-    displacement(read_pose(arena, arguments[1]), read_pose(arena, arguments[0]), error);
+    displacement(read_pose(arena, arguments[1]).at, read_pose(arena, arguments[0]).at, error);
     turn_error_jacobian(error + 3, jacobian);
     return Py_BuildValue("NN", new_vector(error, 6), new_matrix(jacobian));
 }
@@ -62,15 +54,26 @@ static PyObject *least_squares_of(Arena *arena, PyObject *const *arguments) {
     return PyArray_NDIM((PyArrayObject *)arguments[1]) == 2 ? new_matrix(solutions) : new_vector(solution, matrix.columns);
 }
 
+static bool is_vector(PyObject *object, int size) {
+    PyArrayObject *array = (PyArrayObject *)object;
+    return PyArray_CheckExact(object) && PyArray_TYPE(array) == NPY_DOUBLE && PyArray_ISBEHAVED_RO(array) &&
+           PyArray_NDIM(array) == 1 && PyArray_DIM(array, 0) == size;
+}
+
 static PyObject *finite_copy_of(Arena *arena, PyObject *const *arguments) {
-    PyArrayObject *array = (PyArrayObject *)arguments[0];
     int size = (int)read_number(arena, arguments[1]);
-    if (!PyArray_CheckExact(arguments[0]) || PyArray_TYPE(array) != NPY_DOUBLE || !PyArray_ISBEHAVED_RO(array) ||
-        PyArray_NDIM(array) != 1 || PyArray_DIM(array, 0) != size || !PyFloat_Check(arguments[2]))
-        Py_RETURN_NONE;
+    if (!is_vector(arguments[0], size) || !PyFloat_Check(arguments[2])) Py_RETURN_NONE;
     double *values = read_vector(arena, arguments[0], size), factor = PyFloat_AsDouble(arguments[2]);
     EACH(i, size) if (!isfinite(values[i] *= factor)) Py_RETURN_NONE;
     return new_vector(values, size);
+}
+
+static PyObject *finite_sum_of(Arena *arena, PyObject *const *arguments) {
+    int size = (int)read_number(arena, arguments[2]);
+    if (!is_vector(arguments[0], size) || !is_vector(arguments[1], size) || !PyFloat_Check(arguments[3])) Py_RETURN_NONE;
+    double *sum = read_vector(arena, arguments[0], size), *values = read_vector(arena, arguments[1], size), factor = PyFloat_AsDouble(arguments[3]);
+    EACH(i, size) if (!isfinite(sum[i] += values[i] * factor)) Py_RETURN_NONE;
+    return new_vector(sum, size);
 }
 
 #define FUNCTIONS(X) \
@@ -78,7 +81,7 @@ static PyObject *finite_copy_of(Arena *arena, PyObject *const *arguments) {
     X(sort_points, sort_points, 1) X(cloud_touches, cloud_touches, 7) X(point_distances, point_distances, 4) \
     X(shifted, shifted_of, 2) X(cross, cross_of, 2) X(is_rigid, is_rigid_of, 1) \
     X(manipulability, manipulability_of, 4) X(least_squares, least_squares_of, 3) \
-    X(finite_copy, finite_copy_of, 3) X(all_apart, all_apart, 6) X(near_pairs, near_pairs, 8)
+    X(finite_copy, finite_copy_of, 3) X(finite_sum, finite_sum_of, 4) X(all_apart, all_apart, 6) X(near_pairs, near_pairs, 8)
 #define ENTRY(name, body, count) \
     static PyObject *call_##name(PyObject *module, PyObject *const *arguments, Py_ssize_t given) { \
         (void)module; \

@@ -143,8 +143,9 @@ PyObject *run_tick(Arena *arena, PyObject *const *arguments) {
         }
     }
     if (errors) sheet = (Sheet){errors, count + 1};
-    else if (kinematics) note(arena, &sheet, x, size);
-    return Py_BuildValue("NNOOiNdNd", new_vector(x, size), failed < 0 ? Py_NewRef(Py_None) : PyLong_FromLong(failed),
-                         missed ? Py_True : Py_False, outside ? Py_True : Py_False, strained,
-                         missed ? new_vector(aim, size) : Py_NewRef(Py_None), bend, kinematics ? new_vector(sheet.at, sheet.count) : Py_NewRef(Py_None), dot(x, x, size));
+    PyObject *parts[] = {new_vector(x, size), failed < 0 ? Py_NewRef(Py_None) : PyLong_FromLong(failed), PyBool_FromLong(missed), PyBool_FromLong(outside),
+                         PyLong_FromLong(strained), missed ? new_vector(aim, size) : Py_NewRef(Py_None), PyFloat_FromDouble(bend),
+                         PyBytes_FromStringAndSize((const char *)sheet.at, sizeof(double) * sheet.count), PyFloat_FromDouble(dot(x, x, size)),
+                         new_vector(x, size)};
+    return new_tuple(parts, sizeof parts / sizeof *parts);
 }

@@ -20,7 +20,6 @@ typedef struct { Arena *arena; int size; Matrix identity; Law law; bool declined
 
 /* measure.c: sets `declined` for what only Python can measure. */
 Terms measure(Tick *tick, PyObject *blocks, const Kinematics *kinematics, Sheet *sheet);
-void note(Arena *arena, Sheet *sheet, const double *values, int count);
 Rows read_rows(Arena *arena, PyObject *parts, int size);
 
 /* pairs.c */

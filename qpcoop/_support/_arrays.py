@@ -41,6 +41,13 @@ def finite_copy(value: object, size: int, factor: float) -> Array | None:
     return product if np.isfinite(product).all() else None
 
 
+@twinned
+def finite_sum(start: object, value: object, size: int, factor: float) -> Array | None:
+    """Return `start + value * factor` if `finite_copy` takes both and the sum is finite, else None."""
+    first, second = finite_copy(start, size, 1.0), finite_copy(value, size, factor)
+    return None if first is None or second is None else finite_copy(first + second, size, 1.0)
+
+
 def as_vector(value: object, size: int, what: str) -> Array:
     """Return a copy of `value` as `size` finite numbers."""
     vector = finite_copy(value, size, 1.0)

@@ -28,8 +28,12 @@ class Setting(Generic[T]):
         kind = type(holder)
         if (known := self._by_kind.get(kind)) is None:
             store = setattr if isinstance(holder, type) else object.__setattr__
-            known = self._by_kind[kind] = f"The {self._name} of {kind.__name__}", store
+            known = self._by_kind[kind] = self.recipe(kind)[2], store
         known[1](holder, self._slot, self._convert(value, known[0]))
+
+    def recipe(self, kind: type) -> tuple[str, Callable[[Any, str], Any], str]:
+        """Return the slot that is set, the function that converts, and its name for errors."""
+        return self._slot, self._convert, f"The {self._name} of {kind.__name__}"
 
 
 def quick_reader(*paths: str) -> Callable[[object], Any]:

@@ -50,6 +50,7 @@ class Cascade:
         self._tolerance = HARD_TOLERANCE if self._exact else INEXACT_TOLERANCE
         self._solver = WarmSolver(str(solver), warm)
         self._inherited: Array = np.empty((0, 0))
+        self._levels = self._size = -1
 
     def solve(
         self,
@@ -121,8 +122,10 @@ class Cascade:
         return found.x, found.failed, bool(missed), True, found.strained
 
     def _remember(self, levels: int, size: int) -> None:
-        if self._inherited.shape != (levels + 1, size):
+        if (levels, size) != (self._levels, self._size):
+            self._levels, self._size, solver = levels, size, self._solver
             self._inherited = np.zeros((levels + 1, size))
+            self._context = self._inherited, solver.guess, solver.last, solver.warm_steps
 
     def solve_natively(
         self,
@@ -142,7 +145,6 @@ class Cascade:
         """Return what the kernel keeps between ticks, or None if the cascade must be solved in Python."""
         if _kernel.native is None or _TAPS or not self._exact:
             return None
-        if self._inherited.shape != (levels + 1, size):
+        if levels != self._levels or size != self._size:
             self._remember(levels, size)
-        solver = self._solver
-        return self._inherited, solver.guess, solver.last, solver.warm_steps
+        return self._context

@@ -25,9 +25,9 @@ Block: TypeAlias = tuple[Any, ...]
 MEASURED, FRAME, POSTURE, RANGES, PAIRS = range(5)
 CURVED, BOX, EQUALITY = 1, 2, 4
 
-TickAnswer: TypeAlias = tuple[Array, int | None, bool, bool, int, Array, float, Array, float]
-"""A cascade's `NativeAnswer`; the aim, if a hard row is missed; the bend; what was measured, and
-the command again; its square."""
+TickAnswer: TypeAlias = tuple[Array, int | None, bool, bool, int, Array, float, bytes, float, Array]
+"""A cascade's `NativeAnswer`; the aim, if a hard row is missed; the bend; the doubles that were
+measured; the square of the command, and a copy of it."""
 
 
 class Mode(IntEnum):

@@ -1,6 +1,6 @@
 """The velocity controller."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from numpy.typing import ArrayLike
 
@@ -107,6 +107,19 @@ class Controller(VelocityController):
     @damping.setter
     def damping(self, damping: ArrayLike) -> None:
         self._engine.damping = checked_damping(damping, len(self._engine.levels))
+
+    def step(
+        self,
+        q: ArrayLike,
+        velocity: ArrayLike | None = None,
+        *,
+        time: float | None = None,
+        wrenches: Mapping[str, ArrayLike] | None = None,
+        dt: float | None = None,
+    ) -> Step:
+        return self._engine.step(q, velocity, time, wrenches, dt)
+
+    step.__doc__ = VelocityController.step.__doc__
 
     def tasks_of(self, robot: str) -> Sequence[Task]:
         return self._engine.tasks

@@ -1,16 +1,20 @@
 """The working side of a `Controller`, which agents and planners use without one."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from operator import call
 
+from numpy.typing import ArrayLike
+
+from qpcoop._support._arrays import Array, as_vector, positive
 from qpcoop.cascade._choice import SolverChoice
-from qpcoop.control._blocks import Mode, blocks_of, native_tick
+from qpcoop.control._blocks import Mode, TickAnswer, blocks_of, native_tick
 from qpcoop.control._governor import Governor
 from qpcoop.control._hard_rows import HardRows
 from qpcoop.control._program import Program
 from qpcoop.control._resolver import Resolver
 from qpcoop.control._saddle import STALLED, find_way_out
-from qpcoop.control._sheet import SheetStep
+from qpcoop.control._sheet import SheetStep, Sources
 from qpcoop.control._step import Step, flag, workings_of
 from qpcoop.control._task_lists import Levels, checked_hard, checked_levels
 from qpcoop.control._terms import Term
@@ -55,7 +59,7 @@ class Engine(Governor):
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the program out of a copy, whose tasks may be copies too."""
-        return vars(self) | {"_program": None}
+        return vars(self) | {"_program": None, "_direct": None}
 
     def reset(self) -> None:
         super().reset()
@@ -69,6 +73,9 @@ class Engine(Governor):
             self._vehicle_arm = VehicleArm(self.robot, self.dt, self._base_period, self.solver)
         self._searched: bytes | None = None
         self._program: Program | None = None
+        # The last command and its square, if the next tick may take the short way.
+        self._direct: Array | None = None
+        self._square = 0.0
 
     @property
     def tasks(self) -> list[Task]:
@@ -100,6 +107,65 @@ class Engine(Governor):
     def _roughness(self) -> float:
         return 0.0 if self.in_a_team else self._rough.degree
 
+    def step(
+        self,
+        q: ArrayLike,
+        velocity: ArrayLike | None,
+        time: float | None,
+        wrenches: Mapping[str, ArrayLike] | None,
+        dt: float | None,
+    ) -> Step:
+        """Do a whole tick: `observe`, `solve` and `commanded`.
+
+        With built-in tasks alone, and no lag, set-point or limit on acceleration, most of those three
+        is idle and takes longer than the cascade. The rest is spelt out here.
+        """
+        course, program, state = self.course, self._program, self.state
+        last = course.decided
+        if (
+            last is not self._direct
+            or program is None
+            or self._read_tasks is not self.hard
+            or not program.serves(self.held, self.levels)
+            or (context := self._resolver.cascade.context(len(self.levels), len(last))) is None
+        ):
+            return self._finish(self.solve(self.observe(q, velocity, time, wrenches, dt)))
+        elapsed = self.dt if dt is None else positive(dt, "dt")
+        time, q = self.time_of_step(time, elapsed), self.robot.as_configuration(q)
+        state.velocity = (
+            last if velocity is None else as_vector(velocity, len(last), "The velocity")
+        )
+        self.elapsed, state.wrenches = elapsed, wrenches or {}
+        law = self.law = self._pace(elapsed, self._square)
+        state.move(course.noise.seen(q, last, elapsed), time)
+        hard, levels, sources, lower, upper = program.whole
+        answer = native_tick(
+            hard,
+            levels,
+            law,
+            (lower, upper, None, course.noise.band, True, 1.0),
+            self.damping,
+            context,
+            (_FOLLOW, last, self._period, None, self._rough.memory),
+            (state.kinematics(), [*map(call, program.moving)], (), 0.0, None),
+        )
+        if answer is None:
+            return self._finish(self._solve_by_terms(state))
+        command, failed, missed, outside, _, _, _, sheet, self._square, kept = answer
+        if outside or missed or failed is not None or self._square < STALLED:
+            return self._finish(self._step_from(answer, sources))
+        self._direct = course.decided = course.sent = kept
+        self.last_time = time
+        course.returning -= self._period
+        return SheetStep(command, (sources, sheet, law, kept))
+
+    def _finish(self, step: Step) -> Step:
+        self.commanded(step)
+        program, decided = self._program, self.course.decided
+        if program and program.posed and self._limit is None and not (self.lag or self._servo):
+            self._direct, self._square = decided, math.hypot(*decided.tolist()) ** 2
+        return step
+
     def solve(self, state: WorkingState) -> Step:
         """Solve in one call of the kernel, which measures the built-in tasks itself, if that can be."""
         context = self._resolver.cascade.context(len(self.levels), self.robot.nv)
@@ -126,16 +192,18 @@ class Engine(Governor):
             (_FOLLOW, course.decided, period, change, self._rough.memory),
             (state.kinematics(), moving, probes, course.bend, set_point and -set_point.sag),
         )
-        if answer is None:
-            return self._solve_by_terms(state)
-        command, failed, missed, outside, _, aim, course.bend, sheet, square = answer
-        step = SheetStep(command, sources, sheet, law)
+        return self._solve_by_terms(state) if answer is None else self._step_from(answer, sources)
+
+    def _step_from(self, answer: TickAnswer, sources: Sources) -> Step:
+        course, law = self.course, self.law
+        command, failed, missed, outside, _, aim, course.bend, sheet, square, kept = answer
+        step = SheetStep(command, (sources, sheet, law, kept))
         if outside or missed or failed is not None:
             rows = HardRows(
                 list(workings_of(step).hard), self.robot.nv, None, course.noise.band, law
             )
             flag(step, rows.violated(outside, [aim, command] * missed, None), failed)
-        return step if square >= STALLED else self._unstall(state, step) or step
+        return step if square >= STALLED else self._unstall(self.state, step) or step
 
     def _solve_by_terms(self, state: WorkingState) -> Step:
         levels = [self.measure(level) for level in self.levels]

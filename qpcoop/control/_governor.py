@@ -130,7 +130,6 @@ class Governor(Tracker):
     def _locate(self, q: Array, velocity: Array | None) -> tuple[Array, Array]:
         course, elapsed, window = self.course, self.elapsed, self.own_window()
         self._window = window if window > self.least_window else self.least_window
-        self._period = elapsed if elapsed <= self.dt else min(elapsed, _LONGEST_TICK * self.dt)
         if velocity is not None and self._limit is not None:
             course.reconcile(velocity, self._limit)
         q = course.destination(self.robot.model, q, elapsed, self.lag, self._servo)
@@ -138,14 +137,25 @@ class Governor(Tracker):
         self.state.stopping = law.stopping
         return q, course.decided if velocity is None else velocity
 
-    def _law_for(self, course: Course) -> Law:
+    def _pace(self, elapsed: float, square: float) -> Law:
+        """Take the time since the last step. Return the law for a robot that can stop at once.
+
+        `square` is that of the last command.
+        """
+        period, fading = self.dt, 0.99 * self.law.period
+        self._period = elapsed
+        if elapsed > period:
+            self._period = period = min(elapsed, _LONGEST_TICK * period)
         # The next period is unknown, so the longest of late stands for it.
-        period = max(self.dt, self._period, 0.99 * self.law.period)
-        settling = period if period > _SETTLING else _SETTLING
+        period = period if period > fading else fading
+        settling, undoing = period if period > _SETTLING else _SETTLING, square * period
+        undoing = undoing if undoing < _MOST_UNDOING else _MOST_UNDOING
+        return _as_law((period, settling, undoing, 0.0, None, self.lag, self.course.returning > 0))
+
+    def _law_for(self, course: Course) -> Law:
         if self._limit is None:
-            undoing = math.hypot(*course.decided.tolist()) ** 2 * period
-            undoing = undoing if undoing < _MOST_UNDOING else _MOST_UNDOING
-            return _as_law((period, settling, undoing, 0.0, None, self.lag, course.returning > 0))
+            return self._pace(self.elapsed, math.hypot(*course.decided.tolist()) ** 2)
+        period, settling, _, _, _, lag, returning = self._pace(self.elapsed, 0.0)
         if self._usable_for != self._window:
             self._usable, self._usable_for = (
                 usable(self._limit, self._jerk, self._window),
@@ -157,7 +167,7 @@ class Governor(Tracker):
         course.stopping = stopping if course.fresh else (course.stopping + stopping) / 2
         stopping = max(course.stopping, self.least_stopping) + 2 * period
         settling += _CALMING * stopping * self._roughness()
-        return _as_law((period, settling, 0.0, stopping, limit, self.lag, course.returning > 0))
+        return _as_law((period, settling, 0.0, stopping, limit, lag, returning))
 
     def measure(self, tasks: Sequence[Task]) -> list[Term]:
         """Return the terms of some tasks in this tick."""

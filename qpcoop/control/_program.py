@@ -53,6 +53,7 @@ class Program:
         moving: the readers of what may change from tick to tick, to which the blocks point.
         posed: the blocks, hard ones first and then by level, and where each came from. None if
             they change, and must come from `pose`.
+        whole: if they do not, the same as `native_tick` takes them, and `unbounded`.
     """
 
     def __init__(
@@ -71,6 +72,8 @@ class Program:
         self.moving: list[Callable[[], Block]] = []
         self._blocks = {id(item): self._block(item) for item in every if type(item) is Slot}
         self.posed = self._with_blocks(self._items) if len(self._blocks) == len(every) else None
+        (held, *asked), sources = self.posed or ([[]], ())
+        self.whole = (held, (), ()), asked, sources, *self.unbounded
         # Its rows are ranked within their level, which only a `Resolver` does.
         self.jogs = any(isinstance(item, JogTask) for item in every)
         self._probed = self.posed and _probed(*self.posed)
@@ -185,8 +188,7 @@ def _frame(task: Any, state: WorkingState) -> Iterator[Slot]:
     seat = np.r_[frame.parentJoint, frame.placement.rotation.T.ravel(), frame.placement.translation]
     moved_by = np.isin(joints_of(robot).owner, list(robot.model.supports[frame.parentJoint])) * 1.0
     axes = np.array([TWIST_AXES.index(axis) for axis in shape.names or ()], np.intp)
-    target = "target.homogeneous" if type(task) is PoseTask else "target"
-    moving = partial(quick_reader("rate", target), task)
+    moving = partial(quick_reader("rate", "target"), task)
     yield Slot(task, _head(task, FRAME, CURVED + EQUALITY), moving, (seat, moved_by, axes), shape)
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
 from qpcoop._support._arrays import Array
 from qpcoop.cascade._solution import Status
 from qpcoop.collision._pairs import Pairs
@@ -39,12 +41,11 @@ class SheetWorkings(Workings):
     """Workings that the kernel has noted.
 
     Attributes:
-        sheet: what it measured for each slot among the `sources`, and last the solution.
+        sheet: what it measured for each slot among the `sources`, as doubles.
     """
 
-    def __init__(self, sources: Sources, sheet: Array, law: Law, size: int) -> None:
-        self.sources, self.sheet, self.law = sources, sheet, law
-        self.solution = sheet[len(sheet) - size :]
+    def __init__(self, sources: Sources, sheet: bytes, law: Law, solution: Array) -> None:
+        self.sources, self.sheet, self.law, self.solution = sources, sheet, law, solution
 
     def __getstate__(self) -> dict[str, object]:
         """Make the terms for a copy, which cannot take coal's geometry along."""
@@ -53,11 +54,11 @@ class SheetWorkings(Workings):
     def demands(self) -> bytes:
         if any(type(source) is Term for own in self.sources for source in own):
             return super().demands()
-        return (self.sheet[: len(self.sheet) - len(self.solution)].round(4) + 0.0).tobytes()
+        return (np.frombuffer(self.sheet).round(4) + 0.0).tobytes()
 
     @cached_property
     def _terms(self) -> list[list[Term]]:
-        reader = _Reader(self.sheet)
+        reader = _Reader(np.frombuffer(self.sheet).copy())
         return [[reader.term(source, self.law) for source in own] for own in self.sources]
 
     @cached_property
@@ -74,8 +75,8 @@ class SheetStep(Step):
 
     status, violated, failed_level = Status.OK, (), None
 
-    def __init__(self, velocity: Array, sources: Sources, sheet: Array, law: Law) -> None:
-        self.velocity, self._notes = velocity, (sources, sheet, law, len(velocity))
+    def __init__(self, velocity: Array, notes: tuple[Sources, bytes, Law, Array]) -> None:
+        self.velocity, self._notes = velocity, notes
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_workings": self._workings, "_notes": None}

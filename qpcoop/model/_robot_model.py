@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from qpcoop._support._arrays import Array, as_number, as_vector, finite_copy
+from qpcoop._support._arrays import Array, as_number, as_vector, finite_copy, finite_sum
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.geometry._shapes import Shape
 from qpcoop.mechanism._description import Description
@@ -118,6 +118,9 @@ class RobotModel:
 
     def integrate(self, q: ArrayLike, velocity: ArrayLike, dt: float) -> Array:
         """Return the configuration after moving at `velocity` for `dt` seconds."""
+        # Without quaternions and continuous joints, Pinocchio would only add.
+        if self.nq == self.nv and (flat := finite_sum(q, velocity, self.nv, dt)) is not None:
+            return flat
         if (step := finite_copy(velocity, self.nv, dt)) is None:
             step = as_vector(velocity, self.nv, "The velocity") * as_number(dt, "dt")
         moved: Array = pin.integrate(self.model, self.as_configuration(q), step)

@@ -121,7 +121,7 @@ class Newton:
                 (state.kinematics(), [*map(call, program.moving)], (), 0.0, None),
             )
             if answer is not None:
-                return answer[0], answer[7].tolist()
+                return answer[0], np.frombuffer(answer[7]).tolist()
         rows = HardRows(self._terms(hard, law, gains[0]), self._model.nv, law=law)
         terms = [self._terms(tasks, law, share) for tasks in levels]
         return self._resolver.aim(rows, terms).velocity, [*map(worst, (rows.terms, *terms))]

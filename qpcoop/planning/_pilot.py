@@ -72,8 +72,7 @@ class Pilot:
         """Return the command for one tick."""
         engine = self.engine
         engine.hard = self._owner.hard
-        step = engine.solve(engine.observe(q, velocity, time, wrenches, dt))
-        engine.commanded(step)
+        step = engine.step(q, velocity, time, wrenches, dt)
         workings_of(step).levels = [engine.measure(tasks) for tasks in self._owner.levels]
         self._speed = max(map(abs, step.velocity.tolist()))
         return step

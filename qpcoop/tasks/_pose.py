@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from qpcoop._kernel import twinned
 from qpcoop._support._arrays import Array
 from qpcoop._support._setting import Setting
-from qpcoop.geometry._spatial import Pose, as_point, as_pose, as_rotation
+from qpcoop.geometry._spatial import Pose, as_point, as_pose, as_rotation, is_rigid
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import TWIST_AXES, Axes, FrameTask, select_axes
 from qpcoop.tasks._quantity import Measured, Quantity
@@ -29,6 +29,28 @@ def pose_error(placed: Pose, target: Pose, jacobian: Array) -> tuple[Array, Arra
     turn, turning = attitude_error(placed.rotation, target.rotation, jacobian[3:])
     error = np.concatenate((placed.translation - target.translation, turn))
     return error, np.concatenate((jacobian[:3], turning))
+
+
+def _in_a_cell(value: object, what: str) -> list[Pose]:
+    if type(value) is pin.SE3 and is_rigid(matrix := value.homogeneous):
+        return [matrix]
+    return [as_pose(value, what)]
+
+
+class _PoseSetting(Setting[Pose]):
+    """A pose that is kept as a matrix until it is read, since a tick needs no more.
+
+    From then on the pose itself is kept, so that edits to it count. Each value has a list of its own,
+    so a reader cannot overwrite one that another thread has just set.
+    """
+
+    def __get__(self, holder: object, owner: type | None = None) -> Pose:
+        if holder is None:
+            return self
+        cell = super().__get__(holder, owner)
+        if type(cell[0]) is np.ndarray:
+            cell[0] = pin.SE3(cell[0])
+        return cell[0]
 
 
 class TargetTask(FrameTask):
@@ -60,8 +82,7 @@ class PoseTask(TargetTask):
         axes: the rows to keep, of `x y z rx ry rz`.
     """
 
-    target = Setting(as_pose)
-    _target: Pose
+    target = _PoseSetting(_in_a_cell)
 
     def __init__(
         self, frame: FrameLike, target: Pose, *, axes: Axes = None, **options: Unpack[TaskOptions]
@@ -71,7 +92,7 @@ class PoseTask(TargetTask):
 
     def measure(self, state: State) -> Quantity:
         placed, jacobian = state.locate(self.frame)
-        return self._nulling(*pose_error(placed, self._target, jacobian))
+        return self._nulling(*pose_error(placed, self.target, jacobian))
 
 
 class PositionTask(TargetTask):

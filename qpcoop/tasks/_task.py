@@ -2,8 +2,8 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import NamedTuple, TypedDict, Unpack
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,6 +41,7 @@ class _Edits:
 
 
 EDITS, _MOVING = _Edits(), ("target", "rate")
+_store = object.__setattr__
 
 
 class Traits(NamedTuple):
@@ -115,6 +116,8 @@ class Task(ABC):
     name: str = "task"
 
     _traits = Traits()
+    _moving: ClassVar[dict[str, tuple[str, Callable[[Any, str], Any], str]]] = {}
+    """The recipes of the settings that are set on every tick."""
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
@@ -127,6 +130,8 @@ class Task(ABC):
             default = vars(cls)[option]
             delattr(cls, option)
             getattr(Task, option).__set__(cls, default)
+        settings = {name: getattr(cls, name, None) for name in _MOVING}
+        cls._moving = {n: s.recipe(cls) for n, s in settings.items() if isinstance(s, Setting)}
 
     def __init__(self, **options: Unpack[TaskOptions]) -> None:
         for option, value in options.items():
@@ -138,8 +143,8 @@ class Task(ABC):
             setattr(self, option, value)
 
     def __setattr__(self, name: str, value: object) -> None:
-        if name in _MOVING and (setting := getattr(type(self), name, None)).__class__ is Setting:
-            setting.__set__(self, value)
+        if recipe := self._moving.get(name):
+            _store(self, recipe[0], recipe[1](value, recipe[2]))
             return
         # An assignment that nothing reads would leave a robot running on the old value.
         if self._in_use and name[0] != "_" and not hasattr(self, name):

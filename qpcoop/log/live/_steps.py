@@ -57,7 +57,7 @@ class StepPacker:
         slots: dict[int, Packed] = {}
         workings = workings_of(step)
         if type(workings) is SheetWorkings:
-            sources, notes = workings.sources, (workings.sheet.tobytes(), _packed_law(workings.law))
+            sources, notes = workings.sources, (workings.sheet, _packed_law(workings.law))
         else:
             sources, notes = (workings.hard, *workings.levels), None
         if sources is not self._last[0]:
@@ -105,7 +105,7 @@ class StepUnpacker:
         step = (
             Step(command, Status.OK, own[0], own[1:])
             if notes is None
-            else SheetStep(command, own, from_bytes(notes[0]), _law(notes[1]))
+            else SheetStep(command, (own, notes[0], _law(notes[1]), command.copy()))
         )
         step.status, step.violated, step.failed_level = Status(status), violated, failed
         if further:
