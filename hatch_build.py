@@ -20,7 +20,15 @@ class KernelHook(BuildHookInterface):
         draft = root / library.with_suffix(".draft")
         command = [
             *shlex.split(os.environ.get("CC", "cc")),
-            *("-std=c11", "-O3", "-fno-math-errno", "-fPIC", "-fvisibility=hidden", "-shared"),
+            *(
+                "-std=c11",
+                "-O3",
+                "-fno-math-errno",
+                "-fno-plt",
+                "-fPIC",
+                "-fvisibility=hidden",
+                "-shared",
+            ),
             *("-undefined", "dynamic_lookup") * (sys.platform == "darwin"),
             f"-I{sysconfig.get_path('include')}",
             f"-I{np.get_include()}",

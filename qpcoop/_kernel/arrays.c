@@ -3,8 +3,11 @@
 #include "bridge.h"
 
 static PyObject *attempt(Arena *arena, Body body, PyObject *const *arguments) {
-    if (setjmp(arena->exhausted)) return PyErr_Occurred() ? NULL : PyErr_NoMemory();
-    return body(arena, arguments);
+    if (!setjmp(arena->exhausted)) return body(arena, arguments);
+    if (!PyErr_Occurred()) return PyErr_NoMemory();
+    if (!arena->declines || !PyErr_ExceptionMatches(PyExc_TypeError)) return NULL;
+    PyErr_Clear();
+    Py_RETURN_NONE;
 }
 
 PyObject *guarded(Body body, int expected, PyObject *const *arguments, Py_ssize_t given) {
@@ -12,7 +15,7 @@ PyObject *guarded(Body body, int expected, PyObject *const *arguments, Py_ssize_
     double first_chunk[8192];
     Mark empty = {NULL, (char *)first_chunk, (char *)first_chunk + sizeof first_chunk};
     Arena arena;
-    arena.top = empty;
+    arena.top = empty, arena.declines = false;
     PyObject *result = attempt(&arena, body, arguments);
     release(&arena, empty);
     return result;
@@ -29,13 +32,13 @@ int length_of(Arena *arena, PyObject *sequence) {
 }
 
 PyObject *item(Arena *arena, PyObject *sequence, int index) {
-    PyObject *found = PyTuple_CheckExact(sequence) || !PyList_CheckExact(sequence) ? PyTuple_GetItem(sequence, index) : PyList_GetItem(sequence, index);
+    PyObject *found = PyList_CheckExact(sequence) ? PyList_GetItem(sequence, index) : PyTuple_GetItem(sequence, index);
     if (!found) refuse(arena, "");
     return found;
 }
 
 double read_number(Arena *arena, PyObject *number) {
-    double value = PyFloat_AsDouble(number);
+    double value = PyLong_CheckExact(number) ? PyLong_AsDouble(number) : PyFloat_AsDouble(number);
     if (value == -1 && PyErr_Occurred()) refuse(arena, "Expected a number.");
     return value;
 }
@@ -52,12 +55,13 @@ Matrix read_matrix(Arena *arena, PyObject *object, int rows, int columns) {
     PyArrayObject *array = array_of(arena, object, NPY_DOUBLE);
     int axes = PyArray_NDIM(array);
     if (axes < 1 || axes > 2) refuse(arena, "Expected a vector or a matrix.");
-    Matrix matrix = zeros(arena, (int)PyArray_DIM(array, 0), axes == 2 ? (int)PyArray_DIM(array, 1) : 1);
+    Matrix matrix = blank(arena, (int)PyArray_DIM(array, 0), axes == 2 ? (int)PyArray_DIM(array, 1) : 1);
     if ((rows >= 0 && rows != matrix.rows) || (columns >= 0 && columns != matrix.columns))
         refuse(arena, "An array has the wrong shape.");
     npy_intp down = PyArray_STRIDE(array, 0), across = PyArray_STRIDE(array, axes - 1);
     const char *data = PyArray_BYTES(array);
-    EACH(i, matrix.rows) EACH(j, matrix.columns) row(matrix, i)[j] = *(const double *)(data + i * down + j * across);
+    if (PyArray_IS_C_CONTIGUOUS(array)) memcpy(matrix.at, data, sizeof(double) * matrix.rows * matrix.columns);
+    else EACH(i, matrix.rows) EACH(j, matrix.columns) row(matrix, i)[j] = *(const double *)(data + i * down + j * across);
     return matrix;
 }
 
@@ -77,7 +81,7 @@ Matrix read_pose(Arena *arena, PyObject *pose) {
 double *read_per_row(Arena *arena, PyObject *object, int count) {
     PyArrayObject *array = array_of(arena, object, NPY_DOUBLE);
     if (PyArray_NDIM(array)) return read_vector(arena, object, count);
-    double *values = NEW(arena, double, count);
+    double *values = RAW(arena, double, count);
     EACH(i, count) values[i] = *(const double *)PyArray_DATA(array);
     return values;
 }
@@ -85,7 +89,7 @@ double *read_per_row(Arena *arena, PyObject *object, int count) {
 int *read_indices(Arena *arena, PyObject *object, int below, int *count) {
     PyArrayObject *array = array_of(arena, object, NPY_INTP);
     if (PyArray_NDIM(array) != 1) refuse(arena, "Expected a vector of indices.");
-    int *indices = NEW(arena, int, *count = (int)PyArray_DIM(array, 0));
+    int *indices = RAW(arena, int, *count = (int)PyArray_DIM(array, 0));
     EACH(i, *count) {
         npy_intp index = *(npy_intp *)PyArray_GETPTR1(array, i);
         if (index < 0 || index >= below) refuse(arena, "An index is out of range.");

@@ -45,7 +45,7 @@ static bool satisfy(Freedom *freedom, Backend *backend, Region region, Region sp
     const double *lower = region.lower, *upper = region.upper;
     Arena *arena = freedom->arena;
     int size = freedom->size, given = hard.matrix.rows, fixed_count = 0, k = 0;
-    Held *fixed = NEW(arena, Held, size + given);
+    Held *fixed = RAW(arena, Held, size + given);
     Matrix unit = zeros(arena, given, size), numbers = zeros(arena, 4, given);
     Rows unmet = {zeros(arena, given, size), row(numbers, 0), row(numbers, 1), row(numbers, 2), row(numbers, 3)};
     EACH(j, size) {
@@ -163,7 +163,7 @@ int solve_cascade(Arena *arena, Backend *backend, const Rows *levels, int level_
     EACH(j, size) one[j] = 1;
     Rows least_norm = {identity, zero, zero, one, zero};
     Freedom freedom = {arena, size, 0, 0, 0, NEW(arena, double, size), copy_of(arena, identity),
-                       NEW(arena, Inequality, 2 * capacity), NEW(arena, Inequality, 2 * limited), NEW(arena, Held, 3 * capacity), false, false, caution, .is_upright = true};
+                       RAW(arena, Inequality, 2 * capacity), RAW(arena, Inequality, 2 * limited), RAW(arena, Held, 3 * capacity), false, false, caution, .is_upright = true};
     *strained = satisfy(&freedom, backend, hard, speeds, identity) ? 0 : -1;
     bool narrowed = false, unmet_above = is_unmet(hard.rows, freedom.x);
     EACH(index, level_count + 1) {

@@ -9,7 +9,7 @@ void hold(Freedom *freedom, const Held *rows, int count) {
         freedom->held[freedom->held_count++] = rows[i];
     }
     Rotation rotation = triangulate(freedom->arena, projected, RANK_TOLERANCE);
-    rotate_rows(rotation, *basis);
+    rotate_rows(freedom->arena, rotation, *basis);
     freedom->is_upright = false;
     give_up(freedom, projected, rotation);
 }

@@ -16,20 +16,23 @@
 /* arena.c: scratch memory that is released all at once. Jumps to `exhausted` if there is none. */
 typedef struct Chunk Chunk;
 typedef struct { Chunk *chunk; char *next, *end; } Mark;
-typedef struct { Mark top; jmp_buf exhausted; } Arena;
+typedef struct { Mark top; jmp_buf exhausted; bool declines; } Arena; /* `declines`: a refusal returns None. */
 void grow(Arena *arena, size_t bytes);
 void shrink(Arena *arena, Chunk *kept);
-static inline void *take(Arena *arena, size_t bytes) {
+static inline void *take_raw(Arena *arena, size_t bytes) {
     bytes = (bytes + 15) & ~(size_t)15;
     if (bytes > (size_t)(arena->top.end - arena->top.next)) grow(arena, bytes);
     arena->top.next += bytes;
-    return memset(arena->top.next - bytes, 0, bytes);
+    return arena->top.next - bytes;
 }
+static inline void *take(Arena *arena, size_t bytes) { return memset(take_raw(arena, bytes), 0, bytes); }
 static inline void release(Arena *arena, Mark mark) {
     if (arena->top.chunk != mark.chunk) shrink(arena, mark.chunk);
     arena->top = mark;
 }
 #define NEW(arena, type, count) ((type *)take(arena, sizeof(type) * (size_t)(count)))
+/* Not set to zero. */
+#define RAW(arena, type, count) ((type *)take_raw(arena, sizeof(type) * (size_t)(count)))
 
 typedef struct { double *at; int rows, columns, stride; } Matrix;
 static inline double *row(Matrix matrix, int index) { return matrix.at + (ptrdiff_t)index * matrix.stride; }
@@ -57,6 +60,7 @@ static inline double largest(const double *values, int count) {
 static inline bool supports(double entry_of_unit_row) { return fabs(entry_of_unit_row) > 1e-9; }
 typedef struct { int rank, *order; Matrix reflectors; } Rotation;
 Matrix zeros(Arena *arena, int rows, int columns);
+Matrix blank(Arena *arena, int rows, int columns); /* Not set to zero. */
 Matrix identity_of(Arena *arena, int size); /* Not to be written: its rows overlap in memory. */
 bool is_identity(Matrix matrix);
 Matrix copy_of(Arena *arena, Matrix matrix);
@@ -64,7 +68,7 @@ double *duplicate(Arena *arena, const double *values, int count);
 void project(const double *vector, Matrix basis, double *projected);
 Rotation triangulate(Arena *arena, Matrix matrix, double tolerance);
 void rotate(Rotation rotation, double *vector);
-void rotate_rows(Rotation rotation, Matrix matrix);
+void rotate_rows(Arena *arena, Rotation rotation, Matrix matrix);
 void unrotate(Rotation rotation, double *vector);
 void solve_triangle(Arena *arena, Matrix reach, Rotation rotation, const double *weight,
                     const double *target, double *solution);
@@ -98,6 +102,7 @@ typedef struct {
 } Freedom;
 /* Only `width` entries of an inequality's row, from `first` on, are not zero. */
 static inline double reach_of(const Inequality *side, const double *x) {
+    if (side->width == 1) return side->sign * (side->row[side->first] * x[side->first]);
     return side->sign * dot(side->row + side->first, x + side->first, side->width);
 }
 static inline void add_bend(double *damping, double bend, const double *unit_row, int size) {

@@ -41,7 +41,7 @@ void apply_law(const Tick *tick, Term *term) {
     if (term->given) return;
     int count = term->jacobian.rows;
     bool curved = term->flags & CURVED;
-    double *numbers = NEW(tick->arena, double, 3 * count), undoing = tick->law.returning ? RETURN_SPEED : curved * tick->law.undoing;
+    double *numbers = RAW(tick->arena, double, 3 * count), undoing = tick->law.returning ? RETURN_SPEED : curved * tick->law.undoing;
     term->gain = gain_of(tick, term);
     term->rows = (Rows){term->jacobian, numbers, numbers + count, term->weight, numbers + 2 * count};
     EACH(i, count) {
@@ -76,8 +76,8 @@ bool breaks(const Tick *tick, const Term *term, const double *command, double to
 }
 
 static Rows empty_rows(Arena *arena, int capacity, int size) {
-    double *numbers = NEW(arena, double, 4 * capacity);
-    Rows rows = {zeros(arena, capacity, size), numbers, numbers + capacity, numbers + 2 * capacity, numbers + 3 * capacity};
+    double *numbers = RAW(arena, double, 4 * capacity);
+    Rows rows = {blank(arena, capacity, size), numbers, numbers + capacity, numbers + 2 * capacity, numbers + 3 * capacity};
     rows.matrix.rows = 0;
     return rows;
 }

@@ -56,7 +56,7 @@ Level make_level(Rows rows, Freedom *freedom) {
         EACH(i, level.equalities) project(row(level.matrix, i), basis, row(level.reach, i));
     }
     level.rotation = triangulate(arena, level.reach, RANK_TOLERANCE);
-    rotate_rows(level.rotation, basis);
+    rotate_rows(arena, level.rotation, basis);
     freedom->is_upright = false;
     level.along = NEW(arena, double, level.rotation.rank);
     solve_triangle(arena, level.reach, level.rotation, level.weight, level.wanted, level.along);
@@ -196,7 +196,7 @@ void commit(const Level *level, Answer answer, bool damped) {
     EACH(i, level->equalities) freedom->held[freedom->held_count++] = (Held){row(level->matrix, i), level->bends[i]};
     if (level->equalities) give_up(freedom, level->reach, level->rotation);
     if (!freedom->basis.columns) return;
-    Held *rows = NEW(freedom->arena, Held, freedom->inequality_count + level->count);
+    Held *rows = RAW(freedom->arena, Held, freedom->inequality_count + level->count);
     int count = 0;
     if (answer.multipliers && !damped) {
         double heaviest = largest(level->weight, level->count), least = VIOLATED * heaviest * heaviest;

@@ -5,6 +5,10 @@ Matrix zeros(Arena *arena, int rows, int columns) {
     return (Matrix){NEW(arena, double, (size_t)rows * columns), rows, columns, columns};
 }
 
+Matrix blank(Arena *arena, int rows, int columns) {
+    return (Matrix){RAW(arena, double, (size_t)rows * columns), rows, columns, columns};
+}
+
 Matrix identity_of(Arena *arena, int size) {
     double *middle = NEW(arena, double, 2 * size + 1) + size;
     *middle = 1;
@@ -18,13 +22,14 @@ bool is_identity(Matrix matrix) {
 }
 
 Matrix copy_of(Arena *arena, Matrix matrix) {
-    Matrix copy = zeros(arena, matrix.rows, matrix.columns);
-    EACH(i, matrix.rows) memcpy(row(copy, i), row(matrix, i), sizeof(double) * matrix.columns);
+    Matrix copy = blank(arena, matrix.rows, matrix.columns);
+    if (matrix.stride == matrix.columns && matrix.rows) memcpy(copy.at, matrix.at, sizeof(double) * matrix.rows * matrix.columns);
+    else EACH(i, matrix.rows) memcpy(row(copy, i), row(matrix, i), sizeof(double) * matrix.columns);
     return copy;
 }
 
 double *duplicate(Arena *arena, const double *values, int count) {
-    return memcpy(NEW(arena, double, count), values, sizeof(double) * count);
+    return memcpy(RAW(arena, double, count), values, sizeof(double) * count);
 }
 
 /* Adds vector @ basis to `projected`. */
@@ -36,37 +41,72 @@ static inline void reflect(const double *mirror, double *vector, int count) {
     add_scaled(vector, -dot(mirror, vector, count), mirror, count);
 }
 
+/* A reflection of one short row waits on its own sum. So rows are reflected four abreast, in a
+ * transposed copy whose rows are padded with zeros. The sums are those of `dot`, to the bit. */
+typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
+/* Where the loader can choose, there is a version for wider registers too. */
+#if defined(__x86_64__) && defined(__GLIBC__) && __has_attribute(target_clones) && !defined(__clang__)
+#define WIDE __attribute__((target_clones("avx", "default")))
+#else
+#define WIDE
+#endif
+
+static Matrix transposed(Arena *arena, Matrix matrix) {
+    Matrix copy = zeros(arena, matrix.columns, (matrix.rows + 3) & ~3);
+    EACH(i, matrix.rows) EACH(j, matrix.columns) row(copy, j)[i] = row(matrix, i)[j];
+    return copy;
+}
+
+/* From entry `k` on, in the columns from `first` on, and up to three before it. */
+static inline void reflect_columns(const double *mirror, Matrix matrix, int k, int first) {
+    for (int i = first & ~3; i < matrix.columns; i += 4) {
+        Four even = {0}, odd = {0};
+        int j = k;
+        for (; j + 1 < matrix.rows; j += 2) even += mirror[j] * *(Four *)(row(matrix, j) + i), odd += mirror[j + 1] * *(Four *)(row(matrix, j + 1) + i);
+        even += odd;
+        if (j < matrix.rows) even += mirror[j] * *(Four *)(row(matrix, j) + i);
+        for (j = k; j < matrix.rows; j++) *(Four *)(row(matrix, j) + i) -= even * mirror[j];
+    }
+}
+
+static inline double square_of_column(Matrix matrix, int k, int i) {
+    double even = 0, odd = 0;
+    for (; k + 1 < matrix.rows; k += 2) even += row(matrix, k)[i] * row(matrix, k)[i], odd += row(matrix, k + 1)[i] * row(matrix, k + 1)[i];
+    return even + odd + (k < matrix.rows ? row(matrix, k)[i] * row(matrix, k)[i] : 0);
+}
+
+#define SWAP(type, a, b) do { type kept = a; a = b, b = kept; } while (0)
+
 /* Turns the columns so that the rows, taken in `order`, are lower triangular and end at `rank`. */
-Rotation triangulate(Arena *arena, Matrix matrix, double tolerance) {
+WIDE Rotation triangulate(Arena *arena, Matrix matrix, double tolerance) {
     int rows = matrix.rows, columns = matrix.columns, most = rows < columns ? rows : columns;
-    Rotation result = {0, NEW(arena, int, rows), zeros(arena, most, columns)};
+    Rotation result = {0, RAW(arena, int, rows), blank(arena, most, columns)};
+    Mark mark = arena->top;
+    Matrix work = transposed(arena, matrix);
     int *order = result.order, k = 0;
     /* What is left of each row's square is kept by subtraction, until that has cost six digits. */
     double *left = NEW(arena, double, 2 * rows), *trusted = left + rows;
     EACH(i, rows) order[i] = i;
     for (; k < most; k++) {
-        int width = columns - k, best = k;
-        double square = -1;
+        int best = k;
+        double square = -1, *mirror = row(result.reflectors, k);
         for (int i = k; i < rows; i++) {
-            int own = order[i];
-            const double *rest = row(matrix, own) + k;
-            if (k) left[own] -= rest[-1] * rest[-1];
-            if (left[own] <= trusted[own]) left[own] = dot(rest, rest, width), trusted[own] = 1e-6 * left[own];
-            if (left[own] > square) square = left[own], best = i;
+            if (k) left[i] -= row(work, k - 1)[i] * row(work, k - 1)[i];
+            if (left[i] <= trusted[i]) left[i] = square_of_column(work, k, i), trusted[i] = 1e-6 * left[i];
+            best = left[i] > square ? i : best, square = larger(left[i], square);
         }
-        square = dot(row(matrix, order[best]) + k, row(matrix, order[best]) + k, width);
+        square = square_of_column(work, k, best);
         if (!(sqrt(square) > tolerance)) break;
-        int chosen = order[best];
-        order[best] = order[k], order[k] = chosen;
-        double *pivot = row(matrix, chosen) + k, *mirror = row(result.reflectors, k) + k;
-        double length = copysign(sqrt(square), pivot[0]);
-        pivot[0] += length;
-        double scale = 1 / sqrt(length * pivot[0]);
-        EACH(j, width) mirror[j] = pivot[j] * scale, pivot[j] = 0;
-        pivot[0] = -length;
-        for (int i = k + 1; i < rows; i++) reflect(mirror, row(matrix, order[i]) + k, width);
+        SWAP(int, order[best], order[k]);
+        left[best] = left[k], trusted[best] = trusted[k];
+        double length = copysign(sqrt(square), row(work, k)[best]), scale = 1 / sqrt(length * (row(work, k)[best] += length));
+        EACH(j, k) SWAP(double, row(work, j)[best], row(work, j)[k]);
+        for (int j = k; j < columns; j++) mirror[j] = row(work, j)[best] * scale, row(work, j)[best] = row(work, j)[k], row(work, j)[k] = 0;
+        reflect_columns(mirror, work, k, k + 1);
+        row(work, k)[k] = -length;
     }
-    for (int i = k; i < rows; i++) memset(row(matrix, order[i]) + k, 0, sizeof(double) * (columns - k));
+    EACH(i, rows) EACH(j, columns) row(matrix, order[i])[j] = j < k ? row(work, j)[i] : 0;
+    release(arena, mark);
     result.rank = k;
     return result;
 }
@@ -76,9 +116,12 @@ void rotate(Rotation rotation, double *vector) {
     EACH(k, rotation.rank) reflect(row(mirrors, k) + k, vector + k, mirrors.columns - k);
 }
 
-void rotate_rows(Rotation rotation, Matrix matrix) {
-    Matrix mirrors = rotation.reflectors;
-    EACH(k, rotation.rank) EACH(i, matrix.rows) reflect(row(mirrors, k) + k, row(matrix, i) + k, mirrors.columns - k);
+WIDE void rotate_rows(Arena *arena, Rotation rotation, Matrix matrix) {
+    Mark mark = arena->top;
+    Matrix work = transposed(arena, matrix);
+    EACH(k, rotation.rank) reflect_columns(row(rotation.reflectors, k), work, k, 0);
+    EACH(i, matrix.rows) EACH(j, matrix.columns) row(matrix, i)[j] = row(work, j)[i];
+    release(arena, mark);
 }
 
 void unrotate(Rotation rotation, double *vector) {

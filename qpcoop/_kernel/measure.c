@@ -45,7 +45,7 @@ static void measure_frame(Tick *tick, PyObject *block, const Kinematics *kinemat
         EACH(i, 3) placed[4 * i + axis] = column[i];
     }
     PyObject *given = MOVING(1);
-    Matrix target = PyList_CheckExact(given) ? read_pose(arena, item(arena, given, 0)) : read_matrix(arena, given, -1, -1), jacobian = zeros(arena, 6, tick->size);
+    Matrix target = PyList_CheckExact(given) ? read_pose(arena, item(arena, given, 0)) : read_matrix(arena, given, -1, -1), jacobian = blank(arena, 6, tick->size);
     if (target.rows < 3 || target.rows > 4 || target.columns > 4) refuse(arena, "An array has the wrong shape.");
     memcpy(wanted, placed, sizeof placed);
     EACH(i, 3) EACH(k, target.columns) wanted[4 * i + (target.columns == 1 ? 3 : k)] = row(target, i)[k];
@@ -54,7 +54,7 @@ static void measure_frame(Tick *tick, PyObject *block, const Kinematics *kinemat
     displacement(wanted, placed, error);
     if (target.columns > 1) turn_error_jacobian(error + 3, jacobian);
     int count, *axes = read_indices(arena, PART(9), 6, &count);
-    term->jacobian = zeros(arena, count, tick->size), term->value = NEW(arena, double, count);
+    term->jacobian = blank(arena, count, tick->size), term->value = RAW(arena, double, count);
     term->lower = term->upper = NEW(arena, double, count);
     EACH(i, count) term->value[i] = error[axes[i]], memcpy(row(term->jacobian, i), row(jacobian, axes[i]), sizeof(double) * tick->size);
 }
@@ -66,7 +66,7 @@ static void measure_posture(Tick *tick, PyObject *block, const Kinematics *kinem
     if (given != count) refuse(arena, "An array has the wrong shape.");
     bool whole = count == tick->size;
     EACH(i, count) whole &= columns[i] == i;
-    term->jacobian = whole ? tick->identity : zeros(arena, count, tick->size), term->value = NEW(arena, double, count);
+    term->jacobian = whole ? tick->identity : zeros(arena, count, tick->size), term->value = RAW(arena, double, count);
     term->lower = term->upper = NEW(arena, double, count);
     EACH(i, count) {
         const double *now = kinematics->q + entries[i], *then = target + entries[i];
@@ -80,7 +80,7 @@ static void measure_ranges(Tick *tick, PyObject *block, const Kinematics *kinema
     Arena *arena = tick->arena;
     int count, *entries = read_indices(arena, PART(7), kinematics->entries, &count);
     if (count != tick->size) refuse(arena, "An array has the wrong shape.");
-    term->jacobian = tick->identity, term->value = NEW(arena, double, count);
+    term->jacobian = tick->identity, term->value = RAW(arena, double, count);
     term->lower = view_vector(arena, PART(8), count), term->upper = view_vector(arena, PART(9), count);
     EACH(j, count) term->value[j] = kinematics->q[entries[j]];
 }

@@ -82,6 +82,7 @@ static Terms slowed_by_bend(Tick *tick, double bend) {
 /* See `native_tick` in control/_blocks.py. */
 PyObject *run_tick(Arena *arena, PyObject *const *arguments) {
     PyObject *blocks = arguments[0], *level_blocks = arguments[1], *terms = arguments[3], *follow = arguments[6], *sight = arguments[7];
+    arena->declines = sight != Py_None; /* A user's weight or rate may have the wrong size. */
     Matrix lower = read_matrix(arena, item(arena, terms, 0), -1, 1);
     int size = lower.rows, count = length_of(arena, level_blocks), strained = -1, failed = -1;
     Tick tick = {arena, size, identity_of(arena, size), read_law(arena, arguments[2], size), false};
@@ -93,7 +94,7 @@ PyObject *run_tick(Arena *arena, PyObject *const *arguments) {
     if (mode != AIM) reach = (Reach){read_vector(arena, item(arena, follow, 1), size), number_at(arena, follow, 2), optional(arena, item(arena, follow, 3), size)};
 
     Kinematics here, *kinematics = NULL;
-    Sheet sheet = {NEW(arena, double, 512), 0, 512};
+    Sheet sheet = {RAW(arena, double, 512), 0, 512};
     if (sight != Py_None) here = read_kinematics(arena, item(arena, sight, 0), size), kinematics = &here, tick.moving = item(arena, sight, 1);
     Terms hard = measure(&tick, item(arena, blocks, 0), kinematics, &sheet);
     Terms present = hard = with_rows(&tick, errors ? standing(hard, number_at(arena, follow, 1), errors) : hard);

@@ -23,17 +23,18 @@ NativeAnswer: TypeAlias = tuple[Array, int | None, bool, bool, int]
 the first strained level or -1."""
 
 Tap: TypeAlias = Callable[[Sequence[CurvedRows], CurvedRows, tuple[Array, Array]], None]
-_TAPS: list[Tap] = []
+TAPS: list[Tap] = []
+"""Those that are open. The kernel shows them nothing, so it is not used while there is any."""
 
 
 @contextlib.contextmanager
 def tapping(tap: Tap) -> Iterator[None]:
     """Show `tap` the levels, hard rows and bounds of every cascade that is solved in the block."""
-    _TAPS.append(tap)
+    TAPS.append(tap)
     try:
         yield
     finally:
-        _TAPS.remove(tap)
+        TAPS.remove(tap)
 
 
 class Cascade:
@@ -95,7 +96,7 @@ class Cascade:
         damping: Sequence[float],
     ) -> NativeAnswer:
         """Return what the kernel would, but for taking every value to be outside."""
-        for tap in _TAPS:
+        for tap in TAPS:
             if speeds is None:
                 tap(levels, hard.rows, hard[1:])
             else:
@@ -143,7 +144,7 @@ class Cascade:
 
     def context(self, levels: int, size: int) -> tuple[object, ...] | None:
         """Return what the kernel keeps between ticks, or None if the cascade must be solved in Python."""
-        if _kernel.native is None or _TAPS or not self._exact:
+        if _kernel.native is None or TAPS or not self._exact:
             return None
         if levels != self._levels or size != self._size:
             self._remember(levels, size)

@@ -13,7 +13,7 @@ tick's list of what moves. The entry there is the rate and the first thing of th
 | `PAIRS` | obstacles' frames; `Pairs.tables`; the distance kept; the horizon; each pair's bound |
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from enum import IntEnum
 from typing import Any, TypeAlias
 
@@ -55,26 +55,18 @@ def blocks_of(terms: Iterable[Term]) -> list[Block]:
     return blocks
 
 
-def native_tick(*arguments: object) -> TickAnswer | None:
-    """Run the kernel's tick. None leaves it to Python, which can measure more and name what is wrong.
+native_tick: Callable[..., TickAnswer | None] = getattr(_kernel.native, "tick", None)  # type: ignore[assignment]
+"""The kernel's tick. None leaves it to Python, which can measure more and name what is wrong.
 
-    The arguments are:
-        - the blocks of the hard terms, of the precautions and of the slowdowns;
-        - the blocks of each level;
-        - the `Law`;
-        - lower and upper bounds, the given entries, the tolerance, `slowing` and `caution`;
-        - the damping of each level, or None;
-        - `Cascade.context`;
-        - the `Mode`, the three parts of a `Reach`, and `Roughness.memory`;
-        - None, or the kinematics, what moves, the probes, the last bend, and the set-point less the
-          estimate. A probe is its kinematics, the blocks of the walls, those of the paths or None,
-          the shift and gain of a `Probe`, and its time to stop.
-    """
-    try:
-        answer: TickAnswer | None = _kernel.native.tick(*arguments)
-    except TypeError:
-        if arguments[-1] is None:
-            raise
-        # A weight or a rate of the wrong size.
-        return None
-    return answer
+The arguments are:
+    - the blocks of the hard terms, of the precautions and of the slowdowns;
+    - the blocks of each level;
+    - the `Law`;
+    - lower and upper bounds, the given entries, the tolerance, `slowing` and `caution`;
+    - the damping of each level, or None;
+    - `Cascade.context`;
+    - the `Mode`, the three parts of a `Reach`, and `Roughness.memory`;
+    - None, or the kinematics, what moves, the probes, the last bend, and the set-point less the
+      estimate. A probe is its kinematics, the blocks of the walls, those of the paths or None,
+      the shift and gain of a `Probe`, and its time to stop.
+"""

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterable, Mapping
 from operator import call
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from qpcoop._support._arrays import Array, as_vector, positive
+from qpcoop.cascade._cascade import TAPS
 from qpcoop.cascade._choice import SolverChoice
 from qpcoop.control._blocks import Mode, TickAnswer, blocks_of, native_tick
 from qpcoop.control._governor import Governor
@@ -21,7 +23,7 @@ from qpcoop.control._terms import Term
 from qpcoop.control._vehicle_arm import VehicleArm
 from qpcoop.model._robot import Robot
 from qpcoop.model._working_state import WorkingState
-from qpcoop.tasks._task import Task
+from qpcoop.tasks._task import EDITS, Task
 
 _FOLLOW = float(Mode.FOLLOW)
 
@@ -35,6 +37,7 @@ class Engine(Governor):
     """
 
     in_a_team = False
+    _direct: Array | None
 
     def __init__(
         self,
@@ -59,7 +62,7 @@ class Engine(Governor):
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the program out of a copy, whose tasks may be copies too."""
-        return vars(self) | {"_program": None, "_direct": None}
+        return vars(self) | {"_program": None, "_direct": None, "_fixed": ()}
 
     def reset(self) -> None:
         super().reset()
@@ -73,9 +76,10 @@ class Engine(Governor):
             self._vehicle_arm = VehicleArm(self.robot, self.dt, self._base_period, self.solver)
         self._searched: bytes | None = None
         self._program: Program | None = None
-        # The last command and its square, if the next tick may take the short way.
-        self._direct: Array | None = None
+        # The last command, its square and what never changes, if the next tick may take the short way.
+        self._direct = None
         self._square = 0.0
+        self._fixed: tuple[Any, ...] = ()
 
     @property
     def tasks(self) -> list[Task]:
@@ -84,7 +88,7 @@ class Engine(Governor):
 
     def set_levels(self, levels: Levels) -> None:
         """Check and take other levels. If their number changes, each gets the largest damping."""
-        self.levels = checked_levels(levels, self.robot)
+        self.levels, self._direct = checked_levels(levels, self.robot), None
         if len(self.damping) != len(self.levels):
             self.damping = [max(self.damping, default=0.0)] * len(self.levels)
 
@@ -120,25 +124,18 @@ class Engine(Governor):
         With built-in tasks alone, and no lag, set-point or limit on acceleration, most of those three
         is idle and takes longer than the cascade. The rest is spelt out here.
         """
-        course, program, state = self.course, self._program, self.state
-        last = course.decided
-        if (
-            last is not self._direct
-            or program is None
-            or self._read_tasks is not self.hard
-            or not program.serves(self.held, self.levels)
-            or (context := self._resolver.cascade.context(len(self.levels), len(last))) is None
-        ):
-            return self._finish(self.solve(self.observe(q, velocity, time, wrenches, dt)))
+        course, state, last = self.course, self.state, self.course.decided
+        if last is not self._direct or self.hard is not self._read_tasks or TAPS:
+            return self._long_way(q, velocity, time, wrenches, dt)
+        program, hard, levels, sources, lower, upper, context, joints, twists = self._fixed
+        if EDITS.latest is not self._read_edit or (program.paired and not program.has_its_shapes()):
+            return self._long_way(q, velocity, time, wrenches, dt)
         elapsed = self.dt if dt is None else positive(dt, "dt")
         time, q = self.time_of_step(time, elapsed), self.robot.as_configuration(q)
-        state.velocity = (
-            last if velocity is None else as_vector(velocity, len(last), "The velocity")
-        )
-        self.elapsed, state.wrenches = elapsed, wrenches or {}
+        velocity = last if velocity is None else as_vector(velocity, len(last), "The velocity")
+        self.elapsed, state.velocity, state.wrenches = elapsed, velocity, wrenches or {}
         law = self.law = self._pace(elapsed, self._square)
-        state.move(course.noise.seen(q, last, elapsed), time)
-        hard, levels, sources, lower, upper = program.whole
+        q = state.move(course.noise.seen(q, last, elapsed), time).q
         answer = native_tick(
             hard,
             levels,
@@ -147,7 +144,7 @@ class Engine(Governor):
             self.damping,
             context,
             (_FOLLOW, last, self._period, None, self._rough.memory),
-            (state.kinematics(), [*map(call, program.moving)], (), 0.0, None),
+            ((0.0, q, velocity, joints, twists), [*map(call, program.moving)], (), 0.0, None),
         )
         if answer is None:
             return self._finish(self._solve_by_terms(state))
@@ -159,10 +156,20 @@ class Engine(Governor):
         course.returning -= self._period
         return SheetStep(command, (sources, sheet, law, kept))
 
+    def _long_way(self, *reading: Any) -> Step:
+        return self._finish(self.solve(self.observe(*reading)))
+
     def _finish(self, step: Step) -> Step:
+        """Take note of a step, and prepare the short way for the next if that may take it."""
         self.commanded(step)
         program, decided = self._program, self.course.decided
-        if program and program.posed and self._limit is None and not (self.lag or self._servo):
+        if self._limit is not None or self.lag or self._servo or not (program and program.posed):
+            return step
+        context = self._resolver.cascade.context(len(self.levels), len(decided))
+        if context is not None and program.is_for(self.held, self.levels):
+            (hard, *levels), sources = program.posed
+            blocks, views = ((hard, (), ()), levels, sources), self.state.kinematics()[3:]
+            self._fixed = program, *blocks, *program.unbounded, context, *views
             self._direct, self._square = decided, math.hypot(*decided.tolist()) ** 2
         return step
 

@@ -53,7 +53,7 @@ class Program:
         moving: the readers of what may change from tick to tick, to which the blocks point.
         posed: the blocks, hard ones first and then by level, and where each came from. None if
             they change, and must come from `pose`.
-        whole: if they do not, the same as `native_tick` takes them, and `unbounded`.
+        paired: the slots of collision tasks.
     """
 
     def __init__(
@@ -65,15 +65,13 @@ class Program:
             [item for task in tasks for item in _slots(task, state)] for tasks in (hard, *levels)
         ]
         every = [item for items in self._items for item in items]
-        self._paired = [item for item in every if type(item) is Slot and item.pairs is not None]
-        loose = [shape for s in self._paired for shape in (*s.task.carried, *s.task.obstacles)]
+        self.paired = [item for item in every if type(item) is Slot and item.pairs is not None]
+        loose = [shape for s in self.paired for shape in (*s.task.carried, *s.task.obstacles)]
         self._patience = 1 if any(shape.kind == "mesh" for shape in loose) else _SELDOM
         self._ticks, self._as_bound = 0, list[object]()
         self.moving: list[Callable[[], Block]] = []
         self._blocks = {id(item): self._block(item) for item in every if type(item) is Slot}
         self.posed = self._with_blocks(self._items) if len(self._blocks) == len(every) else None
-        (held, *asked), sources = self.posed or ([[]], ())
-        self.whole = (held, (), ()), asked, sources, *self.unbounded
         # Its rows are ranked within their level, which only a `Resolver` does.
         self.jogs = any(isinstance(item, JogTask) for item in every)
         self._probed = self.posed and _probed(*self.posed)
@@ -93,15 +91,19 @@ class Program:
 
     def serves(self, hard: Sequence[Task], levels: Sequence[Sequence[Task]]) -> bool:
         """Return whether these are still the tasks, as they were but for targets and poses."""
-        if hard is not self._hard or levels is not self._levels or self._edit is not EDITS.latest:
-            return False
-        if not self._paired:
-            return True
+        return self.is_for(hard, levels) and (not self.paired or self.has_its_shapes())
+
+    def is_for(self, hard: Sequence[Task], levels: Sequence[Sequence[Task]]) -> bool:
+        """Return the same, without a look at the shapes."""
+        return hard is self._hard and levels is self._levels and self._edit is EDITS.latest
+
+    def has_its_shapes(self) -> bool:
+        """Return whether the shapes are as they were, but for their poses."""
         self._ticks += 1
         # A robot's own mesh files are seldom rewritten, and looking at one costs a tenth of a tick.
         if self._ticks % self._patience and self._shapes() == self._as_bound:
             return True
-        if any(pairs_of(s.task, self._robot, Pass.TICK)[0] is not s.pairs for s in self._paired):
+        if any(pairs_of(s.task, self._robot, Pass.TICK)[0] is not s.pairs for s in self.paired):
             return False
         self._as_bound = [list(part) if isinstance(part, list) else part for part in self._shapes()]
         return True
@@ -109,7 +111,7 @@ class Program:
     def _shapes(self) -> list[object]:
         """Return what differs whenever the shapes do, but for their files and the obstacles' poses."""
         shapes = [SHAPE_EDITS.latest, self._robot.collisions]
-        for task, *_, pairs in self._paired:
+        for task, *_, pairs in self.paired:
             shapes += *_SHAPE_LISTS(task), pairs is None or pairs.body.is_moved()
         return shapes
 
