@@ -8,8 +8,7 @@ void hold(Freedom *freedom, const Held *rows, int count) {
         project(rows[i].row, *basis, row(projected, i));
         freedom->held[freedom->held_count++] = rows[i];
     }
-    Rotation rotation = triangulate(freedom->arena, projected, RANK_TOLERANCE);
-    rotate_rows(freedom->arena, rotation, *basis);
+    Rotation rotation = triangulate_with(freedom->arena, projected, RANK_TOLERANCE, *basis);
     freedom->is_upright = false;
     give_up(freedom, projected, rotation);
 }

@@ -66,9 +66,9 @@ bool is_identity(Matrix matrix);
 Matrix copy_of(Arena *arena, Matrix matrix);
 double *duplicate(Arena *arena, const double *values, int count);
 void project(const double *vector, Matrix basis, double *projected);
-Rotation triangulate(Arena *arena, Matrix matrix, double tolerance);
+Rotation triangulate_with(Arena *arena, Matrix matrix, double tolerance, Matrix companions);
+static inline Rotation triangulate(Arena *arena, Matrix matrix, double tolerance) { return triangulate_with(arena, matrix, tolerance, (Matrix){0}); }
 void rotate(Rotation rotation, double *vector);
-void rotate_rows(Arena *arena, Rotation rotation, Matrix matrix);
 void unrotate(Rotation rotation, double *vector);
 void solve_triangle(Arena *arena, Matrix reach, Rotation rotation, const double *weight,
                     const double *target, double *solution);

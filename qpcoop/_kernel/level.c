@@ -55,8 +55,7 @@ Level make_level(Rows rows, Freedom *freedom) {
         level.reach = zeros(arena, level.equalities, basis.columns);
         EACH(i, level.equalities) project(row(level.matrix, i), basis, row(level.reach, i));
     }
-    level.rotation = triangulate(arena, level.reach, RANK_TOLERANCE);
-    rotate_rows(arena, level.rotation, basis);
+    level.rotation = triangulate_with(arena, level.reach, RANK_TOLERANCE, basis);
     freedom->is_upright = false;
     level.along = NEW(arena, double, level.rotation.rank);
     solve_triangle(arena, level.reach, level.rotation, level.weight, level.wanted, level.along);

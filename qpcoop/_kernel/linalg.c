@@ -1,4 +1,6 @@
 /* Twin of cascade/_linalg.py. Pivoted reflections stand in for the SVD, at a tenth of its cost. */
+#include <stdint.h>
+
 #include "kernel.h"
 
 Matrix zeros(Arena *arena, int rows, int columns) {
@@ -41,71 +43,84 @@ static inline void reflect(const double *mirror, double *vector, int count) {
     add_scaled(vector, -dot(mirror, vector, count), mirror, count);
 }
 
-/* A reflection of one short row waits on its own sum. So rows are reflected four abreast, in a
- * transposed copy whose rows are padded with zeros. The sums are those of `dot`, to the bit. */
-typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
+/* A reflection of one short row waits on its own sum. So rows are reflected eight abreast, in a
+ * transposed copy that is padded with zeros. The sums are those of `dot`, to the bit. */
+typedef double Four __attribute__((vector_size(32), may_alias));
+
 /* Where the loader can choose, there is a version for wider registers too. */
-#if defined(__x86_64__) && defined(__GLIBC__) && __has_attribute(target_clones) && !defined(__clang__)
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
 #define WIDE __attribute__((target_clones("avx", "default")))
 #else
 #define WIDE
 #endif
 
-static Matrix transposed(Arena *arena, Matrix matrix) {
-    Matrix copy = zeros(arena, matrix.columns, (matrix.rows + 3) & ~3);
-    EACH(i, matrix.rows) EACH(j, matrix.columns) row(copy, j)[i] = row(matrix, i)[j];
-    return copy;
+static inline Matrix transposed(Arena *arena, Matrix first, Matrix second) {
+    int width = (first.rows + second.rows + 7) & ~7;
+    uintptr_t start = (uintptr_t)NEW(arena, double, first.columns * width + 4);
+    Matrix work = {(double *)((start + 31) & ~(uintptr_t)31), first.columns, width, width};
+    EACH(i, first.rows) EACH(j, work.rows) row(work, j)[i] = row(first, i)[j];
+    EACH(i, second.rows) EACH(j, work.rows) row(work, j)[first.rows + i] = row(second, i)[j];
+    return work;
 }
 
-/* From entry `k` on, in the columns from `first` on, and up to three before it. */
-static inline void reflect_columns(const double *mirror, Matrix matrix, int k, int first) {
-    for (int i = first & ~3; i < matrix.columns; i += 4) {
-        Four even = {0}, odd = {0};
-        int j = k;
-        for (; j + 1 < matrix.rows; j += 2) even += mirror[j] * *(Four *)(row(matrix, j) + i), odd += mirror[j + 1] * *(Four *)(row(matrix, j + 1) + i);
-        even += odd;
-        if (j < matrix.rows) even += mirror[j] * *(Four *)(row(matrix, j) + i);
-        for (j = k; j < matrix.rows; j++) *(Four *)(row(matrix, j) + i) -= even * mirror[j];
+/* From entry `k` on. */
+static inline void reflect_columns(const double *mirror, Matrix work, int k) {
+    int step = work.stride / 4, j;
+    for (Four *top = (Four *)row(work, k), *end = top + step, *at; top < end; top += 2) {
+        Four even[2] = {0}, odd[2] = {0};
+        for (j = k, at = top; j + 1 < work.rows; j += 2, at += 2 * step)
+            EACH(h, 2) even[h] += mirror[j] * at[h], odd[h] += mirror[j + 1] * at[step + h];
+        EACH(h, 2) even[h] += odd[h];
+        if (j < work.rows) EACH(h, 2) even[h] += mirror[j] * at[h];
+        for (j = k, at = top; j < work.rows; j++, at += step) {
+            double factor = mirror[j];
+            EACH(h, 2) at[h] -= even[h] * factor;
+        }
     }
 }
 
-static inline double square_of_column(Matrix matrix, int k, int i) {
+static inline double square_of_column(Matrix work, int k, int i) {
     double even = 0, odd = 0;
-    for (; k + 1 < matrix.rows; k += 2) even += row(matrix, k)[i] * row(matrix, k)[i], odd += row(matrix, k + 1)[i] * row(matrix, k + 1)[i];
-    return even + odd + (k < matrix.rows ? row(matrix, k)[i] * row(matrix, k)[i] : 0);
+    for (; k + 1 < work.rows; k += 2) even += row(work, k)[i] * row(work, k)[i], odd += row(work, k + 1)[i] * row(work, k + 1)[i];
+    return even + odd + (k < work.rows ? row(work, k)[i] * row(work, k)[i] : 0);
 }
 
-#define SWAP(type, a, b) do { type kept = a; a = b, b = kept; } while (0)
-
-/* Turns the columns so that the rows, taken in `order`, are lower triangular and end at `rank`. */
-WIDE Rotation triangulate(Arena *arena, Matrix matrix, double tolerance) {
+/* Turns the columns so that the rows, taken in `order`, are lower triangular and end at `rank`. The rows
+ * of `companions` are turned alike. */
+WIDE Rotation triangulate_with(Arena *arena, Matrix matrix, double tolerance, Matrix companions) {
     int rows = matrix.rows, columns = matrix.columns, most = rows < columns ? rows : columns;
     Rotation result = {0, RAW(arena, int, rows), blank(arena, most, columns)};
     Mark mark = arena->top;
-    Matrix work = transposed(arena, matrix);
+    Matrix work = transposed(arena, matrix, companions);
     int *order = result.order, k = 0;
     /* What is left of each row's square is kept by subtraction, until that has cost six digits. */
-    double *left = NEW(arena, double, 2 * rows), *trusted = left + rows;
+    double *left = NEW(arena, double, 2 * rows), *trusted = left + rows, *diagonal = RAW(arena, double, most);
     EACH(i, rows) order[i] = i;
     for (; k < most; k++) {
         int best = k;
         double square = -1, *mirror = row(result.reflectors, k);
         for (int i = k; i < rows; i++) {
-            if (k) left[i] -= row(work, k - 1)[i] * row(work, k - 1)[i];
-            if (left[i] <= trusted[i]) left[i] = square_of_column(work, k, i), trusted[i] = 1e-6 * left[i];
-            best = left[i] > square ? i : best, square = larger(left[i], square);
+            int own = order[i];
+            if (k) left[own] -= row(work, k - 1)[own] * row(work, k - 1)[own];
+            if (left[own] <= trusted[own]) left[own] = square_of_column(work, k, own), trusted[own] = 1e-6 * left[own];
+            best = left[own] > square ? i : best, square = larger(left[own], square);
         }
-        square = square_of_column(work, k, best);
-        if (!(sqrt(square) > tolerance)) break;
-        SWAP(int, order[best], order[k]);
-        left[best] = left[k], trusted[best] = trusted[k];
-        double length = copysign(sqrt(square), row(work, k)[best]), scale = 1 / sqrt(length * (row(work, k)[best] += length));
-        EACH(j, k) SWAP(double, row(work, j)[best], row(work, j)[k]);
-        for (int j = k; j < columns; j++) mirror[j] = row(work, j)[best] * scale, row(work, j)[best] = row(work, j)[k], row(work, j)[k] = 0;
-        reflect_columns(mirror, work, k, k + 1);
-        row(work, k)[k] = -length;
+        int chosen = order[best];
+        double length = sqrt(square_of_column(work, k, chosen)), head = row(work, k)[chosen];
+        if (!(length > tolerance)) break;
+        order[best] = order[k], order[k] = chosen;
+        length = copysign(length, head), head += length, diagonal[k] = -length;
+        double scale = 1 / sqrt(length * head);
+        mirror[k] = head * scale;
+        for (int j = k + 1; j < columns; j++) mirror[j] = row(work, j)[chosen] * scale;
+        reflect_columns(mirror, work, k);
     }
-    EACH(i, rows) EACH(j, columns) row(matrix, order[i])[j] = j < k ? row(work, j)[i] : 0;
+    EACH(i, rows) {
+        double *entries = memset(row(matrix, order[i]), 0, sizeof(double) * columns);
+        EACH(j, i < k ? i : k) entries[j] = row(work, j)[order[i]];
+        if (i < k) entries[i] = diagonal[i];
+    }
+    EACH(i, companions.rows) EACH(j, columns) row(companions, i)[j] = row(work, j)[rows + i];
     release(arena, mark);
     result.rank = k;
     return result;
@@ -114,14 +129,6 @@ WIDE Rotation triangulate(Arena *arena, Matrix matrix, double tolerance) {
 void rotate(Rotation rotation, double *vector) {
     Matrix mirrors = rotation.reflectors;
     EACH(k, rotation.rank) reflect(row(mirrors, k) + k, vector + k, mirrors.columns - k);
-}
-
-WIDE void rotate_rows(Arena *arena, Rotation rotation, Matrix matrix) {
-    Mark mark = arena->top;
-    Matrix work = transposed(arena, matrix);
-    EACH(k, rotation.rank) reflect_columns(row(rotation.reflectors, k), work, k, 0);
-    EACH(i, matrix.rows) EACH(j, matrix.columns) row(matrix, i)[j] = row(work, j)[i];
-    release(arena, mark);
 }
 
 void unrotate(Rotation rotation, double *vector) {

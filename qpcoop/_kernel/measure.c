@@ -5,7 +5,7 @@
 
 enum { MEASURED, FRAME, POSTURE, RANGES, PAIRS };
 #define PART(index) item(arena, block, index)
-#define MOVING(index) item(arena, item(arena, tick->moving, (int)read_number(arena, PART(5))), index)
+#define MOVING(index) item(arena, tick->moving, (int)read_number(arena, PART(5)) + index)
 
 static void note(Arena *arena, Sheet *sheet, const double *values, int count) {
     if (!sheet) return;
@@ -45,14 +45,18 @@ static void measure_frame(Tick *tick, PyObject *block, const Kinematics *kinemat
         EACH(i, 3) placed[4 * i + axis] = column[i];
     }
     PyObject *given = MOVING(1);
-    Matrix target = PyList_CheckExact(given) ? read_pose(arena, item(arena, given, 0)) : read_matrix(arena, given, -1, -1), jacobian = blank(arena, 6, tick->size);
+    Matrix target = PyList_CheckExact(given) ? read_pose(arena, item(arena, given, 0)) : read_matrix(arena, given, -1, -1), jacobian = zeros(arena, 6, tick->size);
     if (target.rows < 3 || target.rows > 4 || target.columns > 4) refuse(arena, "An array has the wrong shape.");
     memcpy(wanted, placed, sizeof placed);
     EACH(i, 3) EACH(k, target.columns) wanted[4 * i + (target.columns == 1 ? 3 : k)] = row(target, i)[k];
-    EACH(i, 6) EACH(j, tick->size) row(jacobian, i)[j] = moved_by[j] * row(kinematics->twists, i)[j];
-    shift(jacobian, column);
+    int first = 0, end = tick->size;
+    while (first < end && !moved_by[first]) first++;
+    while (end > first && !moved_by[end - 1]) end--;
+    Matrix moving = {jacobian.at + first, 6, end - first, jacobian.stride};
+    EACH(i, 6) EACH(j, moving.columns) row(moving, i)[j] = moved_by[first + j] * row(kinematics->twists, i)[first + j];
+    shift(moving, column);
     displacement(wanted, placed, error);
-    if (target.columns > 1) turn_error_jacobian(error + 3, jacobian);
+    if (target.columns > 1) turn_error_jacobian(error + 3, moving);
     int count, *axes = read_indices(arena, PART(9), 6, &count);
     term->jacobian = blank(arena, count, tick->size), term->value = RAW(arena, double, count);
     term->lower = term->upper = NEW(arena, double, count);

@@ -17,7 +17,7 @@ class Setting(Generic[T]):
         self._convert = convert
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self._name, self._slot = name, f"_{name}"
+        self._name, self._slot = name, slot_of(name)
         self._by_kind: dict[type, tuple[str, Callable[[Any, str, T], None]]] = {}
 
     def __get__(self, holder: object, owner: type | None = None) -> T:
@@ -36,9 +36,14 @@ class Setting(Generic[T]):
         return self._slot, self._convert, f"The {self._name} of {kind.__name__}"
 
 
-def quick_reader(*paths: str) -> Callable[[object], Any]:
-    """Return an `attrgetter` for paths that start at a `Setting`, which makes no call into Python."""
-    return attrgetter(*(f"_{path}" for path in paths))
+def slot_of(setting: str) -> str:
+    """Return the plain attribute in which a `Setting` keeps its value."""
+    return f"_{setting}"
+
+
+def quick_reader(*settings: str) -> Callable[[object], Any]:
+    """Return an `attrgetter` for `Setting`s, which makes no call into Python."""
+    return attrgetter(*map(slot_of, settings))
 
 
 def fixed(*names: str) -> Callable[[type[T]], type[T]]:

@@ -112,6 +112,7 @@ class Pairs:
         names = [known.get(code) or self._name(code) for code in indices.tolist()]
         return Near(indices // _MOST_ROWS, distance, jacobian, approach, names)
 
+    @property
     def obstacle_frames(self) -> Array:
         """Return the obstacles' poses and twists as the kernel takes them."""
         return self._world.frames() if self.obstacles else _NO_FRAMES
@@ -227,7 +228,7 @@ class Sieve:
     def passes(self, state: State, beyond: float) -> bool:
         """Return whether every pair has its distance and `beyond` more."""
         if self._plain and _kernel.native is not None:
-            arguments = self.pairs.obstacle_frames(), kinematics_of(state), self.least, beyond
+            arguments = self.pairs.obstacle_frames, kinematics_of(state), self.least, beyond
             answer = _kernel.native.all_apart(self.pairs.tables, *arguments, self._witnesses)
             if answer is not None:
                 return bool(answer)

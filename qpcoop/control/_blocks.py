@@ -2,7 +2,7 @@
 
 A block starts with its kind, flags, gain, scale, weight and rate. What follows depends on the kind.
 Those that the kernel measures never change, so in place of the rate they hold an index into the
-tick's list of what moves. The entry there is the rate and the first thing of this table:
+tick's list of what moves. The entries from there are the rate and the first thing of this table:
 
 | Kind | Then |
 | --- | --- |

@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from operator import call
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from qpcoop._support._arrays import Array, as_vector, positive
+from qpcoop._support._arrays import Array, as_number, as_vector, positive
 from qpcoop.cascade._cascade import TAPS
 from qpcoop.cascade._choice import SolverChoice
 from qpcoop.control._blocks import Mode, TickAnswer, blocks_of, native_tick
@@ -131,10 +130,15 @@ class Engine(Governor):
         if EDITS.latest is not self._read_edit or (program.paired and not program.has_its_shapes()):
             return self._long_way(q, velocity, time, wrenches, dt)
         elapsed = self.dt if dt is None else positive(dt, "dt")
-        time, q = self.time_of_step(time, elapsed), self.robot.as_configuration(q)
+        time = self.last_time + elapsed if time is None else as_number(time, "The time")  # type: ignore[operator]
+        q = self.robot.as_configuration(q)
         velocity = last if velocity is None else as_vector(velocity, len(last), "The velocity")
         self.elapsed, state.velocity, state.wrenches = elapsed, velocity, wrenches or {}
-        law = self.law = self._pace(elapsed, self._square)
+        law = self.law
+        # The last command bears only on curved limits, so without any a steady law stands.
+        steady = law.period == elapsed == self._period and not law.returning
+        if program.paired or not steady or course.returning > 0:
+            law = self.law = self._pace(elapsed, self._square)
         q = state.move(course.noise.seen(q, last, elapsed), time).q
         answer = native_tick(
             hard,
@@ -144,7 +148,7 @@ class Engine(Governor):
             self.damping,
             context,
             (_FOLLOW, last, self._period, None, self._rough.memory),
-            ((0.0, q, velocity, joints, twists), [*map(call, program.moving)], (), 0.0, None),
+            ((0.0, q, velocity, joints, twists), program.moving(), (), 0.0, None),
         )
         if answer is None:
             return self._finish(self._solve_by_terms(state))
@@ -188,7 +192,7 @@ class Engine(Governor):
         probes = program.probes(posed, self._foresight, course, law) if looks else ()
         set_point, period = course.set_point, self._period
         change = None if law.limit is None else law.limit * period
-        moving = [*map(call, program.moving)]
+        moving = program.moving()
         answer = native_tick(
             (hard, (), blocks_of(self._leash()) if set_point else ()),
             levels,

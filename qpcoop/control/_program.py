@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from operator import attrgetter
+from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from qpcoop._support._arrays import filled
-from qpcoop._support._setting import quick_reader
+from qpcoop._support._arrays import Array, filled
+from qpcoop._support._setting import quick_reader, slot_of
 from qpcoop.control._blocks import (
     BOX,
     CURVED,
@@ -24,7 +26,7 @@ from qpcoop.control._sheet import Slot, Sources
 from qpcoop.control._terms import Law, Term, velocity_terms
 from qpcoop.control.course._course import Course
 from qpcoop.geometry._shapes import EDITS as SHAPE_EDITS
-from qpcoop.model._robot_model import joints_of
+from qpcoop.model._robot_model import RobotModel, joints_of
 from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._collision import CollisionAvoidance
 from qpcoop.tasks._frame_task import TWIST_AXES
@@ -40,7 +42,8 @@ from qpcoop.tasks._shape_task import pairs_of
 from qpcoop.tasks._task import EDITS, Task, traits_of
 
 _SELDOM = 16
-_SHAPE_LISTS, _RATE = quick_reader("carried", "obstacles"), quick_reader("rate")
+_SHAPE_LISTS = quick_reader("carried", "obstacles")
+_RATE, _TARGET, _TARGET_OF = slot_of("rate"), slot_of("target"), quick_reader("target")
 
 
 Posed: TypeAlias = tuple[list[list[Block]], Sources]
@@ -50,7 +53,7 @@ class Program:
     """A controller's tasks as blocks. Any task that is not built in is measured in Python.
 
     Attributes:
-        moving: the readers of what may change from tick to tick, to which the blocks point.
+        moving: returns what may change from tick to tick, to which the blocks point.
         posed: the blocks, hard ones first and then by level, and where each came from. None if
             they change, and must come from `pose`.
         paired: the slots of collision tasks.
@@ -69,8 +72,11 @@ class Program:
         loose = [shape for s in self.paired for shape in (*s.task.carried, *s.task.obstacles)]
         self._patience = 1 if any(shape.kind == "mesh" for shape in loose) else _SELDOM
         self._ticks, self._as_bound = 0, list[object]()
-        self.moving: list[Callable[[], Block]] = []
+        self._movers, self._paths = SimpleNamespace(), list[str]()
         self._blocks = {id(item): self._block(item) for item in every if type(item) is Slot}
+        self.moving: Callable[[], Block] = tuple
+        if self._paths:
+            self.moving = partial(attrgetter(*self._paths), self._movers)
         self.posed = self._with_blocks(self._items) if len(self._blocks) == len(every) else None
         # Its rows are ranked within their level, which only a `Resolver` does.
         self.jogs = any(isinstance(item, JogTask) for item in every)
@@ -79,8 +85,11 @@ class Program:
     def _block(self, slot: Slot) -> Block:
         if slot.moving is None:
             return slot.head
-        self.moving.append(slot.moving)
-        return (*slot.head, len(self.moving) - 1, None, *slot.tail)
+        place = len(self._paths)
+        for holder, attribute in (slot.task, _RATE), slot.moving:
+            setattr(self._movers, name := f"entry_{len(self._paths)}", holder)
+            self._paths.append(f"{name}.{attribute}")
+        return (*slot.head, place, None, *slot.tail)
 
     def _with_blocks(self, sources: list[list[Any]]) -> Posed:
         blocks = [
@@ -190,8 +199,22 @@ def _frame(task: Any, state: WorkingState) -> Iterator[Slot]:
     seat = np.r_[frame.parentJoint, frame.placement.rotation.T.ravel(), frame.placement.translation]
     moved_by = np.isin(joints_of(robot).owner, list(robot.model.supports[frame.parentJoint])) * 1.0
     axes = np.array([TWIST_AXES.index(axis) for axis in shape.names or ()], np.intp)
-    moving = partial(quick_reader("rate", "target"), task)
+    moving = task, _TARGET
     yield Slot(task, _head(task, FRAME, CURVED + EQUALITY), moving, (seat, moved_by, axes), shape)
+
+
+class _Posture:
+    """A posture's target as a configuration."""
+
+    def __init__(self, task: PostureTask, robot: RobotModel) -> None:
+        self._task, self._robot = task, robot
+        self._given: object = self
+
+    @property
+    def target(self) -> Array:
+        if (given := _TARGET_OF(self._task)) is not self._given:
+            self._target, self._given = posture_of(given, self._robot), given
+        return self._target
 
 
 def _posture(task: Any, state: WorkingState) -> Iterator[Slot]:
@@ -203,14 +226,7 @@ def _posture(task: Any, state: WorkingState) -> Iterator[Slot]:
     entries = np.array([joint.idx_q for joint in joints], np.intp)
     tail = columns, entries, np.array([joint.nq - 1.0 for joint in joints])
 
-    read, known = quick_reader("rate", "target"), [object(), None]
-
-    def moving() -> Block:
-        rate, target = read(task)
-        if target is not known[0]:
-            known[:] = target, posture_of(target, robot)
-        return rate, known[1]
-
+    moving = _Posture(task, robot), "target"
     yield Slot(task, _head(task, POSTURE, EQUALITY), moving, tail, shape)
 
 
@@ -220,9 +236,7 @@ def _limits(task: Any, state: WorkingState) -> Iterator[Slot]:
         return
     shape = ranges.quantity
     tail = joints_of(state.robot).q_index, shape.lower.copy(), shape.upper.copy()
-    yield Slot(
-        task, _head(task, RANGES, BOX), partial(quick_reader("rate", "rate"), task), tail, shape
-    )
+    yield Slot(task, _head(task, RANGES, BOX), (task, _RATE), tail, shape)
     for term in speeds:
         yield Slot(task, blocks_of([term])[0], None, (), term.quantity)
 
@@ -234,9 +248,7 @@ def _pairs(task: Any, state: WorkingState) -> Iterator[Slot]:
     kept = task.distance + task.margin
     least = np.full(len(pairs), kept) if room is None else np.minimum(kept, room)
 
-    def moving() -> Block:
-        return _RATE(task), pairs.obstacle_frames()
-
+    moving = pairs, "obstacle_frames"
     shape = Measured(None, np.empty((0, state.robot.nv)), least, least + np.inf, None)
     tail = pairs.tables, kept, task.horizon, least
     yield Slot(task, _head(task, PAIRS, CURVED), moving, tail, shape, pairs)

@@ -1,6 +1,6 @@
 """Steps whose terms are read from what the kernel noted, and only when asked for."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -21,13 +21,13 @@ class Slot(NamedTuple):
 
     Attributes:
         head, tail: its block is the head, the place of what moves among the program's, and the tail.
-        moving: returns the task's rate and target as they are now.
+        moving: the object and the name of its attribute that has the target as it is now.
         shape: the quantity, but for what the kernel measures.
     """
 
     task: Any
     head: Block
-    moving: Callable[[], Block] | None
+    moving: tuple[object, str] | None
     tail: Block
     shape: Measured
     pairs: Pairs | None = None

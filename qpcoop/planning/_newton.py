@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Sequence
-from operator import call
 from typing import NamedTuple
 
 import numpy as np
@@ -118,7 +117,7 @@ class Newton:
                 None,
                 context,
                 (Mode.NEWTON, *gains),
-                (state.kinematics(), [*map(call, program.moving)], (), 0.0, None),
+                (state.kinematics(), program.moving(), (), 0.0, None),
             )
             if answer is not None:
                 return answer[0], np.frombuffer(answer[7]).tolist()

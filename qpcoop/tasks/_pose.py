@@ -34,7 +34,10 @@ def pose_error(placed: Pose, target: Pose, jacobian: Array) -> tuple[Array, Arra
 def _in_a_cell(value: object, what: str) -> list[Pose]:
     if type(value) is pin.SE3 and is_rigid(matrix := value.homogeneous):
         return [matrix]
-    return [as_pose(value, what)]
+    plain = type(value) is np.ndarray and value.shape == (4, 4) and value.dtype == float
+    if plain and is_rigid(matrix := np.array(value)):
+        return [matrix]
+    return [as_pose(value, what).homogeneous]
 
 
 class _PoseSetting(Setting[Pose]):

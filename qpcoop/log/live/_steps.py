@@ -213,5 +213,5 @@ def _slot(packed: Packed, tasks: _Tasks) -> Slot:
     task, head, moves, shape, pairs = packed
     names = None if pairs is None else _PairNames(*pairs)
     return Slot(
-        tasks[task], (*head, 1.0, _ONE), tuple if moves else None, (), _quantity(shape), names
+        tasks[task], (*head, 1.0, _ONE), (None, "") if moves else None, (), _quantity(shape), names
     )
