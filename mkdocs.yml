@@ -6,7 +6,7 @@ watch: [qpcoop]
 
 nav:
   - Start:
-      - index.md
+      - Overview: index.md
       - getting-started.md
       - concepts.md
       - migrating.md
@@ -35,7 +35,7 @@ nav:
           - recordings.md
           - log.md
   - Reference:
-      - reference/index.md
+      - Overview: reference/index.md
       - reference/robots.md
       - reference/controllers.md
       - reference/tasks.md
@@ -92,6 +92,7 @@ plugins:
   - search:
       separator: '[\s\-.,:()=`"/]+'
   - offline
+  - autorefs
   - mkdocstrings:
       enable_inventory: false
       handlers:
@@ -100,7 +101,7 @@ plugins:
           options:
             # A dataclass has to have its constructor before it is copied.
             extensions: [dataclasses, docs/_mkdocs/public_api.py]
-            filters: public
+            filters: []
             line_length: 88
             members_order: source
             merge_init_into_class: true

@@ -83,7 +83,8 @@ def entries(site: Path) -> dict[str, str]:
 def test_the_site_shows_every_argument_method_and_property(entries):
     for path, value in public_names().items():
         wanted = []
-        if inspect.isfunction(value) or inspect.isfunction(value.__init__):
+        made_by_users = value not in (qpcoop.Step, qpcoop.AccelerationStep)
+        if made_by_users and (inspect.isfunction(value) or inspect.isfunction(value.__init__)):
             # A protocol has only `*args` and `**kwargs`.
             wanted += inspect.signature(value).parameters.keys() - {"args", "kwargs"}
         text = entries[path]
@@ -106,7 +107,16 @@ def test_the_site_spells_out_what_the_source_abbreviates(entries):
     assert "gain=10.0" in entries["qpcoop.JointLimits"]
     assert "gain float In 1/s" in entries["qpcoop.Task"]
     assert "-> AccelerationStep" in entries["qpcoop.AccelerationController.step"]
-    assert "target As the argument. May be set." in entries["qpcoop.PoseTask"]
+    assert "in the world. Settable." in entries["qpcoop.PoseTask"]
+
+
+@pytest.mark.long
+def test_the_reference_explains_every_alias_in_its_signatures(site):
+    pages = "".join(page.read_text() for page in site.glob("reference/*.html"))
+    aliases = set(re.findall(r'href="index.html#types-in-signatures">(\w+)<', pages))
+    explained = (ROOT / "docs/reference/index.md").read_text().split("## Types in signatures")[1]
+    assert "FrameLike" in aliases
+    assert aliases <= set(re.findall(r"`(\w+)`", explained))
 
 
 @pytest.mark.long

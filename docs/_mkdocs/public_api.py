@@ -12,13 +12,15 @@ import typing
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import griffe
 
 from qpcoop import Task
 
 MODULES = ["qpcoop", "qpcoop.checks", "qpcoop.bench", "qpcoop.report", "qpcoop.drivers.franka"]
+RESULTS = {"Step", "AccelerationStep"}
+"""Classes that only the library makes, so that their constructors are left out."""
 TYPES = "types-in-signatures"
 """The heading in reference/index.md under which the aliases of types are explained."""
 
@@ -26,8 +28,12 @@ _SEVERAL_NAMES = re.compile(r"^    (\w+(?:, \w+)+):( .*\n(?:        .*\n)*)", re
 _INDENTED_CODE = re.compile(r"(?<=\n\n)((?:    .*\n)+)")
 _Kind = griffe.DocstringSectionKind
 
-Row = tuple[str, "Annotation | None", str, str | None]
-"""A name, its type, its text and its default."""
+
+class Row(NamedTuple):
+    name: str
+    kind: "Annotation | None"
+    text: str
+    default: str | None = None
 
 
 @dataclass(eq=False)
@@ -73,6 +79,7 @@ class PublicApi(griffe.Extension):
                 if not inspect.ismodule(live := getattr(module, name)):
                     found.append((self._modules[path], self._source(f"{path}.{name}"), live))
         self._public = {source.path: f"{home.path}.{source.name}" for home, source, _ in found}
+        self._anchors = {path.rpartition(".")[2]: path for path in self._public.values()}
         copies = [
             (home, (self._class if source.is_class else self._function)(source, live, home))
             for home, source, live in found
@@ -98,64 +105,54 @@ class PublicApi(griffe.Extension):
             documented = next((each for each in overridden if each and each.docstring), source)
         sections, texts = _sections(documented), _texts([documented], _Kind.parameters)
         rows = self._arguments(source, copy.parameters, texts)
-        copy.docstring = _docstring(copy, sections, rows, [])
+        if not texts:
+            for parameter, row in zip(copy.parameters, rows, strict=True):
+                parameter.annotation = row.kind
+            rows = []
+        copy.docstring = self._docstring(copy, sections, "Arguments:", rows, [])
         return copy
 
     def _class(self, source: griffe.Class, live: type, parent: griffe.Module) -> griffe.Class:
         copy = griffe.Class(source.name, parent=parent)
         family = [source, *source.mro()]
         public = [base for base in family[1:] if base.path in self._public]
-        # A public base has an entry of its own. Only what private ones add is shown here.
-        elsewhere = {each.path for base in public for each in (base, *base.mro())}
-        own = [each for each in family if each.path not in elsewhere]
         further = {each.path for base in public for each in base.mro()}
-        copy.bases = [
-            Link(b.name, anchor=self._public[b.path]) for b in public if b.path not in further
-        ]
+        nearest = [base for base in public if base.path not in further]
+        copy.bases = [Link(base.name, anchor=self._public[base.path]) for base in nearest]
         copy.bases += [base.__name__ for base in live.__bases__ if _is_telling(base)]
 
-        given, told = _texts(family, _Kind.parameters), _texts(own, _Kind.attributes)
-        members = {name: m for each in reversed(own) for name, m in each.members.items()}
-        rows: list[Row] = []
+        # A public base has an entry of its own. Only what private ones add is shown here.
+        own = [source, *(b for b in family[1:] if b not in public and b.path not in further)]
+        told = _texts(own, _Kind.attributes)
+        members = {name: member for each in reversed(own) for name, member in each.members.items()}
+        for name, member in list(members.items()):
+            overrides = any(name in base.all_members for base in public)
+            hidden = name.startswith("_") and name != "__call__"
+            if hidden or (overrides and not member.docstring and name not in told):
+                del members[name]
+            elif member.is_function:
+                copy.members[name] = self._function(member, getattr(live, name), copy, live)
+                del members[name]
+            elif member.docstring:
+                told[name] = member.docstring.value
+
+        arguments: list[Row] = []
         constructor = next((c.members["__init__"] for c in family if "__init__" in c.members), None)
-        if constructor:
+        if constructor and source.name not in RESULTS:
             call = griffe.Function("__init__", parameters=_parameters(live), parent=copy)
             copy.members["__init__"] = call
-            fields = {
-                n: m.docstring.value for n, m in members.items() if m.is_attribute and m.docstring
-            }
-            is_record = "dataclass" in source.labels
-            texts = fields | _texts(family, _Kind.attributes) | given
-            rows = self._arguments(constructor, call.parameters, texts, live, family)
-            if is_record:
-                told = {name: text for name, text in told.items() if name not in call.parameters}
-                members = {name: m for name, m in members.items() if name not in call.parameters}
+            texts = _texts(family, _Kind.attributes) | told | _texts(family, _Kind.parameters)
+            arguments = self._arguments(constructor, call.parameters, texts, live, family)
 
+        is_record, names = "dataclass" in source.labels, {row.name for row in arguments}
         attributes: list[Row] = []
         for name in dict.fromkeys([*told, *members]):
-            member = members.get(name)
-            if name.startswith("_") and name != "__call__":
-                continue
-            inherited = any(name in base.all_members for base in public)
-            if member and not member.docstring and inherited and name not in told:
-                continue
-            if member and member.is_function:
-                if name in dir(live):
-                    copy.members[name] = self._function(member, getattr(live, name), copy, live)
-                continue
-            text = told.get(name) or (member.docstring.value if member and member.docstring else "")
-            if type(inspect.getattr_static(live, name, None)).__name__ == "Setting":
-                text = f"{text or ('As the argument.' if name in given else '')} May be set."
-            elif not text and name in given:
-                text = "As the argument."
-            attributes.append((name, self._type(member and member.annotation), text, None))
-            copy.members[name] = griffe.Attribute(name, parent=copy)
-            copy.members[name].public = False
-        copy.docstring = _docstring(copy, _sections(source), rows, attributes)
-        if "dataclass" in source.labels:
-            for section in copy.docstring.parsed:
-                if section.kind is _Kind.parameters:
-                    section.title = "Fields:"
+            if name not in names or (name in told and not is_record):
+                kind = self._type(members[name].annotation if name in members else None)
+                attributes.append(Row(name, kind, _marked(live, name, told.get(name, ""))))
+        arguments = [row._replace(text=_marked(live, row.name, row.text)) for row in arguments]
+        title = "Fields:" if is_record else "Arguments:"
+        copy.docstring = self._docstring(copy, _sections(source), title, arguments, attributes)
         return copy
 
     def _arguments(
@@ -173,9 +170,11 @@ class PublicApi(griffe.Extension):
                 rows += self._options(annotation.slice.canonical_path, texts, live, family)
             elif parameter.kind.name.startswith("var_"):
                 stars = "**" if parameter.kind is griffe.ParameterKind.var_keyword else "*"
-                rows.append((stars + name, self._type(annotation), texts.get(name, ""), "none"))
+                rows.append(Row(stars + name, self._type(annotation), texts.get(name, ""), "none"))
             else:
-                rows.append((name, self._type(annotation), texts.get(name, ""), parameter.default))
+                rows.append(
+                    Row(name, self._type(annotation), texts.get(name, ""), parameter.default)
+                )
         return rows
 
     def _options(
@@ -185,13 +184,13 @@ class PublicApi(griffe.Extension):
         options, base = self._source(path).attributes, family[-1]
         if base is family[0]:
             return [
-                (name, self._type(option.annotation), texts.get(name, ""), _default(live, name))
+                Row(name, self._type(option.annotation), texts.get(name, ""), _default(live, name))
                 for name, option in options.items()
             ]
         names = ", ".join(f"`{name}`" for name in options)
-        text = f"{names}: as for [`{base.name}`][{self._public[base.path]}]."
+        text = f"{names}: as for `{base.name}`."
         default = f"gain={_default(live, 'gain')}" if issubclass(live, Task) else "none"
-        return [("**options", None, text, default)]
+        return [Row("**options", None, text, default)]
 
     def _type(self, annotation: str | griffe.Expr | None, owner: Any = None) -> Annotation | None:
         if annotation is None:
@@ -207,7 +206,63 @@ class PublicApi(griffe.Extension):
             bases = (b for kind in owner.__mro__ for b in vars(kind).get("__orig_bases__", ()))
             bound = next(argument for base in bases for argument in typing.get_args(base))
             source = self._source(f"{bound.__module__}.{bound.__name__}")
-        return Link(source.name, anchor=self._public.get(source.path, TYPES))
+        return Link(
+            source.name, anchor=TYPES if source.is_attribute else self._public.get(source.path)
+        )
+
+    def _docstring(
+        self,
+        parent: griffe.Object,
+        sections: list[griffe.DocstringSection],
+        title: str,
+        arguments: list[Row],
+        attributes: list[Row],
+    ) -> griffe.Docstring:
+        prose = "\n\n".join(each.value for each in sections if each.kind is _Kind.text)
+        parsed: list[griffe.DocstringSection] = [
+            griffe.DocstringSectionText(self._linked(prose, parent))
+        ]
+        if arguments:
+            entries = [
+                griffe.DocstringParameter(
+                    name, annotation=kind, description=self._linked(text, parent), value=default
+                )
+                for name, kind, text, default in _merged(arguments)
+            ]
+            parsed.append(griffe.DocstringSectionParameters(entries, title))
+        if attributes:
+            named = [
+                griffe.DocstringAttribute(
+                    name, annotation=kind, description=self._linked(text, parent)
+                )
+                for name, kind, text, _ in _merged(attributes)
+            ]
+            parsed.append(griffe.DocstringSectionAttributes(named))
+        for section in sections:
+            if section.kind in (_Kind.raises, _Kind.warns):
+                for entry in section.value:
+                    name = str(entry.annotation)
+                    entry.annotation = Link(name, anchor=self._anchors.get(name))
+            if section.kind not in (_Kind.text, _Kind.parameters, _Kind.attributes):
+                parsed.append(section)
+        docstring = griffe.Docstring(prose, parent=parent)
+        docstring.parsed = parsed
+        return docstring
+
+    def _linked(self, text: str, where: griffe.Object) -> str:
+        """Make links of the public classes that a text names, such as `Robot` or `Robot.grasp`."""
+
+        def link(match: re.Match[str]) -> str:
+            anchor = None if match[1] == where.name else self._anchors.get(match[1])
+            return f"[{match[0]}][{anchor}]" if anchor else match[0]
+
+        return re.sub(r"`([A-Z]\w+)(?:\.\w+)?`", link, text)
+
+
+def _marked(live: type, name: str, text: str) -> str:
+    """Say that a `Setting` may be set, unless its own text settles that."""
+    checked = type(inspect.getattr_static(live, name, None)).__name__ == "Setting"
+    return f"{text} *Settable.*" if checked and "be set" not in text else text
 
 
 def _is_telling(base: type) -> bool:
@@ -275,37 +330,13 @@ def _texts(family: Sequence[griffe.Object], kind: griffe.DocstringSectionKind) -
     return {entry.name.lstrip("*"): entry.description for s in sections for entry in s.value}
 
 
-def _docstring(
-    parent: griffe.Object,
-    sections: list[griffe.DocstringSection],
-    arguments: list[Row],
-    attributes: list[Row],
-) -> griffe.Docstring:
-    tables: list[griffe.DocstringSection] = []
-    if arguments:
-        entries = [
-            griffe.DocstringParameter(name, annotation=kind, description=text, value=default)
-            for name, kind, text, default in _merged(arguments)
-        ]
-        tables.append(griffe.DocstringSectionParameters(entries, title="Arguments:"))
-    if attributes:
-        named = [
-            griffe.DocstringAttribute(name, annotation=kind, description=_sentence(text))
-            for name, kind, text, _ in attributes
-        ]
-        tables.append(griffe.DocstringSectionAttributes(named))
-    prose = [s for s in sections if s.kind is _Kind.text]
-    rest = [s for s in sections if s.kind not in (_Kind.text, _Kind.parameters, _Kind.attributes)]
-    docstring = griffe.Docstring("\n\n".join(s.value for s in prose), parent=parent)
-    docstring.parsed = [*prose, *tables, *rest]
-    return docstring
-
-
 def _merged(rows: list[Row]) -> Iterator[Row]:
     """Join neighbours with one type, text and default, as the docstring did."""
-    for (_, text, default), group in groupby(rows, lambda row: (str(row[1]), row[2], row[3])):
+    for (_, text, default), group in groupby(
+        rows, lambda row: (str(row.kind), row.text, row.default)
+    ):
         names, kinds, *_ = zip(*group, strict=True)
-        yield ", ".join(names), kinds[0], _sentence(text), default
+        yield Row(", ".join(names), kinds[0], _sentence(text.strip()), default)
 
 
 def _sentence(text: str) -> str:
