@@ -9,7 +9,7 @@ from _publish import publish_table
 
 import qpcoop as qc
 
-sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests/support"))
 from depth_camera import (
     CAMERA,
     INTO_THE_CORNER,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from _publish import publish_table
 
-sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests/support"))
 from random_jobs import AIMS, GUARANTEES, Figures, Job
 
 TICKS, BATCH = 1_000_000, 100

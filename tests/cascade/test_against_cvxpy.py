@@ -29,6 +29,7 @@ def test_a_thousand_cascades_match_cvxpy():
         assert not_ok[solver] <= share * len(seeds)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", ["osqp", "daqp", "clarabel"])
 def test_the_answer_is_the_optimum_of_least_norm(solver):
     for seed in range(0, 40, 4):

@@ -9,6 +9,7 @@ import qpcoop as qc
 seeds, solvers = st.integers(0, 10**6), st.sampled_from(["osqp", "daqp"])
 
 
+@pytest.mark.long
 @given(seeds, solvers, st.sampled_from([0.0, 0.3]))
 def test_a_lower_level_never_changes_a_higher_levels_slack(seed, solver, damping):
     levels, hard = random_cascade(seed)

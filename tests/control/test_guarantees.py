@@ -1,8 +1,10 @@
 """The guarantees of docs/motion.md on random robots. experiments/guarantees.py is the long form."""
 
+import pytest
 from random_jobs import AIMS, GUARANTEES, Job
 
 
+@pytest.mark.long
 def test_no_guarantee_is_broken_and_few_runs_are_rough():
     runs = [Job(seed).run() for seed in range(40)]
     assert {seed: found for seed, run in enumerate(runs) if (found := run.beyond(GUARANTEES))} == {}
@@ -19,6 +21,7 @@ def test_a_pure_delay_is_learnt():
         assert job.delayed and not job.run().beyond(GUARANTEES | {"not_ok_under_delay": 0})
 
 
+@pytest.mark.long
 def test_a_corner_that_is_only_passed_changes_no_status():
     assert not Job(986).run(seconds=4.0).beyond(GUARANTEES)
 

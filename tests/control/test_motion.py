@@ -71,6 +71,7 @@ def test_a_target_is_reached_without_overshoot_within_the_limits(panda, gain, je
     assert set(trace.statuses) == {"ok"}
 
 
+@pytest.mark.long
 def test_a_lagging_robot_does_not_overshoot_once_its_lag_is_stated(panda):
     def overshoot(lag):
         reach = qc.PoseTask(TOOL, moved(panda, (0, 0.2, 0)), gain=20)
@@ -107,6 +108,7 @@ def test_a_speed_limit_holds_the_turn_rate(panda):
     assert 0.97 * 0.5 <= min(rates) <= max(rates) <= 1.001 * 0.5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("along", ["world", "tool"])
 def test_a_jog_keeps_its_line_to_the_edge_of_reach_and_holds_there(panda, along):
     jog, hard = qc.JogTask(TOOL, (0.2, 0.1, 0, 0, 0, 0), along=along), [qc.AccelerationLimit(5)]
@@ -125,6 +127,7 @@ def test_a_jog_stops_at_a_floor_instead_of_sliding_along_it(panda):
     assert path[-1] - path[0] == pytest.approx((0, 0.05, -0.05), abs=0.003)
 
 
+@pytest.mark.long
 def test_a_lagging_sagging_servo_reaches_its_target_by_smooth_set_points(panda):
     reach = qc.PoseTask(TOOL, moved(panda, (0, 0.25, 0.05)))
     controller = controller_of(panda, reach, hard=[qc.AccelerationLimit(3)], command="position")

@@ -24,6 +24,7 @@ def worst_error(run):
     return np.linalg.norm(run["a/tasks/position/error"], axis=1).max()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("options", [{"compensate_base": True}, {"base_period": 0.05}])
 def test_solving_the_arm_again_cuts_the_error_of_a_lagging_base_threefold(youbot, options):
     plain, compensated = (follow_a_swaying_target(youbot, **chosen) for chosen in ({}, options))

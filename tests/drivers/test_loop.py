@@ -166,6 +166,7 @@ def test_without_a_limit_the_stop_is_still_a_ramp(planar):
     )
 
 
+@pytest.mark.long
 def test_a_mission_of_navigators_is_driven_and_stopped(planar):
     bench, pillars = Bench(), [arm.pillar()]
     bench.q = arm.START

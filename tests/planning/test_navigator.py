@@ -141,6 +141,7 @@ def test_a_new_target_is_planned_for_on_the_way(planar):
     assert loop.miss(other) < 1e-3 and "planning" in loop.phases
 
 
+@pytest.mark.long
 def test_an_obstacle_on_the_route_is_planned_round(planar):
     pillars = [arm.pillar()]
     loop = Loop(navigator(planar, pillars), pillars)
@@ -153,6 +154,7 @@ def test_an_obstacle_on_the_route_is_planned_round(planar):
     assert loop.navigator.route is not first and loop.miss() < 1e-3
 
 
+@pytest.mark.long
 def test_it_gives_up_with_the_reason_and_goes_on_once_the_way_is_clear(planar):
     pillars = [arm.pillar(), qc.Sphere(0.05, arm.BEHIND, name="cup")]
     loop = Loop(navigator(planar, pillars), pillars)
@@ -173,6 +175,7 @@ def test_a_standstill_is_planned_out_of(planar):
     assert loop.miss() < 1e-3
 
 
+@pytest.mark.long
 def test_it_is_an_action_of_a_mission_and_logs_its_route(planar):
     pillars = [arm.pillar()]
     there, back = navigator(planar, pillars), navigator(planar, pillars, (0.7, -0.9, 0.0))
@@ -186,6 +189,7 @@ def test_it_is_an_action_of_a_mission_and_logs_its_route(planar):
     assert any("route" in key for key in run)
 
 
+@pytest.mark.long
 def test_no_planning_is_done_in_the_step_without_wait(planar):
     class Counted(qc.Task):
         calls = 0
@@ -204,6 +208,7 @@ def test_no_planning_is_done_in_the_step_without_wait(planar):
     assert planners() == before
 
 
+@pytest.mark.long
 def test_a_planner_that_dies_is_reported_and_replaced(planar):
     pillars, before = [arm.pillar()], planners()
     loop = Loop(navigator(planar, pillars, wait=False), pillars)
@@ -218,6 +223,7 @@ def test_a_planner_that_dies_is_reported_and_replaced(planar):
     assert planners() == before
 
 
+@pytest.mark.long
 def test_the_planner_ends_with_a_program_that_is_killed():
     program = (
         "import qpcoop as qc, sys; robot = qc.Robot.load('youbot');"

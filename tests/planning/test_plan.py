@@ -45,6 +45,7 @@ def test_a_seed_repeats_its_route(planar):
     assert first.tolist() == again.tolist() != other.tolist()
 
 
+@pytest.mark.long
 def test_a_route_is_found_without_the_kernel(planar, monkeypatch):
     monkeypatch.setattr(_kernel, "native", None)
     pillars = [arm.pillar()]
@@ -60,6 +61,7 @@ def test_a_cloud_is_planned_round(planar):
     assert_sound(planar, route, arm.START, [arm.pillar()])
 
 
+@pytest.mark.long
 def test_a_users_own_hard_task_holds(planar):
     class ElbowUp(qc.Task):
         def measure(self, state):
@@ -99,6 +101,7 @@ def test_a_continuous_joint_goes_the_other_way_round(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_a_base_drives_round_a_long_wall(youbot):
     wall = qc.Box((0.1, 7.0, 1.0), (1.0, 0.0, 0.5))
     hard = [qc.JointLimits(), qc.CollisionAvoidance(wall)]

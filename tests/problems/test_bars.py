@@ -11,6 +11,7 @@ def link_ends(joints, x):
     return x + np.cumsum(np.exp(1j * np.cumsum(joints, axis=1)), axis=1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("scene", "tolerance"), [("planar-bar", 0.0005), ("planar-bar-sliding", 0.01)]
 )
@@ -51,6 +52,7 @@ def puma_tool(joints, position, turn):
     return position, turn
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("scene", "rigid", "overshoot"),
     [

@@ -3,11 +3,13 @@ import pytest
 import qpcoop as qc
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scene", ["panda-box", "pr2-differential", "talos-reach", "mixed-team"])
 def test_the_scene_passes_its_checks(scene):
     assert qc.run(qc.load_scene(scene, solver="daqp")).passed
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scene", ["panda-shelf", "pr2-tray"])
 def test_the_scene_needs_its_route(scene):
     assert qc.run(qc.load_scene(scene, solver="daqp")).passed

@@ -7,6 +7,7 @@ import qpcoop as qc
 HANDS = ("l_gripper_tool_frame", "r_gripper_tool_frame")
 
 
+@pytest.mark.long
 def test_the_pr2_meets_its_constraints_and_follows_the_wrench(pr2):
     run = qc.run(qc.load_scene("pr2-constraints"))
     joints, late = run["pr2/joints"][::5], run["t"][::5] >= 5
@@ -26,6 +27,7 @@ def test_the_pr2_meets_its_constraints_and_follows_the_wrench(pr2):
     assert "Virtual joint velocities" in run.report()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("scene", "settings"),
     [

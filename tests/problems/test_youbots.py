@@ -5,6 +5,7 @@ from youbots import assert_limits_hold, measure
 import qpcoop as qc
 
 
+@pytest.mark.long
 def test_b_leads_round_the_obstacle_and_the_bar_arrives(solver):
     run = qc.run(qc.load_scene("youbot-obstacle", solver=solver))
     figures = measure(run, [(1.8, 1.5)])
@@ -19,6 +20,7 @@ def test_b_leads_round_the_obstacle_and_the_bar_arrives(solver):
     assert np.linalg.norm(np.diff(run["object/pose"][:, :3], axis=0), axis=1).max() <= 0.2001 * 0.01
 
 
+@pytest.mark.long
 def test_at_the_gate_the_team_stops_whole_and_says_why():
     problem = qc.load_scene("youbot-gate", solver="daqp")
     run = qc.run(problem)
@@ -56,11 +58,13 @@ def test_the_team_passes_a_door_that_is_narrower_than_it_stands():
         assert np.abs(in_the_door.real - 1.6).max() <= 0.5 - 0.05
 
 
+@pytest.mark.long
 def test_the_published_policy_breaks_a_limit_at_the_gate():
     run = qc.run(qc.load_scene("youbot-gate", solver="daqp", policy="published"))
     assert measure(run, [(1.3, 1.5), (0.3, 1.5)]).clearance < -0.01
 
 
+@pytest.mark.long
 def test_the_team_gets_out_of_the_pocket(solver):
     figures = measure(
         qc.run(qc.load_scene("youbot-pocket", solver=solver)), [(0.4, 1.5), (-0.4, 1.5), (1.7, 1.9)]
@@ -70,6 +74,7 @@ def test_the_team_gets_out_of_the_pocket(solver):
     assert_limits_hold(figures)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scene", ["arm-obstacle", "teleop", "mission", "four"])
 def test_the_scene_passes_its_checks(scene):
     assert qc.run(qc.load_scene(f"youbot-{scene}", solver="daqp")).passed

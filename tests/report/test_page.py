@@ -92,6 +92,7 @@ def test_a_flood_of_events_keeps_its_start_and_its_end(make_log):
     assert len(cells) < 1000
 
 
+@pytest.mark.long
 def test_a_saved_log_gives_a_page_that_needs_no_other_file(make_log, tmp_path):
     np.savez(tmp_path / "log.npz", **make_log())
     with np.load(tmp_path / "log.npz") as log:
@@ -110,6 +111,7 @@ def test_a_saved_log_gives_a_page_that_needs_no_other_file(make_log, tmp_path):
     ]
 
 
+@pytest.mark.long
 def test_names_stay_text_everywhere(make_log):
     name = '</script><b>"&$^$ --> ロボ\x01'
     page = Page(
@@ -164,17 +166,20 @@ def test_only_a_sphere_centred_on_the_floor_becomes_a_hemisphere(make_log):
     assert kinds == ["box", "hemisphere", "sphere"]
 
 
+@pytest.mark.long
 def test_an_acceleration_run_has_twelve_frames_from_start_to_end(path_log):
     times = [float(c["data-time"]) for c in Page(path_log).all("canvas") if "data-time" in c]
     np.testing.assert_allclose(times, np.linspace(0, 0.96, 12))
 
 
+@pytest.mark.long
 def test_the_viewer_gets_the_reference_at_each_frame_despite_missing_ticks(path_log):
     path_log["arm/path/reference"][8] = np.nan
     scene = Page(path_log).scene()
     np.testing.assert_allclose(scene["references"][0], np.outer(scene["times"], [1, 2, 0]))
 
 
+@pytest.mark.long
 def test_a_check_without_bounds_is_reported_and_not_counted(make_log):
     figure = {"name": "distance", "value": 2.0, "unit": "m", "at_most": None, "at_least": None}
     checks = [figure | {"passed": True}, figure | {"at_most": 3.0, "passed": True}]
@@ -183,6 +188,7 @@ def test_a_check_without_bounds_is_reported_and_not_counted(make_log):
     assert "1 of 1 checks hold" in page
 
 
+@pytest.mark.long
 def test_a_mesh_travels_in_the_page_within_its_rounding(make_log):
     log = make_log()
     vertices = np.array([[0.1, 0, 2], [1.3, 0.2, 2], [0.37, 0.9, 2]])

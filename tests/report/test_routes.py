@@ -67,6 +67,7 @@ def test_a_route_that_is_no_polyline_is_refused(route):
         qc.run(problem(Announcer({0: route})))
 
 
+@pytest.mark.long
 def test_the_report_draws_each_route_for_as_long_as_it_holds():
     log = simulate(problem()).log
     (axes,) = figures(log)["route/a"].axes

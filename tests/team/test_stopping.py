@@ -43,6 +43,7 @@ def assert_stopped_by_a_ramp(run, by):
         assert np.abs(np.diff(run[f"{robot}/command"], axis=0)).max() <= 2.0 * 0.01 * 1.01
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("networked", [False, True])
 @pytest.mark.parametrize(
     ("tamper", "cause", "gap"),
@@ -73,6 +74,7 @@ def test_a_robot_that_does_not_follow_is_named_while_the_grasp_seems_whole():
     assert not any(command.any() for command in decision.commands.values())
 
 
+@pytest.mark.long
 def test_ticks_that_overrun_stop_the_team():
     problem = scene(networked=True)
     wire, q = problem.controller, dict(problem.start)
@@ -84,6 +86,7 @@ def test_ticks_that_overrun_stop_the_team():
     assert not any(command.any() for command in commands.values())
 
 
+@pytest.mark.long
 def test_a_stop_on_request_is_a_ramp_that_keeps_the_grasp():
     problem = scene(networked=True)
     node = problem.controller.nodes["b"]
@@ -93,6 +96,7 @@ def test_a_stop_on_request_is_a_ramp_that_keeps_the_grasp():
     assert measure(run, []).gap <= 0.005
 
 
+@pytest.mark.long
 def test_a_reset_clears_a_fault_and_the_team_repeats_itself():
     problem = scene(networked=False)
     team = problem.controller

@@ -10,6 +10,7 @@ def with_reference(reference, duration):
     return problem
 
 
+@pytest.mark.long
 def test_robots_of_different_kinds_carry_together(youbot, pr2):
     hand = "r_gripper_tool_frame"
     start = {"small": youbot.configuration({"base": (2.0, 0, np.pi)}), "big": pr2.home}
@@ -35,6 +36,7 @@ def test_robots_of_different_kinds_carry_together(youbot, pr2):
     ).passed
 
 
+@pytest.mark.long
 def test_a_coordinator_agrees_on_the_same_twists():
     runs = [
         qc.run(qc.load_scene("youbot-four", solver="daqp", duration=4, coordinator=c))
@@ -44,6 +46,7 @@ def test_a_coordinator_agrees_on_the_same_twists():
     assert "coordinator" in runs[1].summary["tick_time"]
 
 
+@pytest.mark.long
 def test_waypoints_are_passed_in_order():
     start = np.array([0.862, 0.0, 0.4417])
     corners = start + np.array([(0, -0.3, 0), (-0.3, -0.3, 0)])
@@ -66,6 +69,7 @@ def test_a_team_refuses_agents_of_one_name(youbot):
         qc.Team([qc.Agent("a", youbot, "tool")] * 2, qc.Goal(qc.pose()))
 
 
+@pytest.mark.long
 def test_a_team_that_gets_nowhere_rests_and_says_that_it_is_stuck():
     problem = qc.load_scene("youbot-random", solver="daqp", seed=0)
     run = qc.run(problem)

@@ -1,0 +1,186 @@
+"""`qpcoop ros` on a graph of plain objects. tests/ros has the runs against rclpy."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from fake_ros import Fields, Graph, pose, twist
+
+import qpcoop as qc
+from qpcoop.cli import _ros, main
+
+pytestmark = pytest.mark.filterwarnings("ignore::qpcoop.ModelWarning")
+
+URDF = Path(__file__).parents[3] / "robots/youbot/youbot.urdf"
+ARM = qc.Robot.load("youbot", base="fixed")
+GOAL = ARM.pose("tool", ARM.home + np.array([0.6, -0.2, 0.1, 0.1, 0.3]))
+
+
+class Bench(Graph):
+    """An ideal arm under velocity commands, and things that happen at given ticks."""
+
+    def __init__(self, monkeypatch, capsys):
+        super().__init__()
+        self.monkeypatch, self.capsys = monkeypatch, capsys
+        self.q, self.ticks, self.silent, self.events = ARM.home, 0, range(0), {}
+
+    def run(self, ticks, *options, urdf=("--urdf", URDF)):
+        def connect(args):
+            self.args = args
+            return self
+
+        def tick():
+            self.ticks += 1
+            if self.ticks > ticks and not self.velocity.any():
+                raise KeyboardInterrupt
+            self.q = self.q + 0.01 * self.velocity
+            if "joint_states" in self.takers and self.ticks not in self.silent:
+                self.joints(ARM.positions(self.q), velocity=[2.0] * 5)
+            self.events.get(self.ticks, lambda: None)()
+
+        self.on_tick = tick
+        words = ["ros", "--frame", "tool", "--command", "velocity", *urdf, *options]
+        self.monkeypatch.setattr(_ros, "Connection", connect)
+        self.monkeypatch.setattr(_ros.gc, "freeze", lambda: None)
+        self.monkeypatch.setattr("signal.signal", lambda *_: None)
+        self.monkeypatch.setattr(sys, "argv", ["qpcoop", *map(str, words)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code, "".join(self.capsys.readouterr())
+
+    @property
+    def velocity(self):
+        last = self.sent["commands"][-1].data if self.sent["commands"] else np.zeros(5)
+        return np.round(last, 6)
+
+    @property
+    def said(self):
+        return {entry.key: entry.value for entry in self.sent["diagnostics"][-1].status[0].values}
+
+    def aim(self):
+        self.publish("target_pose", pose=pose(GOAL))
+
+
+@pytest.fixture
+def bench(monkeypatch, capsys):
+    return Bench(monkeypatch, capsys)
+
+
+def test_nothing_is_sent_without_a_target_even_outside_a_limit(bench):
+    bench.q[0] = -1.0
+    bench.run(50)
+    assert (bench.sent["commands"], bench.said["reason"]) == ([], "waiting for a target")
+
+
+def test_it_ramps_from_rest_whatever_velocity_the_states_claim(bench):
+    bench.events[5] = bench.aim
+    bench.run(300)
+    commands = [np.zeros(5), *(message.data for message in bench.sent["commands"])]
+    assert np.abs(np.diff(commands, axis=0)).max() <= 0.02 + 1e-9
+    assert ARM.pose("tool", bench.q).isApprox(GOAL, 1e-4)
+
+
+def test_it_stops_short_of_a_pose_in_which_it_would_touch_itself(bench):
+    folded = ARM.pose("tool", ARM.home + 0.3)
+    bench.events[5] = lambda: bench.publish("target_pose", pose=pose(folded))
+    bench.run(300)
+    there, here = (qc.SelfCollision().measure(ARM.state(q)) for q in (ARM.home + 0.3, bench.q))
+    assert np.min(there.value - there.lower) < -1e-3 < np.min(here.value - here.lower)
+    assert float(bench.said["position error"]) > 0.01
+
+
+@pytest.mark.parametrize(("first_state", "moves"), [(50, True), (150, False)])
+def test_a_target_waits_a_second_for_the_first_state(bench, first_state, moves):
+    bench.events[5], bench.silent = bench.aim, range(first_state)
+    bench.run(200)
+    assert bool(bench.sent["commands"]) == moves
+    assert ("dropped target_pose: no state" in bench.said) != moves
+
+
+@pytest.mark.parametrize("tick", [30, 60, 70, 100], ids=["silent", "braking", "back", "settling"])
+def test_no_target_outlives_a_stop(bench, tick):
+    bench.events, bench.silent = {5: bench.aim, tick: bench.aim}, range(25, 62)
+    bench.run(300)
+    assert 40 < len(bench.sent["commands"]) < 100
+    assert (bench.said["status"], bench.said["target"]) == ("stopped", "none")
+
+
+def test_it_gives_up_on_a_robot_that_does_not_follow(bench):
+    bench.events = dict.fromkeys(range(300), lambda: setattr(bench, "q", ARM.home)) | {5: bench.aim}
+    bench.run(200)
+    assert bench.said["status"] == "stopped"
+    assert "arm_joint_1 does not follow" in bench.said["reason"]
+    assert len(bench.sent["commands"]) < 110
+
+
+def test_a_pose_takes_over_from_a_twist(bench):
+    def jog():
+        bench.publish("target_twist", twist=twist((0, 0, -0.01, 0, 0, 0)))
+
+    heights = [ARM.pose("tool", ARM.home).translation[2]]
+    bench.events = dict.fromkeys(range(5, 60, 5), jog) | {61: bench.aim}
+    bench.events[60] = lambda: heights.append(ARM.pose("tool", bench.q).translation[2])
+    bench.run(300)
+    assert heights[1] - heights[0] == pytest.approx(-0.01 * 0.55, rel=0.1)
+    assert ARM.pose("tool", bench.q).isApprox(GOAL, 1e-4)
+
+
+@pytest.mark.parametrize(
+    "joints",
+    [
+        "--joints arm_joint_2 arm_joint_1 arm_joint_4",
+        "--joints=arm_joint_2,arm_joint_1 --joints arm_joint_4",
+    ],
+)
+def test_joints_and_ros_arguments_take_several_words(bench, joints):
+    locks = "--lock arm_joint_3=-1 --ros-args -r a:=b -- --lock arm_joint_5=2 --ros-args -p c:=1"
+    _, output = bench.run(2, *joints.split(), *locks.split())
+    assert bench.args == ["--ros-args", "-r", "a:=b", "--", "--ros-args", "-p", "c:=1"]
+    assert "to: arm_joint_2, arm_joint_1, arm_joint_4\n" in output
+    assert "arm_joint_3 is taken to stand at -1." in output
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--joints arm_joint_1", "'arm_joint_2' moves 'tool'"),
+        ("--joints nose", "Unknown driven joint"),
+        ("--joints arm_joint_1 --lock arm_joint_1=0", "both"),
+        ("--lock arm_joint_1=left", "needs a number"),
+        ("--frame nose", "Unknown frame"),
+        ("--command effort", "Unknown command"),
+        ("--rate 0", "--rate"),
+        ("--rate 2", "two periods"),
+        ("--speed-scale 10", "at most 1"),
+        ("--acceleration nan", "finite and positive"),
+    ],
+)
+def test_bad_options_are_named(bench, options, cause):
+    code, output = bench.run(2, *options.split())
+    assert (code, bench.sent["commands"]) == (2, [])
+    assert cause in output
+
+
+@pytest.mark.parametrize(
+    ("returned", "cause"),
+    [
+        ("None", "must return a qc.Controller"),
+        ("qc.Controller(robot, dt=0.1)", "**options"),
+        ("qc.Controller(robot, **options)", "one PoseTask"),
+    ],
+)
+def test_a_controller_that_cannot_serve_is_refused(bench, tmp_path, returned, cause):
+    file = tmp_path / "mine.py"
+    file.write_text(f"import qpcoop as qc\ndef build(robot, frame, **options): return {returned}")
+    code, output = bench.run(2, "--controller", file)
+    assert code == 2
+    assert cause in output
+
+
+def test_a_published_xacro_is_not_run(bench):
+    text = '<robot xmlns:xacro="http://www.ros.org/wiki/xacro"><xacro:property name="a" value="1"/></robot>'
+    bench.events[1] = lambda: bench.takers["robot_description"](Fields(data=text))
+    code, output = bench.run(5, urdf=())
+    assert code == 2
+    assert "plain URDF" in output

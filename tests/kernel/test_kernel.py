@@ -1,0 +1,202 @@
+"""The compiled kernel against the Python code that it mirrors."""
+
+import copy
+import gc
+import tracemalloc
+
+import numpy as np
+import pinocchio as pin
+import pytest
+from cascades import random_cascade
+from loops import drive, near_home
+from random_jobs import Job
+
+import qpcoop as qc
+from qpcoop import _kernel
+
+pytestmark = pytest.mark.skipif(_kernel.native is None, reason="the kernel was not built")
+
+
+def random_pose(rng, angle=None):
+    axis = rng.normal(size=3)
+    turn = axis / np.linalg.norm(axis) * (rng.uniform(0, 3.1) if angle is None else angle)
+    return pin.SE3(pin.exp3(turn), rng.normal(size=3))
+
+
+def arguments_of(name, rng):
+    jacobian, pose = rng.normal(size=(6, 9)), random_pose(rng)
+    other = random_pose(rng, rng.choice([0.0, 1e-5, 1.0, 3.14])) * pose
+    rows, columns = (rng.permutation(n)[: rng.integers(1, n + 1)] for n in (6, 9))
+    rank_deficient = rng.normal(size=(rng.integers(1, 9), 3)) @ rng.normal(
+        size=(3, rng.integers(1, 9))
+    )
+    backlog = np.c_[rng.uniform(0.005, 0.015, 6), rng.normal(size=(6, 9))][: rng.integers(7)]
+    limits = (None, tuple(rng.uniform(10, 500, (2, 9))))[rng.integers(2)]
+    return {
+        "smoothed": (backlog, *rng.normal(size=(4, 9)), 0.01, rng.uniform(0.005, 0.1), limits),
+        "displacement": (pose, other),
+        "pose_error": (pose, other, jacobian),
+        "shifted": (np.asfortranarray(jacobian), rng.normal(size=3)),
+        "finite_copy": (jacobian[:, 0] * rng.choice([1, np.inf]), rng.choice([5, 6]), 0.5),
+        "finite_sum": (
+            jacobian[:, 1],
+            jacobian[:, 0] * rng.choice([1, np.inf]),
+            rng.choice([5, 6]),
+            0.5,
+        ),
+        "cross": (jacobian[:3, 0], jacobian[3:, 1]),
+        "is_rigid": (pose.homogeneous * rng.choice([1, 1, -1, 1.01, np.nan], size=4),),
+        "manipulability": (jacobian, rows, columns, rng.integers(2, size=(len(columns), 9)) * 1.0),
+        "least_squares": (
+            rank_deficient,
+            rng.normal(size=(len(rank_deficient), 2)[: rng.integers(1, 3)]),
+            1e-10,
+        ),
+    }[name]
+
+
+def flat(result):
+    if result is None:
+        return np.empty(0)
+    return np.concatenate(
+        [np.ravel(part) for part in (result if isinstance(result, tuple) else [result])]
+    )
+
+
+@pytest.mark.parametrize("name", _kernel.PLAIN)
+def test_a_function_agrees_with_its_twin(name, rng):
+    for _ in range(200):
+        arguments = arguments_of(name, rng)
+        expected = flat(_kernel.PLAIN[name](*arguments))
+        np.testing.assert_allclose(
+            flat(getattr(_kernel.native, name)(*arguments)), expected, rtol=1e-7, atol=1e-8
+        )
+
+
+def plainly(monkeypatch, work):
+    with monkeypatch.context() as patch:
+        patch.setattr(_kernel, "native", None)
+        return work()
+
+
+@pytest.mark.long
+def test_cascades_agree(monkeypatch, solver):
+    for seed in range(400):
+        levels, hard = random_cascade(seed)
+        hard = [hard, levels[0]] if seed % 3 == 0 else hard
+
+        def solve(levels=levels, hard=hard, seed=seed):
+            return qc.solve_cascade(levels, hard, solver, damping=0.1 * (seed % 5 == 0))
+
+        native, plain = solve(), plainly(monkeypatch, solve)
+        assert (native.status, native.violated) == (plain.status, plain.violated)
+        assert native.x == pytest.approx(plain.x, abs=1e-6), seed
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("kind", [qc.Controller, qc.AccelerationController])
+def test_controllers_agree_tick_by_tick(monkeypatch, youbot, kind, seed):
+    """Through recoveries, saturation, margins and damping, on the same states."""
+    rng = np.random.default_rng(seed)
+    q, velocity = near_home(youbot, rng, 1.2), np.zeros(8)
+    ball = qc.Sphere(0.2, rng.uniform(-0.6, 0.6, 3), velocity=(0.05, 0, 0))
+    hard = [
+        qc.JointLimits(margin=0.3),
+        qc.HeightLimit("tool", 0.2, 0.5),
+        qc.BaseDistance(ball, 0.3),
+    ]
+    levels = [
+        [qc.ManipulabilityLimit("tool", 0.01)],
+        [qc.PoseTask("tool", random_pose(rng), weight=[1, 1, 1, 0.3, 0.3, 0.3])],
+        [qc.PostureTask(margin=0.1)],
+    ]
+    native, plain = (kind(youbot, hard, levels, 0.01, "daqp") for _ in range(2))
+    for _ in range(60):
+        step = native.step(q, velocity)
+        expected = plainly(monkeypatch, lambda q=q, velocity=velocity: plain.step(q, velocity))
+        assert (step.status, step.violated) == (expected.status, expected.violated)
+        assert step.velocity == pytest.approx(expected.velocity, abs=1e-5)
+        q, velocity = youbot.integrate(q, step.velocity, 0.01), step.velocity
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_the_tick_agrees_with_plain_python_on_random_jobs(monkeypatch, seed):
+    """With acceleration and jerk limits, set-points and obstacles, from the same memory each tick."""
+    job = Job(seed)
+    native, q = job.controller, job.start
+    if isinstance(native.levels[0][0], qc.JogTask):
+        # Below a jog the twins can damp a level differently. See docs/architecture.md.
+        native.levels = native.levels[1:]
+    differences = []
+    for tick in range(80):
+        if tick % 40 == 0:
+            job.lead()
+        if tick % 8 == 7:
+            # Two copies, since a copy forgets its contact points.
+            step = copy.deepcopy(native).step(q)
+            expected = plainly(monkeypatch, lambda q=q: copy.deepcopy(native).step(q))
+            assert step.status == expected.status
+            differences.append(np.abs(step.velocity - expected.velocity).max())
+        q = job.robot.integrate(q, native.step(q).velocity, job.dt)
+    # Rounding can decide whether a level counts as damped, and so whether it is smoothed.
+    assert sorted(differences)[-2] < 1e-6
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_long_arm_agrees_at_its_limits(monkeypatch, seed):
+    """With more free directions than held ones, the kernel solves in a metric and Python densely."""
+    rng, count = np.random.default_rng(seed), 24
+    link = {"a": 1.5 / count, "lower": -0.5, "upper": 0.5, "speed": 0.4}
+    links = [link | {"alpha": np.pi / 2 * (-1) ** k} for k in range(count)]
+    snake, q = qc.Robot.from_dh(links, "standard"), rng.uniform(-0.49, 0.49, count)
+    reach = qc.PoseTask(
+        "tool", snake.pose("tool", q + rng.normal(0, 0.02 + 0.1 * (seed % 2), count))
+    )
+    posture = qc.PostureTask(
+        rng.normal(size=count), weight=rng.uniform(0.1, 1, count) ** (seed % 3)
+    )
+    hard = [qc.JointLimits(), qc.HeightLimit("tool", lower=snake.pose("tool", q).translation[2])]
+    hard += [qc.AccelerationLimit(rng.uniform(5, 20, count))] * (seed > 3)
+    levels = [posture] if seed == 2 else [reach, posture]
+    native = qc.Controller(snake, hard, levels, solver="daqp")
+    for _ in range(12):
+        expected = plainly(monkeypatch, lambda q=q: copy.deepcopy(native).step(q))
+        step = native.step(q)
+        assert step.status == expected.status
+        assert step.velocity == pytest.approx(expected.velocity, abs=1e-6)
+        q = snake.integrate(q, step.velocity, 0.01)
+
+
+def test_the_ramp_agrees_at_a_speed_limit(monkeypatch, arm):
+    def commands():
+        hard = [qc.JointLimits(), qc.AccelerationLimit(2.0), qc.SpeedLimit("tool", 0.1)]
+        reach = qc.PositionTask("tool", arm.pose("tool", arm.home + 0.5))
+        return drive(qc.Controller(arm, hard, [reach], solver="daqp"), arm.home, 40).velocity
+
+    assert commands() == pytest.approx(plainly(monkeypatch, commands), abs=1e-6)
+
+
+def test_the_kernel_refuses_arrays_of_another_shape_or_type():
+    for jacobian in np.zeros((5, 3)), np.zeros((6, 3), int), [[0.0]] * 6:
+        with pytest.raises(TypeError):
+            _kernel.native.shifted(jacobian, np.zeros(3))
+
+
+@pytest.mark.long
+def test_a_running_controller_holds_no_more_memory_as_it_goes(youbot):
+    reach = qc.PositionTask("tool", (0.0, 0.0, 0.0))
+    hard = [qc.JointLimits(), qc.SelfCollision(), qc.HeightLimit("tool", upper=0.5)]
+    controller, q, sizes = (
+        qc.Controller(youbot, hard, [reach, qc.PostureTask()], solver="daqp"),
+        youbot.home,
+        [],
+    )
+    tracemalloc.start()
+    for _ in range(3):
+        for tick in range(400):
+            reach.target = (np.sin(tick / 20), 0.0, 0.45 + 0.2 * np.cos(tick / 30))
+            q = youbot.integrate(q, controller.step(q).velocity, 0.01)
+        gc.collect()
+        sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert sizes[2] - sizes[1] < 400 * 16
