@@ -1,7 +1,7 @@
 """Strict-priority QP control for robot arms, dual-arm robots and teams.
 
-The public interface is the names here and those that `qpcoop.checks`, `qpcoop.bench` and
-`qpcoop.report` list in `__all__`. Everything else may change.
+The public interface is the names here, those that `qpcoop.checks`, `qpcoop.bench`, `qpcoop.report` and
+`qpcoop.drivers.franka` list in `__all__`, and the classes of `qpcoop.errors`. Everything else may change.
 """
 
 from qpcoop import checks

@@ -12,6 +12,6 @@ def require(module: str, extra: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         raise MissingExtraError(
-            f"This needs {module}, which cannot be imported ({error}). In qpcoop's folder, run: "
-            f'pip install ".[{extra}]"'
+            f"This needs {module}, which cannot be imported ({error}). Install qpcoop again with "
+            f'the extra {extra}. In its folder: pip install ".[{extra}]"'
         ) from None

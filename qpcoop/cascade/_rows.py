@@ -15,6 +15,11 @@ class Rows:
 
     An equality has `lower == upper`, and a bound may be infinite. In a level the rows cost
     `sum((weight * slack)**2)`. Bounds and weights are one number for all rows or one for each.
+
+    Args:
+        matrix: one row per constraint, and one column per entry of `x`.
+        lower, upper: the bounds, in the unit of `matrix @ x`.
+        weight: the price of each row's slack within a level.
     """
 
     __slots__ = ("lower", "matrix", "upper", "weight")

@@ -27,7 +27,12 @@ def worst(statuses: Iterable[Status]) -> Status:
 
 @dataclass(frozen=True, slots=True)
 class Solution:
-    """The answer of a cascade."""
+    """The answer of a cascade.
+
+    Attributes:
+        x: the answer.
+        status: `ok`, `recovering` or `degraded`. See `Status`.
+    """
 
     x: Array
     slacks: list[Array]

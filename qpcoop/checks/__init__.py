@@ -30,7 +30,13 @@ __all__ = [
 
 
 def goal(pose: Pose, distance: float = 0.005, angle: float = 0.01) -> list[Check]:
-    """The payload ends within a distance and an angle of a pose."""
+    """The payload ends within a distance and an angle of a pose.
+
+    Args:
+        pose: the goal, in the world.
+        distance: in m.
+        angle: in rad.
+    """
     target = as_pose(pose, "The goal")
 
     def miss(log: Mapping[str, Any]) -> Array:
@@ -43,7 +49,14 @@ def goal(pose: Pose, distance: float = 0.005, angle: float = 0.01) -> list[Check
 
 
 def reached(source: str, task: str, tolerance: float, unit: str = "m") -> list[Check]:
-    """A task's error, by the names of its robot or agent and of the task, ends within a tolerance."""
+    """A task's error, by the names of its robot or agent and of the task, ends within a tolerance.
+
+    Args:
+        source: the name of the robot or the agent.
+        task: the task's name.
+        tolerance: on the norm of the error over the task's rows.
+        unit: the label of that figure in the summary.
+    """
 
     def miss(log: Mapping[str, Any]) -> float:
         errors = {
@@ -63,6 +76,10 @@ def grasp(distance: float = 0.002, angle: float = 0.01) -> list[Check]:
 
     A run in separate processes is allowed at least 10 mm and 0.05 rad, five times the defaults:
     there each agent acts on old news of the others.
+
+    Args:
+        distance: in m.
+        angle: in rad.
     """
 
     def widest(log: Mapping[str, Any]) -> Array:
@@ -79,7 +96,12 @@ def grasp(distance: float = 0.002, angle: float = 0.01) -> list[Check]:
 
 
 def clearance(depth: float = 0.001, after: float = 0.0) -> list[Check]:
-    """From the time `after` on, no robot enters a keep-out zone by more than a depth."""
+    """From the time `after` on, no robot enters a keep-out zone by more than a depth.
+
+    Args:
+        depth: in m.
+        after: in s.
+    """
 
     def least(log: Mapping[str, Any]) -> float:
         late = log["t"] >= after
@@ -89,7 +111,13 @@ def clearance(depth: float = 0.001, after: float = 0.0) -> list[Check]:
 
 
 def joint_limits(position: float = 1e-9, speed: float = 1e-9, after: float = 0.0) -> list[Check]:
-    """No joint passes a position limit from the time `after` on, or a speed limit ever."""
+    """No joint passes a position limit from the time `after` on, or a speed limit ever.
+
+    Args:
+        position: in rad or m, by how much a position limit may be passed.
+        speed: the same for a speed limit, in rad/s or m/s.
+        after: in s.
+    """
 
     def beyond_position(log: Mapping[str, Any]) -> float:
         late = log["t"] >= after
@@ -125,7 +153,12 @@ def acceleration(limit: PerJoint, tolerance: float = 0.01) -> list[Check]:
 
 
 def jerk(limit: PerJoint, tolerance: float = 0.01) -> list[Check]:
-    """The same as `acceleration`, for its rate in rad/s³ or m/s³."""
+    """The same as `acceleration`, for its rate in rad/s³ or m/s³.
+
+    Args:
+        limit: in rad/s³ or m/s³, given as for `acceleration`.
+        tolerance: the share by which it may be passed.
+    """
     return [_within("jerk", limit, tolerance)]
 
 
@@ -133,8 +166,8 @@ def trembling(floor: PerJoint = TREMBLING_FLOOR, at_most: int = 20) -> list[Chec
     """On at most so many ticks does the commanded acceleration of any robot's joint change sign.
 
     Args:
-        floor: what the acceleration must exceed both before and after, for a change to count. It
-            is given as the limit of `acceleration` is.
+        floor: in rad/s² or m/s², what the acceleration must exceed both before and after, for a
+            change to count. It is given as the limit of `acceleration` is.
         at_most: the number of ticks.
     """
     floors = Thresholds(floor, "The floor of trembling", may_be_zero=True)
@@ -163,6 +196,9 @@ def internal_force(at_most: float) -> list[Check]:
 
     On a plant that does not simulate the payload there is no such force, and the summary leaves
     this check out.
+
+    Args:
+        at_most: in N.
     """
     return [replace(INTERNAL_FORCE, at_most=non_negative(at_most, "The internal force's bound"))]
 

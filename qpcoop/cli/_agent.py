@@ -52,7 +52,8 @@ def run_agent(
     settings: Settings = None,
     joints: Joints = None,
     odom_origin: Annotated[
-        str | None, typer.Option(metavar="X,Y,YAW", help="Of ROS odometry, in the team's world.")
+        str | None,
+        typer.Option(metavar="X,Y,YAW", help="Of ROS odometry in the team's world, in m and rad."),
     ] = None,
 ) -> None:
     """Run one member of a scene's team against its peers and a robot. Exits 1 if contact is lost."""

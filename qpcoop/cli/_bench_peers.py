@@ -17,7 +17,9 @@ def bench_peers(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")] = Path(
         "out/peers"
     ),
-    ticks: Annotated[int, typer.Option(help="How long the reference job's targets move.")] = 4000,
+    ticks: Annotated[
+        int, typer.Option(metavar="N", help="For how many ticks the reference job's targets move.")
+    ] = 4000,
     placo_python: Annotated[
         str | None, typer.Option(metavar="PATH", help="The Python of an environment with PlaCo.")
     ] = None,

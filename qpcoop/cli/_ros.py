@@ -40,7 +40,8 @@ def run_servo(
     ] = 2.0,
     joints: Joints = None,
     lock: Annotated[
-        list[str] | None, typer.Option(metavar="JOINT=POSITION", help="A joint that stands still.")
+        list[str] | None,
+        typer.Option(metavar="JOINT=POSITION", help="A joint that stands still, in rad or m."),
     ] = None,
     speed_scale: Annotated[
         float, typer.Option(metavar="SHARE", help="Of the URDF's speed limits.")

@@ -42,8 +42,12 @@ def run_scene(
     processes: Annotated[
         bool, typer.Option("--processes", help="Each agent in its own process, over UDP.")
     ] = False,
-    loss: Annotated[float, typer.Option(metavar="P", help="The share of datagrams lost.")] = 0.0,
-    delay: Annotated[float, typer.Option(metavar="S", help="Added to each datagram.")] = 0.0,
+    loss: Annotated[
+        float, typer.Option(metavar="P", help="The share of datagrams lost. With --processes.")
+    ] = 0.0,
+    delay: Annotated[
+        float, typer.Option(metavar="S", help="In s, added to each datagram. With --processes.")
+    ] = 0.0,
     timeout: Timeout = 0.25,
     live: Annotated[
         bool, typer.Option("--live", help="In real time until stopped, steered from a browser.")

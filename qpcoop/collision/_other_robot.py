@@ -15,6 +15,11 @@ class OtherRobot:
     """Keeps obstacles at the places of another robot's collision shapes.
 
     To have one controller move both robots, use `Robot.compose` and `SelfCollision` instead.
+
+    Args:
+        robot: the other robot.
+        q: its configuration at the start.
+        name: goes into the obstacles' names.
     """
 
     def __init__(self, robot: Robot, q: ArrayLike, name: str = "other") -> None:

@@ -52,10 +52,10 @@ class BaseController(ABC, Generic[StepT]):
         """Return the command for one tick.
 
         Args:
-            q: the measured configuration.
-            velocity: the measured velocity; by default the last command.
+            q: the measured configuration, in the order of `robot.model`.
+            velocity: the measured velocity in rad/s or m/s; by default the last command.
             time: in s, for tasks that depend on it; by default `dt` after the last step, from 0.
-            wrenches: what the force sensors read, by frame, for tasks that use them.
+            wrenches: what the force sensors read, by frame, in N then N m, for tasks that use them.
             dt: the time since the last step in s, in a loop where it varies; by default the period.
         """
         tracker = self._tracker
@@ -74,7 +74,12 @@ class BaseController(ABC, Generic[StepT]):
         """Set up whatever this kind of controller keeps from step to step."""
 
     def decide(self, time: float, readings: Mapping[str, Reading]) -> Decision:
-        """Step for the one robot of a run."""
+        """Step for the one robot of a run.
+
+        Args:
+            time: in s.
+            readings: by robot.
+        """
         (name, reading), started = only_reading(readings), perf_counter()
         elapsed = self._tracker.since_last_step(time)
         step = self.step(

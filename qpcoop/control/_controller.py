@@ -130,4 +130,4 @@ class Controller(VelocityController):
 
 def engine_of(controller: Controller) -> Engine:
     """Return a controller's working side."""
-    return controller._engine  # noqa: SLF001 (declared here)
+    return controller._engine  # noqa: SLF001 (its working side)

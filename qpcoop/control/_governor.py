@@ -19,7 +19,12 @@ from qpcoop.control.course._jerk import usable, window_for
 from qpcoop.errors import unknown_name
 from qpcoop.model._robot import Robot
 from qpcoop.model._robot_model import joints_of
-from qpcoop.tasks._acceleration_limit import AccelerationLimit, combined_limits
+from qpcoop.tasks._acceleration_limit import (
+    AccelerationLimit,
+    combined_limits,
+    ranges_of,
+    within_reach,
+)
 from qpcoop.tasks._joint_limits import JointLimits
 from qpcoop.tasks._joint_task import selection_of
 from qpcoop.tasks._joint_velocity import DampingTask
@@ -113,7 +118,7 @@ class Governor(Tracker):
                 for t in self.hard
             )
             self.held = [task for task in self.hard if task not in limits]
-            self.held += [task.ranges for task in limits if task.margin or not covered]
+            self.held += [ranges_of(task) for task in limits if task.margin or not covered]
             self._usable_for = -1.0
             if limits:
                 self._limit, self._jerk = combined_limits(limits, self.robot)
@@ -262,4 +267,6 @@ def limit_terms(
     tasks: Sequence[AccelerationLimit], robot: Robot, last: Array, limit: Array, period: float
 ) -> list[Term]:
     """Return the terms by which a step reports on the limits on acceleration."""
-    return [Term(task, task.within(robot, last, limit * period), _ONE, NO_LAW) for task in tasks]
+    return [
+        Term(task, within_reach(task, robot, last, limit * period), _ONE, NO_LAW) for task in tasks
+    ]

@@ -14,9 +14,14 @@ from qpcoop.tasks._task import Task
 
 @dataclass(frozen=True)
 class Reading:
-    """What one robot measures. Wrenches are by sensor frame, and in that frame.
+    """What one robot measures.
 
-    `time` is when it was measured, in s on any steady clock.
+    Attributes:
+        q: the configuration, in the order of `robot.model`.
+        velocity: in rad/s or m/s, if it is measured. A planar base's is in world axes.
+        wrenches: by sensor frame and in it, the force in N then the torque in N m that act on the
+            robot.
+        time: when it was measured, in s on any steady clock.
     """
 
     q: Array
@@ -60,13 +65,18 @@ def add_step(decision: "Decision", robot: str, step: Step) -> None:
 
 @dataclass
 class Decision:
-    """One tick's commands by robot, and what to log about them."""
+    """One tick's commands by robot, and what to log about them.
+
+    Attributes:
+        commands: by robot, a velocity in rad/s or m/s or, from an acceleration controller, an
+            acceleration in rad/s² or m/s².
+    """
 
     commands: dict[str, Array]
     steps: dict[str, Step] = field(default_factory=dict)
     """By source: an agent, or the robot of a lone controller."""
     seconds: dict[str, float] = field(default_factory=dict)
-    """The time that each source took."""
+    """The time that each source took, in s."""
     record: dict[str, ArrayLike] = field(default_factory=dict)
     """Further values for the log, by key. A list of names is logged once."""
     events: dict[str, str] = field(default_factory=dict)
@@ -94,7 +104,12 @@ class Policy(Protocol):
         """The period in s."""
 
     def decide(self, time: float, readings: Mapping[str, Reading]) -> Decision:
-        """Return the commands for one tick."""
+        """Return the commands for one tick.
+
+        Args:
+            time: in s.
+            readings: by robot.
+        """
 
     def tasks_of(self, robot: str) -> Sequence[Task]:
         """Return the tasks that act on a robot, from which a run learns of the obstacles."""

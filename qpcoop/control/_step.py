@@ -46,7 +46,7 @@ class Step:
     """A command, and how it came about. The diagnostics are computed when first asked for.
 
     Attributes:
-        velocity: the command, in the order of `robot.model`.
+        velocity: the command in rad/s or m/s, in the order of `robot.model`.
         position: under `command="position"`, the configuration to send; else None.
         status: `ok`, `recovering` or `degraded`. The command is safe to send under each.
         violated: the hard rows that do not hold, as `task: row`.
@@ -133,8 +133,8 @@ class AccelerationStep(Step):
     """A step whose command is an acceleration. Its slacks are accelerations too.
 
     Attributes:
-        acceleration: the command.
-        velocity: the velocity that it leads to after one period.
+        acceleration: the command, in rad/s² or m/s².
+        velocity: in rad/s or m/s, the velocity that it leads to after one period.
     """
 
     def __init__(self, solved: Step, acceleration: Array, velocity: Array, dt: float) -> None:
@@ -145,7 +145,7 @@ class AccelerationStep(Step):
 
 def workings_of(step: Step) -> Workings:
     """Return what a step was made from."""
-    return step._workings  # noqa: SLF001 (declared here)
+    return step._workings  # noqa: SLF001 (what it was made from)
 
 
 def flag(step: Step, violated: Sequence[str], failed_level: int | None = None) -> None:

@@ -21,7 +21,12 @@ TASK_FIGURES = ("value", "error", "slack", "activation", "binding")
 
 @dataclass(frozen=True)
 class TaskReport:
-    """How one task fared in one tick. Each array has one entry per row."""
+    """How one task fared in one tick. Each array has one entry per row.
+
+    Attributes:
+        task: the task itself.
+        rows: the rows' names.
+    """
 
     task: Task
     name: str

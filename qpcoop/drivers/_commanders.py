@@ -9,10 +9,9 @@ from qpcoop.control._policy import Decision, Policy, Reading, decision_of
 from qpcoop.control._velocity import governor_for
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
+from qpcoop.team._overrun import OVERRUN, Overrun
 from qpcoop.team.network._node import Node, set_up_of
 
-_OVERRUN = 3.0
-"""In periods: ticks that keep taking longer are a fault."""
 _MOVING = 0.02
 
 
@@ -31,7 +30,7 @@ class Lone:
     def __init__(self, policy: Policy, timeout: float) -> None:
         self.policy, self.timeout, self.name = policy, timeout, "robot"
         self._fault: str | None = None
-        self._usual_period = policy.dt
+        self._watch = Overrun(policy.dt, timeout, max(timeout, OVERRUN * policy.dt))
         controller = self._controller()
         self.robot: Robot | None = controller.robot
         self.command: str | None = controller.command
@@ -51,16 +50,11 @@ class Lone:
 
     def watch(self, period: float) -> None:
         """Take note of how long the last tick took."""
-        dt = self.policy.dt
         if np.abs(self._controller().course.sent).max() < _MOVING:
             # A robot at rest does not mind, and a first tick or a plan may take long.
-            self._usual_period = dt
-            return
-        self._usual_period += (period - self._usual_period) * min(1.0, dt / self.timeout)
-        if period > max(self.timeout, _OVERRUN * dt):
-            self._fault = f"a tick overran: it took {period:.3g} s"
-        elif self._usual_period > _OVERRUN * dt:
-            self._fault = f"the ticks overrun: they take {self._usual_period:.3g} s, not {dt:g}"
+            self._watch.forgive()
+        else:
+            self._fault = self._watch.fault(period) or self._fault
 
     def decide(self, time: float, reading: Reading | None) -> Decision:
         """Return one tick's decision."""

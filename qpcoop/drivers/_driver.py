@@ -30,6 +30,9 @@ class Driver(Protocol):
         """Command a velocity, or a set-point to a controller with `command="position"`.
 
         A planar base's velocity is in world axes.
+
+        Args:
+            velocity: in rad/s or m/s; or a configuration under `command="position"`.
         """
 
 

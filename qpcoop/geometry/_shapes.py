@@ -61,17 +61,21 @@ class ShapeOptions(TypedDict, total=False):
 class Shape:
     """A solid at a pose in the world or, given `frame`, in that frame of a robot.
 
-    Every argument is also an attribute, and may be set while a controller runs.
+    Every argument is also an attribute, and may be set while a controller runs. A radius or a length
+    is set through `size`.
 
     Args:
         size: what `kind` needs, in m.
-        pose: a pose, or a position alone.
+        pose: a pose, or a position alone in m.
         name: for rows and messages; the kind by default.
         frame: the robot's frame that carries the shape.
         velocity: in m/s, so that a robot gives way to a moving obstacle in time.
         angular_velocity: in rad/s, likewise.
         acceleration: in m/s², which only an `AccelerationController` uses.
         color: red, green, blue and opacity, from 0 to 1.
+
+    Attributes:
+        kind: the kind of solid, such as `box`, as the log names it.
     """
 
     kind: ClassVar[str]
@@ -124,7 +128,7 @@ class Shape:
 
     @property
     def size(self) -> tuple[float, ...]:
-        """A sphere's radius, a box's edges, or the radius and length of a cylinder or capsule."""
+        """In m: a sphere's radius, a box's edges, or a cylinder's or capsule's radius and length."""
         return self._size
 
     @size.setter
@@ -148,7 +152,7 @@ class Shape:
 
     @property
     def position(self) -> Array:
-        """The shape's centre."""
+        """The shape's centre, in m."""
         return np.asarray(self._pose.translation)
 
     @position.setter
@@ -157,7 +161,7 @@ class Shape:
 
     @property
     def velocity(self) -> Array:
-        """The velocity of the shape's centre."""
+        """The velocity of the shape's centre, in m/s."""
         return self._twist[:3]
 
     @velocity.setter
@@ -166,7 +170,7 @@ class Shape:
 
     @property
     def angular_velocity(self) -> Array:
-        """The shape's angular velocity, in world axes."""
+        """The shape's angular velocity in rad/s, in world axes."""
         return self._twist[3:]
 
     @angular_velocity.setter
@@ -175,7 +179,11 @@ class Shape:
 
 
 class Sphere(Shape):
-    """A ball. With its centre on the floor it is a hemisphere."""
+    """A ball. With its centre on the floor it is a hemisphere.
+
+    Args:
+        radius: in m.
+    """
 
     kind = "sphere"
 
@@ -186,7 +194,11 @@ class Sphere(Shape):
 
 
 class Box(Shape):
-    """A box with three edge lengths."""
+    """A box with three edge lengths.
+
+    Args:
+        size: the edges along x, y and z, in m.
+    """
 
     kind = "box"
 
@@ -208,13 +220,21 @@ class _Rod(Shape):
 
 
 class Cylinder(_Rod):
-    """A cylinder along its z axis."""
+    """A cylinder along its z axis.
+
+    Args:
+        radius, length: in m.
+    """
 
     kind = "cylinder"
 
 
 class Capsule(_Rod):
-    """All points within `radius` of a segment along its z axis. `length` is the segment's."""
+    """All points within `radius` of a segment along its z axis.
+
+    Args:
+        radius, length: in m. The length is the segment's, without the two caps.
+    """
 
     kind = "capsule"
 
@@ -226,7 +246,7 @@ class Mesh(Shape):
 
     Args:
         path: the file.
-        scale: one factor, or one for each axis.
+        scale: from the file's lengths to m; one factor, or one for each axis.
         convex: collide with its convex hull. Otherwise with its surface, which keeps hollows open
             but cannot tell inside from outside, so nothing can back out of it.
     """
@@ -250,7 +270,11 @@ class Mesh(Shape):
 
 
 class HalfSpace(Shape):
-    """Everything below the x-y plane of a pose: by default, the floor."""
+    """Everything below the x-y plane of a pose: by default, the floor.
+
+    Args:
+        pose: a pose, or a point of a level plane. The solid is on its -z side.
+    """
 
     kind = "halfspace"
 
@@ -267,7 +291,7 @@ class PointCloud(Shape):
     Args:
         points: in m, in the frame of `pose`, with the shape (N, 3) or (H, W, 3). They are copied,
             and those with NaN or infinity are dropped.
-        radius: of each point's ball.
+        radius: of each point's ball, in m.
     """
 
     kind = "cloud"
@@ -315,7 +339,7 @@ class PointCloud(Shape):
 
     @property
     def radius(self) -> float:
-        """The radius of each point's ball, which is also the cloud's `size`."""
+        """The radius of each point's ball in m, which is also the cloud's `size`."""
         return self._size[0]
 
     @radius.setter
@@ -331,7 +355,7 @@ def memory_of(shape: Shape) -> list[memoryview]:
 
 def scan_cell(cloud: PointCloud) -> list[Scan]:
     """Return the list whose one entry is always a cloud's latest scan."""
-    return cloud._scan  # noqa: SLF001 (declared here)
+    return cloud._scan  # noqa: SLF001 (the kernel holds the list)
 
 
 def refuse_cloud(shape: object, role: str) -> None:

@@ -18,6 +18,9 @@ def dual_arm_manipulability(first: ArrayLike, second: ArrayLike) -> float:
     Yoshikawa's manipulability. It is the exact volume, not that of an ellipsoid inside it: the
     directions in which each ellipsoid is the inner one form a cone, and the share of an ellipsoid
     in such a cone is the probability that a quadratic form of Gaussians is negative.
+
+    Args:
+        first, second: the arms' Jacobians, with the same rows.
     """
     jacobians = [as_array(jacobian, "A Jacobian") for jacobian in (first, second)]
     if any(j.ndim != 2 for j in jacobians) or len(jacobians[0]) != len(jacobians[1]):

@@ -42,7 +42,7 @@ class Offset(_Derived):
 
     Args:
         frame: the frame that carries it.
-        placement: its pose in that frame, or its position alone.
+        placement: its pose in that frame, or its position alone in m.
     """
 
     placement = Setting(as_placement)
@@ -55,7 +55,13 @@ class Offset(_Derived):
     def along(
         cls, frame: FrameLike, start: ArrayLike, end: ArrayLike, count: int
     ) -> list["Offset"]:
-        """Return evenly spaced points on a line in a frame, such as the axis of a carried bar."""
+        """Return evenly spaced points on a line in a frame, such as the axis of a carried bar.
+
+        Args:
+            frame: the frame that carries the line.
+            start, end: its ends in that frame, in m.
+            count: the number of points, at least 2, both ends included.
+        """
         if not isinstance(count, int) or count < 2:
             raise InvalidInputError(
                 f"A line needs a whole number of points above 1, not {count!r}."
@@ -78,8 +84,8 @@ class Midpoint(_Derived):
 
     Args:
         first, second: the frames, such as two hands.
-        turn: roughly the rotation vector from `first` to `second`, in `first`. Half a turn can be
-            halved in two ways, so give this for frames that face each other.
+        turn: roughly the rotation vector in rad from `first` to `second`, in `first`. Half a turn can
+            be halved in two ways, so give this for frames that face each other.
     """
 
     turn = Setting(lambda value, what: as_vector(value, 3, what))

@@ -38,7 +38,8 @@ class Robot(RobotModel):
         base: `fixed`; `planar` or `differential`, which add the joints `base_x`, `base_y` and
             `base_yaw`; or `floating`, which adds the free joint `base`.
         base_speed: the base's limits in m/s and rad/s; none by default.
-        locked: joints or groups to make rigid at `home`, or a mapping from them to positions.
+        locked: joints or groups to make rigid at `home`, or a mapping from them to positions in rad
+            or m.
         groups: lists of joints or of other groups, by name.
         default_speed: for joints with no velocity limit, or one of zero, in m/s and rad/s. One
             number serves for both.
@@ -52,6 +53,8 @@ class Robot(RobotModel):
         nq, nv: the sizes of a configuration and of a velocity.
         groups: lists of joints by name, accepted wherever joints are. `base` is always one.
         parts: the names of the robots that a composed one is made of.
+        name: the model's name.
+        base: the kind of base.
     """
 
     def __init__(
@@ -116,7 +119,12 @@ class Robot(RobotModel):
 
     @classmethod
     def load(cls, name: str, base: str | None = None) -> Robot:
-        """Return a built-in robot, on its own kind of base unless another is given."""
+        """Return a built-in robot, on its own kind of base unless another is given.
+
+        Args:
+            name: `planar3r`, `puma762`, `youbot` or `pr2`.
+            base: as for `Robot`.
+        """
         folders = {path.parent.name: path for path in data_folder("robots").glob("*/robot.toml")}
         if name not in folders:
             raise unknown_name("robot", name, sorted(folders))
@@ -138,9 +146,9 @@ class Robot(RobotModel):
         """Build a chain with joints `joint_1`..., the table's frames `link_0`..., and `tool`.
 
         Args:
-            table: per joint `a`, `alpha`, `d` and `theta`, each zero by default; optionally
-                `prismatic=True`, and the limits `lower`, `upper` and `speed`. The joint's position
-                is added to `theta`, or to `d`.
+            table: per joint `a` and `d` in m and `alpha` and `theta` in rad, each zero by default;
+                optionally `prismatic=True`, the limits `lower` and `upper` in rad or m, and `speed`
+                in rad/s or m/s. The joint's position is added to `theta`, or to `d`.
             convention: `standard`, or `modified` (Craig's), where `a` and `alpha` precede the joint.
             tool: the tool's pose in the last link.
             base: as for `Robot`.
@@ -168,7 +176,13 @@ class Robot(RobotModel):
         return cls(whole)
 
     def state(self, q: ArrayLike, velocity: ArrayLike | None = None, time: float = 0.0) -> State:
-        """Return the kinematics at `q`."""
+        """Return the kinematics at `q`.
+
+        Args:
+            q: the configuration.
+            velocity: in rad/s or m/s.
+            time: in s.
+        """
         return State(self).update(q, velocity, time)
 
     def pose(self, frame: FrameLike, q: ArrayLike) -> Pose:

@@ -92,6 +92,10 @@ class RobotModel:
         """Return `start`, or `home`, with new positions for joints or lists of them for groups.
 
         Mimic joints follow their leaders, unless they are given positions of their own.
+
+        Args:
+            positions: in rad or m, by joint, or a list for a group.
+            start: gives the other joints; `home` by default.
         """
         q = self.home if start is None else self.as_configuration(start)
         return self._mechanism.joints.updated(q, positions)
@@ -135,7 +139,7 @@ class RobotModel:
 
 def mechanism_of(robot: RobotModel) -> Mechanism:
     """Return what a robot is made of."""
-    return robot._mechanism  # noqa: SLF001 (declared here)
+    return robot._mechanism  # noqa: SLF001 (its working side)
 
 
 def joints_of(robot: RobotModel) -> Joints:

@@ -35,10 +35,10 @@ class State:
     Attributes:
         robot: the robot.
         q: its configuration.
-        velocity: its measured velocity or, for want of one, the last command.
+        velocity: in rad/s or m/s, as measured or, for want of that, as last commanded.
         time: in s.
-        dt: the period of the controller that asks.
-        wrenches: what its force sensors read, by frame.
+        dt: the period of the controller that asks, in s.
+        wrenches: what its force sensors read, by frame: N then N m.
         data: the `pinocchio.Data`, with joint placements and Jacobians up to date.
     """
 
@@ -52,7 +52,13 @@ class State:
         self._located: dict[FrameLike, tuple[Pose, Array]] = {}
 
     def update(self, q: ArrayLike, velocity: ArrayLike | None = None, time: float = 0.0) -> State:
-        """Move this state to another configuration, and return it."""
+        """Move this state to another configuration, and return it.
+
+        Args:
+            q: the configuration.
+            velocity: in rad/s or m/s.
+            time: in s.
+        """
         robot = self.robot
         checked = robot.as_configuration(q)
         if velocity is not None:
@@ -88,7 +94,7 @@ class State:
         return self.locate(frame)[0].copy()
 
     def position(self, frame: FrameLike) -> Array:
-        """Return a frame's origin in the world."""
+        """Return a frame's origin in the world, in m."""
         return np.array(self.locate(frame)[0].translation)
 
     def jacobian(self, frame: FrameLike) -> Array:

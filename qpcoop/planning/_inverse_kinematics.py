@@ -28,7 +28,7 @@ class IKResult:
     Attributes:
         q: the configuration.
         converged: per level, whether every error is within the tolerance.
-        errors: per level, the largest error.
+        errors: per level, the largest error, in its row's own unit.
         feasible: whether the hard tasks hold at `q`.
         iterations: the steps taken.
         step: the controller's step at `q`, for diagnosis.

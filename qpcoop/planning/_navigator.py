@@ -211,7 +211,12 @@ class Navigator:
         return step
 
     def decide(self, time: float, readings: Mapping[str, Reading]) -> Decision:
-        """Step for the one robot of a run."""
+        """Step for the one robot of a run.
+
+        Args:
+            time: in s.
+            readings: by robot.
+        """
         (name, reading), started = only_reading(readings), perf_counter()
         elapsed = self._driver.since_last_step(time)
         step = self.step(

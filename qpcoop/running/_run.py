@@ -32,7 +32,11 @@ if TYPE_CHECKING:
 
 
 class Run(Mapping[str, Any]):
-    """The log of a run: a mapping from keys such as `t` and `a/joints` to arrays."""
+    """The log of a run: a mapping from keys such as `t` and `a/joints` to arrays.
+
+    Args:
+        log: the arrays of a `log.npz`, by key. `Run.load` reads them from a folder.
+    """
 
     def __init__(self, log: Mapping[str, Any]) -> None:
         self._log = dict(log)
@@ -115,7 +119,12 @@ class Run(Mapping[str, Any]):
         return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{page}"></iframe>'
 
     def save(self, folder: str | PathLike[str], report: bool = True) -> None:
-        """Write `log.npz`, `summary.json` and `report.html`, each whole or not at all."""
+        """Write `log.npz`, `summary.json` and `report.html`, each whole or not at all.
+
+        Args:
+            folder: where to write.
+            report: whether to write `report.html` too.
+        """
         folder = Path(folder)
         write_log(folder, self._log)
         if report:

@@ -24,8 +24,8 @@ class Payload:
         grasps: by robot, the object's frame as that robot holds it; a list for several hands.
         goal: a pose at which to draw the object's goal.
         mass: in kg, centred at the object's frame.
-        push: from time to the wrench that someone applies to the object, in world axes about its
-            frame's origin. A `Recording` serves.
+        push: from the time in s to the wrench, N then N m, that someone applies to the object, in
+            world axes about its frame's origin. A `Recording` serves.
         held: whether the hands hold it. A mission may set this; the object then rests where it is.
         pose: where it rests if it is not held at the start.
     """

@@ -44,6 +44,7 @@ class Plant(ABC):
         carried: the true pose of the payload, if the plant simulates it.
         position_commands: by robot, the set-points that go with the commands, if the controller
             gives any. The run loop sets this before each `advance`.
+        takes_acceleration: whether its commands are accelerations. It must match the controller.
     """
 
     takes_acceleration = False
@@ -189,7 +190,8 @@ class DoubleIntegratorPlant(Plant):
     """Robots that accelerate as commanded, plus a disturbance that no controller is told of.
 
     Args:
-        disturbance: from time to an acceleration of each joint, or such functions by robot.
+        disturbance: from the time in s to each joint's acceleration in rad/s² or m/s², or such
+            functions by robot.
     """
 
     takes_acceleration = True

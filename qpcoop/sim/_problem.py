@@ -95,4 +95,4 @@ def check_problem(problem: Problem) -> None:
 
 def arguments_of(problem: Problem) -> dict[str, Any]:
     """Return the arguments with which a scene file builds the problem again."""
-    return problem._arguments  # noqa: SLF001 (declared here)
+    return problem._arguments  # noqa: SLF001 (a field that users do not set)

@@ -38,6 +38,10 @@ def load_scene(scene: str | PathLike[str], /, **settings: Any) -> Problem:
 
     Settings are the keyword arguments of the file's `build`. One given as text is converted to the
     type of its default.
+
+    Args:
+        scene: a name from `qpcoop list`, or a path.
+        **settings: the keyword arguments of the file's `build`.
     """
     name, path = find_scene(scene)
     chosen: dict[str, Any] = {}

@@ -75,19 +75,23 @@ class AccelerationLimit(JointTask):
         if self.jerk is not None:
             raise InvalidInputError("A limit on jerk must be hard, not in a level.")
         limit = combined_limits([self], state.robot)[0]
-        return self.within(state.robot, state.velocity, limit * state.dt)
+        return within_reach(self, state.robot, state.velocity, limit * state.dt)
 
-    def within(self, robot: RobotModel, last: Array, change: Array) -> Measured:
-        """Return the task's rows, given every joint's last command and how far it may change."""
-        _, columns, selector, names, _, _ = self._select(robot)
-        last, change = last[columns], change[columns]
-        return Measured(None, selector, last - change, last + change, names)
 
-    @property
-    def ranges(self) -> Task:
-        """A task for the position limits of this one's joints."""
-        self._ranges.follow(self._gain, self._margin)
-        return self._ranges
+def within_reach(
+    task: AccelerationLimit, robot: RobotModel, last: Array, change: Array
+) -> Measured:
+    """Return a limit's rows, given every joint's last command and how far it may change."""
+    _, columns, selector, names, _, _ = selection_of(task, robot)
+    last, change = last[columns], change[columns]
+    return Measured(None, selector, last - change, last + change, names)
+
+
+def ranges_of(task: AccelerationLimit) -> Task:
+    """Return a task for the position limits of a limit's joints."""
+    ranges = task._ranges  # noqa: SLF001 (kept between edits)
+    ranges.follow(task.gain, task.margin)
+    return ranges
 
 
 def combined_limits(tasks: Iterable[AccelerationLimit], robot: RobotModel) -> tuple[Array, Array]:

@@ -43,8 +43,11 @@ class TiltLimit(AxisTask, IntervalTask):
     Args:
         frame: the frame.
         axis: in the frame, as a vector or a name such as `x` or `-z`.
-        angle: the greatest elevation, up or down.
+        angle: the greatest elevation in rad, up or down.
         up: the vertical, in the world.
+
+    Attributes:
+        lower, upper: the bounds on the elevation in rad, at first `-angle` and `angle`.
     """
 
     def __init__(
@@ -71,7 +74,10 @@ class ConeLimit(AxisTask, IntervalTask):
     Args:
         frame, axis: as for `TiltLimit`.
         direction: the cone's axis, in the world.
-        angle: the cone's half-angle.
+        angle: the cone's half-angle in rad.
+
+    Attributes:
+        lower, upper: the bounds on the angle in rad, at first minus infinity and `angle`.
     """
 
     direction = Setting(as_direction)
@@ -129,7 +135,7 @@ class LookAtTask(_AimTask):
 
     Args:
         frame, axis: as for `TiltLimit`.
-        target: the point, in the world.
+        target: the point in the world, in m.
     """
 
     target = Setting(as_point)

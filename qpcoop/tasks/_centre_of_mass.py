@@ -28,7 +28,11 @@ _Rows: TypeAlias = tuple[Array, Array, list[str]]
 
 
 class CentreOfMassTask(PositionTask):
-    """Brings the centre of mass to a point in the world. See `PositionTask`."""
+    """Brings the centre of mass to a point in the world. See `PositionTask`.
+
+    Args:
+        target: a point in the world, in m.
+    """
 
     def __init__(
         self, target: ArrayLike, *, axes: Axes = None, **options: Unpack[TaskOptions]
@@ -44,7 +48,7 @@ class SupportPolygon(FramesTask):
     line, or in one place, it is kept above that segment or point.
 
     Args:
-        corners: at least three, in any order: each `(x, y)` in the world, or a frame such as an
+        corners: at least three, in any order: each `(x, y)` in the world in m, or a frame such as an
             `Offset` at the corner of a foot.
     """
 

@@ -20,10 +20,10 @@ class CollisionAvoidance(ShapeTask):
 
     Args:
         obstacles: shapes in the world; for another robot, `OtherRobot(...).shapes`.
-        distance: the least distance.
+        distance: the least distance, in m.
         links: the links to protect; all by default.
         carried: further shapes, each with the `frame` that carries it. The list may be changed.
-        horizon: a pair with more than this to spare makes no row, unless it closes so fast that
+        horizon: in m. A pair with more than this to spare makes no row, unless it closes so fast that
             the robot needs more room to brake.
     """
 

@@ -69,7 +69,10 @@ class JointCoupling(IntervalTask):
 
     Args:
         coefficients: by joint. `{"knee": 1, "hip": -2}` keeps the knee at twice the hip.
-        lower, upper: bounds on the sum. With neither, it is held at `target`.
+        lower, upper: bounds on the sum, in rad or m times the coefficients. With neither, it is held
+            at `target`.
+        target: the sum to hold, in rad or m times the coefficients. It becomes `lower` and `upper`,
+            so set those to move it.
     """
 
     _traits = LINEAR

@@ -22,8 +22,8 @@ class DistanceTask(FramesTask, IntervalTask):
 
     Args:
         first, second: the frames.
-        length: the distance to hold.
-        lower, upper: bounds on it instead.
+        length: the distance to hold, in m.
+        lower, upper: bounds on it instead, in m.
     """
 
     def __init__(

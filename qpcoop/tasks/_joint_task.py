@@ -57,4 +57,4 @@ class JointTask(Task):
 
 def selection_of(task: JointTask, robot: RobotModel) -> Selection:
     """Return the joints of a robot on which a task acts."""
-    return task._select(robot)  # noqa: SLF001 (declared here)
+    return task._select(robot)  # noqa: SLF001 (cached by the task)

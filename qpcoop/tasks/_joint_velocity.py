@@ -15,7 +15,7 @@ class JointVelocityTask(JointTask):
     """Moves joints at given velocities, in rad/s or m/s.
 
     Args:
-        target: one velocity for all the joints, or one for each in the order given.
+        target: in rad/s or m/s; one velocity for all the joints, or one for each in the order given.
         joints: the joints to move; all by default.
     """
 

@@ -93,7 +93,7 @@ class KeepOut(Task):
         return Measured(value, jacobian, lower, upper, names, approach)
 
     def clearance(self, state: State) -> float:
-        """Return the least distance to spare: negative inside a keep-out zone, infinite with no pair."""
+        """Return the least to spare in m: negative inside a keep-out zone, infinite with no pair."""
         for spare in self.horizon, 10 * self.horizon, np.inf:
             found = self._separations(state, self.distance + spare, Pass.QUERY)
             kept = self.distance if found.room is None else np.minimum(self.distance, found.room)
@@ -104,4 +104,4 @@ class KeepOut(Task):
 
 def separations_of(task: KeepOut, state: State, within: float) -> Separations:
     """Return a task's pairs that are closer than `within`, and leave what it remembers as it is."""
-    return task._separations(state, within, Pass.QUERY)  # noqa: SLF001 (declared here)
+    return task._separations(state, within, Pass.QUERY)  # noqa: SLF001 (a subclass's hook)

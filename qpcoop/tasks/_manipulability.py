@@ -100,7 +100,8 @@ class ManipulabilityLimit(ManipulabilityMeasure):
 
     Args:
         frame: the arm's end.
-        lower: the least manipulability.
+        lower: the least manipulability. Its unit is the product of those of the rows in `axes`, so
+            read a typical value from `step.tasks` first.
         joints: the arm. By default every joint that moves the frame, but for the base.
         axes: the Jacobian's rows to count, of `x y z rx ry rz`.
     """

@@ -33,8 +33,8 @@ class ObstacleDistance(FramesTask, KeepOut):
     Args:
         frames: one frame or several.
         obstacles: shapes in the world.
-        distance: the least distance to an obstacle's surface.
-        horizon: a pair with more than this to spare makes no row, unless it closes so fast that
+        distance: the least distance to an obstacle's surface, in m.
+        horizon: in m. A pair with more than this to spare makes no row, unless it closes so fast that
             the robot needs more room to brake.
     """
 
@@ -111,6 +111,10 @@ class BaseDistance(ObstacleDistance):
     `distance` is from the obstacle's surface, so it is the base's own radius plus what to spare.
     Every point of a cloud counts, however high or low, so leave the floor out of it.
     `part` names the robot within a composed one. See `ObstacleDistance` for the rest.
+
+    Args:
+        distance: in m, from an obstacle's surface: the base's own radius plus what to spare.
+        part: the robot within a composed one.
     """
 
     _flat = True

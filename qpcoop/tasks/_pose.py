@@ -103,7 +103,7 @@ class PositionTask(TargetTask):
 
     Args:
         frame: the frame to move.
-        target: a point in the world, or a pose whose origin is meant.
+        target: a point in the world in m, or a pose whose origin is meant.
         axes: the rows to keep, of `x y z`.
     """
 
@@ -154,4 +154,4 @@ class AttitudeTask(TargetTask):
 
 def axes_of(task: TargetTask) -> tuple[str, ...]:
     """Return the names of the axes that a task controls."""
-    return task._axes  # noqa: SLF001 (declared here)
+    return task._axes  # noqa: SLF001 (fixed by the constructor)

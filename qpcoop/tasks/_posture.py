@@ -36,7 +36,8 @@ class PostureTask(JointTask):
     """Draws joints toward a configuration. The value is each joint's error in rad or m.
 
     Args:
-        target: a configuration, or positions by name over the robot's home. None is the home.
+        target: a configuration, or positions in rad or m by name over the robot's home. None is the
+            home.
         joints: the joints to draw. By default all but the base's, which is left free to travel.
     """
 

@@ -18,9 +18,10 @@ class Quantity:
 
     Args:
         value: one number per row. None bounds the rate `jacobian @ velocity` itself.
-        jacobian: the value's derivative with respect to the velocity, one row per value.
-        lower, upper: the bounds; equal for an equality.
-        rate: how fast the bounds gain on the value while the robot stands still.
+        jacobian: the value's rate per entry of the velocity: one row per value, and `robot.nv`
+            columns.
+        lower, upper: the bounds, in the value's unit; equal for an equality.
+        rate: per s, how fast the bounds gain on the value while the robot stands still.
         names: one per row, for messages and logs.
     """
 

@@ -57,7 +57,7 @@ class SelfCollision(ShapeTask):
     can have. The value is as for `CollisionAvoidance`.
 
     Args:
-        distance: the least distance.
+        distance: the least distance, in m.
         ignore: further pairs to leave out, each of two names of links or carried shapes.
         links, carried, horizon: as for `CollisionAvoidance`.
 
@@ -67,6 +67,7 @@ class SelfCollision(ShapeTask):
 
     ignore = Setting(_as_pairs)
     obstacles = Setting(_as_no_obstacles)
+    """Always empty. Give obstacles to a `CollisionAvoidance`."""
 
     def __init__(
         self,

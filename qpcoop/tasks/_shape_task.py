@@ -85,4 +85,4 @@ class ShapeTask(KeepOut):
 
 def pairs_of(task: ShapeTask, robot: RobotModel, why: Pass) -> tuple[Pairs, Array | None]:
     """Return a task's pairs as they are now, and the most that may be asked of each, if limited."""
-    return task._paired(robot, why)  # noqa: SLF001 (declared here)
+    return task._paired(robot, why)  # noqa: SLF001 (a subclass's hook)

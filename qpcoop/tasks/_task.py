@@ -84,11 +84,12 @@ class Task(ABC):
     Args:
         gain: in 1/s, how fast an error decays or a bound may be approached. At most `1 / dt` is used.
         weight: the price of slack within the task's level; one number or one per row.
-        margin: keeps the value this far inside an inequality's bounds. Round an equality it is a
-            dead band.
-        rate: feed-forward, the speed of the target or the bounds; one number or one per row.
+        margin: in the value's unit, mostly m or rad. Keeps the value this far inside an inequality's
+            bounds. Round an equality it is a dead band.
+        rate: feed-forward, the speed of the target or the bounds in the value's unit per s; one
+            number or one per row.
         acceleration: the change of `rate` per second, which only an `AccelerationController` uses.
-        buffer: how far from a bound the reported activation starts to rise.
+        buffer: in the value's unit, how far from a bound the reported activation starts to rise.
         name: for messages and logs. By default `PoseTask` is `pose`, and so on.
 
     Example:
@@ -116,7 +117,7 @@ class Task(ABC):
     name: str = "task"
 
     _traits = Traits()
-    _moving: ClassVar[dict[str, tuple[str, Callable[[Any, str], Any], str]]] = {}
+    __recipes: ClassVar[dict[str, tuple[str, Callable[[Any, str], Any], str]]] = {}
     """The recipes of the settings that are set on every tick."""
 
     def __init_subclass__(cls) -> None:
@@ -131,7 +132,7 @@ class Task(ABC):
             delattr(cls, option)
             getattr(Task, option).__set__(cls, default)
         settings = {name: getattr(cls, name, None) for name in _MOVING}
-        cls._moving = {n: s.recipe(cls) for n, s in settings.items() if isinstance(s, Setting)}
+        cls.__recipes = {n: s.recipe(cls) for n, s in settings.items() if isinstance(s, Setting)}
 
     def __init__(self, **options: Unpack[TaskOptions]) -> None:
         for option, value in options.items():
@@ -143,7 +144,7 @@ class Task(ABC):
             setattr(self, option, value)
 
     def __setattr__(self, name: str, value: object) -> None:
-        if recipe := self._moving.get(name):
+        if recipe := self.__recipes.get(name):
             _store(self, recipe[0], recipe[1](value, recipe[2]))
             return
         # An assignment that nothing reads would leave a robot running on the old value.
@@ -172,7 +173,7 @@ class Task(ABC):
 
 def traits_of(task: Task) -> Traits:
     """Return a task's traits."""
-    return task._traits  # noqa: SLF001 (declared here)
+    return task._traits  # noqa: SLF001 (a subclass's hook)
 
 
 def take_into_use(task: Task) -> None:
@@ -182,4 +183,4 @@ def take_into_use(task: Task) -> None:
 
 def announces_edits(task: Task) -> bool:
     """Return whether `EDITS` tells of a task's edits."""
-    return task._in_use  # noqa: SLF001 (declared here)
+    return task._in_use  # noqa: SLF001 (set by `take_into_use`)

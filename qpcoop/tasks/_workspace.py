@@ -22,7 +22,7 @@ class HalfSpaceLimit(FramesTask, IntervalTask):
     Args:
         frames: one frame or several.
         direction: the planes' normal in the world, as a vector or a name such as `x` or `-y`.
-        lower, upper: where the planes are along it; give at least one.
+        lower, upper: where the planes are along it, in m; give at least one.
     """
 
     direction = Setting(as_direction)
@@ -49,7 +49,7 @@ class HeightLimit(HalfSpaceLimit):
 
     Args:
         frames: one frame or several.
-        lower, upper: the heights; give at least one.
+        lower, upper: the heights in m; give at least one.
     """
 
     def __init__(

@@ -138,4 +138,4 @@ class Agent:
 
 def carrier_of(agent: Agent) -> Carrier:
     """Return an agent's working side."""
-    return agent._carrier  # noqa: SLF001 (declared here)
+    return agent._carrier  # noqa: SLF001 (its working side)

@@ -62,7 +62,12 @@ class Reference(ABC):
 
     @abstractmethod
     def twist(self, time: float, pose: Pose) -> Array:
-        """Return the twist to ask for, given the object's pose."""
+        """Return the twist to ask for, in m/s then rad/s in world axes.
+
+        Args:
+            time: in s.
+            pose: the object's, in the world.
+        """
 
     def reset(self) -> None:  # noqa: B027
         """Forget what earlier ticks have left. A team's `reset` calls it."""
@@ -74,7 +79,7 @@ class Reference(ABC):
 
 def briefing_of(reference: Reference) -> Briefing:
     """Return what passes between a reference and its team."""
-    return reference._briefing  # noqa: SLF001 (declared here)
+    return reference._briefing  # noqa: SLF001 (shared with the team)
 
 
 def asked_by(reference: Reference, time: float, pose: Pose, stopping: float) -> Array:
@@ -198,7 +203,8 @@ class Teleoperation(Reference):
     """Moves the object at an operator's twist: linear then angular, in world axes.
 
     Args:
-        source: from time to the twist, such as `Recording.twists(path)`. Without one, call `command`.
+        source: from the time in s to the twist in m/s then rad/s, such as `Recording.twists(path)`.
+            Without one, call `command`.
         timeout: in s. A live command lapses after this long, so a lost joystick stops the team.
     """
 
@@ -218,7 +224,11 @@ class Teleoperation(Reference):
         self._seen_at = -math.inf
 
     def command(self, twist: ArrayLike) -> None:
-        """Give the live twist, from any thread. Until it lapses it overrides `source`."""
+        """Give the live twist, from any thread. Until it lapses it overrides `source`.
+
+        Args:
+            twist: m/s then rad/s, in world axes.
+        """
         self._latest = as_vector(twist, 6, "The operator's twist")
 
     def twist(self, time: float, pose: Pose) -> Array:

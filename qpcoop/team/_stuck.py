@@ -15,7 +15,7 @@ class Stuck(NamedTuple):
     """Why a team does not follow its reference."""
 
     since: float
-    """The time from which it has made no progress."""
+    """The time in s from which it has made no progress."""
     constraints: dict[str, tuple[str, ...]]
     """By agent in difficulty, the rows that hold it back."""
 

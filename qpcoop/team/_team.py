@@ -130,7 +130,12 @@ class Team:
         return [task for agent in self._carriers if agent.name == robot for task in agent.tasks]
 
     def decide(self, time: float, readings: Mapping[str, Reading]) -> Decision:
-        """Return every agent's command, given each one's reading by name."""
+        """Return every agent's command, given each one's reading by name.
+
+        Args:
+            time: in s.
+            readings: by robot.
+        """
         self._seconds = {}
         harmonise(self._carriers)
         own = {agent: reading_of(agent.name, readings) for agent in self._carriers}

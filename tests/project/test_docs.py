@@ -163,3 +163,11 @@ def test_search_works_from_a_file_without_a_network(site):
         page.wait_for_url("**/reference/limits.html*")
         browser.close()
     assert [url for url in requests if not url.startswith(("file:", "data:"))] == []
+
+
+@pytest.mark.long
+def test_every_argument_and_attribute_is_explained(site):
+    empty = r'<div class="doc-md-description">\s*(?:<p><em>Settable\.</em></p>\s*)?</div>'
+    pages = {page.name: page.read_text() for page in site.glob("reference/*.html")}
+    assert any("doc-md-description" in text for text in pages.values())
+    assert [name for name, text in pages.items() if re.search(empty, text)] == []

@@ -1,6 +1,7 @@
 """The cluttered job: a Panda reaches among shelves and tables."""
 
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from qpcoop.bench.peers._layouts import Layout, layout
 from qpcoop.bench.peers._panda import HAND, panda_files, write_panda
 from qpcoop.bench.peers._race import PEERS, POSTURE_COST, Entry, Lap, racing
 from qpcoop.bench.peers._referee import Referee
+from qpcoop.bench.peers._table import race_table
 from qpcoop.bench.peers.contestants import Job
 from qpcoop.errors import InvalidInputError
 
@@ -44,6 +46,7 @@ class ClutterResult:
         clearance: in m, the least distance to an obstacle or to itself after any tick. 0.01 is asked.
         unsolved: the ticks on which a peer raised an error, or qpcoop's status was not `ok`.
         reached: the scenes that ended with the hand within 5 mm and 0.02 rad of its goal.
+        library, version: its name and version.
     """
 
     library: str
@@ -126,28 +129,10 @@ def _result(name: str, version: str, runs: list[tuple[Layout, Referee, Lap]]) ->
 
 def clutter_table(results: list[ClutterResult]) -> tuple[list[str], list[list[str]]]:
     """Return the header and the rows of the comparison."""
-    header = [
-        "Library",
-        "Version",
-        "Median (µs)",
-        "99th percentile (µs)",
-        "qpcoop (osqp) over this",
-        "Called a solver",
-        "Least clearance (mm)",
-        "Ticks unsolved",
-        "Goals reached",
-    ]
-    ours, rows = results[0].median or np.nan, []
-    for r in results:
-        if r.median is None or r.p99 is None or r.clearance is None:
-            rows.append([r.library, "absent", *[""] * (len(header) - 2)])
-        else:
-            figures = (
-                f"{1e6 * r.median:.0f}",
-                f"{1e6 * r.p99:.0f}",
-                f"{ours / r.median:.2f}",
-                f"{r.solver_share:.1%}",
-                f"{1e3 * r.clearance:.2f}",
-            )
-            rows.append([r.library, str(r.version), *figures, str(r.unsolved), str(r.reached)])
-    return header, rows
+    further: dict[str, Callable[[ClutterResult], str]] = {
+        "Called a solver": lambda r: f"{r.solver_share:.1%}",
+        "Least clearance (mm)": lambda r: f"{1e3 * (r.clearance or 0.0):.2f}",
+        "Ticks unsolved": lambda r: str(r.unsolved),
+        "Goals reached": lambda r: str(r.reached),
+    }
+    return race_table(results, further)

@@ -1,6 +1,7 @@
 """The reference job: the PR2's hands follow moving targets, above a posture."""
 
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
@@ -9,6 +10,7 @@ import numpy as np
 
 from qpcoop._support._data import data_folder
 from qpcoop.bench.peers._race import PEERS, POSTURE_COST, TURN, Entry, racing
+from qpcoop.bench.peers._table import race_table
 from qpcoop.bench.peers.contestants import Job
 from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._spatial import displaced
@@ -31,6 +33,7 @@ class PeerResult:
         median, p99: of a tick while the targets move, in s: set targets, solve, integrate.
         disturbance: in m, how far a hand stays from its resting target because posture pulls at it.
         solver_share: the share of the timed ticks that called a QP solver.
+        library, version: its name and version.
     """
 
     library: str
@@ -103,26 +106,8 @@ def _job(folder: Path, ticks: int) -> tuple[Robot, Job]:
 
 def peer_table(results: list[PeerResult]) -> tuple[list[str], list[list[str]]]:
     """Return the header and the rows of the comparison."""
-    header = [
-        "Library",
-        "Version",
-        "Median (µs)",
-        "99th percentile (µs)",
-        "qpcoop (daqp) over this",
-        "Top task disturbed (mm)",
-        "Called a solver",
-    ]
-    ours, rows = results[0].median or np.nan, []
-    for r in results:
-        if r.median is None or r.p99 is None or r.disturbance is None:
-            rows.append([r.library, "absent", *[""] * (len(header) - 2)])
-        else:
-            figures = (
-                f"{1e6 * r.median:.0f}",
-                f"{1e6 * r.p99:.0f}",
-                f"{ours / r.median:.2f}",
-                f"{1e3 * r.disturbance:.3f}",
-                f"{r.solver_share:.1%}",
-            )
-            rows.append([r.library, str(r.version), *figures])
-    return header, rows
+    further: dict[str, Callable[[PeerResult], str]] = {
+        "Top task disturbed (mm)": lambda r: f"{1e3 * (r.disturbance or 0.0):.3f}",
+        "Called a solver": lambda r: f"{r.solver_share:.1%}",
+    }
+    return race_table(results, further)

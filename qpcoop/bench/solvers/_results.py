@@ -51,7 +51,8 @@ class SolverComparison:
         results: one per scene and solver, as `pandas.DataFrame` takes them.
         inexact: the same with `exact=False`, for the solvers that qpsolvers has.
         iterations: by scene, solver and `exact`, the median over the cascades that called a solver.
-        scenes: how many cascades each scene gave.
+        scenes: per scene its name and the counts of cascades `recorded` and `sampled`, and of those
+            that are `infeasible` or `unreferenced`, which cannot be judged.
         absent: why a solver or a scene was left out, by name.
         machine, versions: what it was measured on.
     """

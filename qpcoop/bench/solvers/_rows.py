@@ -11,7 +11,17 @@ HEADER = (
 
 
 class SolverResult(NamedTuple):
-    """One solver on one scene. Times are in s, and NaN stands for what could not be measured."""
+    """One solver on one scene. Times are in s, and NaN stands for what could not be measured.
+
+    Attributes:
+        scene, solver: their names.
+        cascades: how many were replayed.
+        median, p99, worst: of the time for one cascade, in s.
+        called_median, called_p99, called_worst: the same, over the cascades that called a QP solver.
+        failures: the cascades whose status was not `ok`.
+        hard_violation: the worst over hard rows and bounds, in the rows' own units.
+        slack_error: the largest difference in a level's slack norm from the cvxpy reference.
+    """
 
     scene: str
     solver: str
@@ -29,7 +39,11 @@ class SolverResult(NamedTuple):
     slack_error: float
 
     def cells(self, iterations: float = math.nan) -> list[str]:
-        """Return the texts under `HEADER`."""
+        """Return this result's cells in the comparison's table, from the solver's name on.
+
+        Args:
+            iterations: the median, or NaN if unknown.
+        """
         calling = self.called_median, self.called_p99, self.called_worst
         errors = self.hard_violation, self.slack_error
         return [

@@ -74,9 +74,12 @@ class AccelerationController(BaseController[AccelerationStep]):
         tracking_amplitude: the same for `switching`; by default `amplitude`.
         smooth: a time constant in s. The laws then act on the jerk, so the acceleration is
             continuous. Keep it below the inverse of the gains.
-        max_acceleration: one limit or one per joint. It holds under every status.
+        max_acceleration: in rad/s² or m/s²; one limit or one per joint. It holds under every status.
         braking: in 1/s, how fast the speed of joints that no task needs decays, and of all in a stop.
         path: moves a task's target, slowing down when the hard tasks are strained.
+
+    Attributes:
+        commands_acceleration: true, which tells a run that the commands are accelerations.
     """
 
     commands_acceleration = True

@@ -95,4 +95,4 @@ class Pacer:
 
 def pacer_of(path: Path) -> Pacer:
     """Return what moves a path."""
-    return path._pacer  # noqa: SLF001 (declared here)
+    return path._pacer  # noqa: SLF001 (its working side)

@@ -29,7 +29,7 @@ class Situation:
     decision: Decision
 
     def error(self, *tasks: Task) -> float:
-        """Return the largest error among the rows of some of the action's tasks."""
+        """Return the largest error among the rows of some of the action's tasks, each in its own unit."""
         errors = [error for task in tasks for error in self._errors_of(task)]
         if len(errors) < len(tasks):
             raise InvalidInputError(f"The running action does not have all of the tasks {tasks}.")

@@ -170,7 +170,12 @@ class Mission:
         return self.decide(as_number(time, "The time"), {"robot": reading}).steps["robot"]
 
     def decide(self, time: float, readings: Mapping[str, Reading]) -> Decision:
-        """Return the commands for one tick."""
+        """Return the commands for one tick.
+
+        Args:
+            time: in s.
+            readings: by robot.
+        """
         current, before = self._place.current, self._commanding
         action = self._actions[current]
         if self._place.began is None:
@@ -212,7 +217,7 @@ class Mission:
 
 def place_of(mission: Mission) -> Place:
     """Return how far a mission has come."""
-    return mission._place  # noqa: SLF001 (declared here)
+    return mission._place  # noqa: SLF001 (its working side)
 
 
 def begin_agreed(mission: Mission, name: str) -> None:

@@ -95,7 +95,11 @@ class FrankaDriver:
         return Reading(q, velocity, time=self._clock.now())
 
     def send(self, command: ArrayLike) -> None:
-        """Command the next period: a velocity or a set-point, for all of the model's joints."""
+        """Command the next period: a velocity or a set-point, for all of the model's joints.
+
+        Args:
+            command: in rad/s, or a configuration under `command="position"`.
+        """
         link, clock, limiter = self._link, self._clock, self._limiter
         try:
             values = self._of_the_arm(command)

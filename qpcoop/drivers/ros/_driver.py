@@ -54,7 +54,7 @@ class RosDriver:
         joints: the order of the commands; by default the model's, without mimic joints.
         trajectory: send `joint_trajectory` instead, each set-point to be reached in this many
             seconds. It must be at least the controller's `dt`.
-        odom_origin: x, y and yaw of the odometry's frame in the world.
+        odom_origin: x and y in m and yaw in rad of the odometry's frame in the world.
         stamped: whether `cmd_vel` is a `TwistStamped`, and not a `Twist`.
         wrenches: by frame of the robot, the topic of a `WrenchStamped` to read there.
         frames: world poses of frames that the robot lacks, such as a camera's on a stand.
@@ -159,6 +159,7 @@ class RosDriver:
             cloud: the obstacle, as a collision task has it.
             padding, carried: as for `without_robot`.
             max_age: in s. Without a scan as new as this there is no reading, so the robot stops.
+            topic: of the `PointCloud2` messages.
         """
         if not isinstance(cloud, PointCloud):
             raise InvalidInputError(f"watch needs a qc.PointCloud, not {type(cloud).__name__}.")
@@ -326,4 +327,4 @@ class Wiring(NamedTuple):
 
 def wiring_of(driver: RosDriver) -> Wiring:
     """Return a driver's wiring."""
-    return driver._wiring  # noqa: SLF001 (declared here)
+    return driver._wiring  # noqa: SLF001 (shared with the servo node)

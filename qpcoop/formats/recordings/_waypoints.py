@@ -49,6 +49,10 @@ def read_waypoints(
     Angles follow URDF: R = Rz(yaw) Ry(pitch) Rx(roll). docs/recordings.md lists the accepted forms.
     `topic`, `prefix` and `encoding` are as for `Recording.wrenches`.
 
+    Args:
+        path: the file, or a bag's folder.
+        topic, prefix, encoding: as for `Recording.wrenches`.
+
     Raises:
         FileError: The file is unreadable, ambiguous or wrong.
     """

@@ -9,6 +9,7 @@ from qpcoop.control._policy import Decision, Reading, reading_of
 from qpcoop.control.missions._mission import Mission
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.tasks._task import Task
+from qpcoop.team._overrun import Overrun
 from qpcoop.team._team import COORDINATOR, Team
 from qpcoop.team._watchdog import Watchdog
 from qpcoop.team.network._cooperation import Cooperation, require_fit
@@ -16,9 +17,6 @@ from qpcoop.team.network._link import Link
 from qpcoop.team.network._transport import Transport
 from qpcoop.team.network.missions._player import Player
 from qpcoop.team.network.missions._script import robots_of
-
-_OVERRUN = 3.0
-"""In periods: ticks that keep taking longer are a fault."""
 
 
 def members(team: Team | Mission) -> list[str]:
@@ -80,7 +78,7 @@ class Node:
         self._watchdog = None if self._controller is None else Watchdog(self._controller.robot)
         self._joined = False
         self._ticked_at: float | None = None
-        self._usual_period = team.dt
+        self._watch = Overrun(team.dt, self._timeout, self._timeout, f" of {name}")
 
     @property
     def name(self) -> str:
@@ -116,12 +114,21 @@ class Node:
         return self._team.tasks_of(robot) if robot == self.name else []
 
     def stop(self, reason: str) -> None:
-        """Stop for good, and tell the peers at once. Keep calling `decide` until it commands rest."""
+        """Stop for good, and tell the peers at once. Keep calling `decide` until it commands rest.
+
+        Args:
+            reason: becomes `fault`.
+        """
         self._halt_for(reason)
         self._link.speak(self._part.silence())
 
     def decide(self, time: float, readings: Mapping[str, Reading]) -> Decision:
-        """Return this robot's command, given its reading by name. A coordinator needs none."""
+        """Return this robot's command, given its reading by name. A coordinator needs none.
+
+        Args:
+            time: in s.
+            readings: by robot.
+        """
         started, part, decision = clocks.perf_counter(), self._part, Decision({})
         blind = self._controller is None or self.fault
         reading = None if blind else reading_of(self.name, readings)
@@ -157,15 +164,9 @@ class Node:
         earlier, self._ticked_at = self._ticked_at, self._clock()
         if earlier is None or not self._joined:
             return None
-        period = self._ticked_at - earlier
-        self._usual_period += (period - self._usual_period) * min(1.0, self.dt / self._timeout)
-        if period > self._timeout:
-            return f"a tick of {self.name} overran: it took {period:.3g} s"
-        if self._usual_period > _OVERRUN * self.dt:
-            return f"the ticks of {self.name} overrun: they take {self._usual_period:.3g} s, not {self.dt:g}"
-        return None
+        return self._watch.fault(self._ticked_at - earlier)
 
 
 def set_up_of(node: Node) -> tuple[float, Governor | None]:
     """Return a node's time-out, and what commands its robot; None for a coordinator."""
-    return node._set_up  # noqa: SLF001 (declared here)
+    return node._set_up  # noqa: SLF001 (shared with the loop)

@@ -84,6 +84,7 @@ class UdpTransport:
         self._socket.close()
 
     def send(self, peer: str, datagram: bytes) -> None:
+        """Send a datagram to the member with this name."""
         if peer not in self.peers:
             raise InvalidInputError(f"No address is known for {peer!r}.")
         if not isinstance(self.peers[peer], tuple):
@@ -93,6 +94,7 @@ class UdpTransport:
             self._socket.sendto(datagram, self.peers[peer])
 
     def receive(self) -> list[bytes]:
+        """Return the datagrams that have arrived since the last call."""
         datagrams = []
         for _ in range(_MOST_PER_TICK):
             try:
@@ -131,10 +133,12 @@ class ImpairedTransport:
         self._waiting: deque[tuple[float, bytes]] = deque()
 
     def send(self, peer: str, datagram: bytes) -> None:
+        """Send a datagram to the member with this name."""
         if self._random.random() >= self._loss:
             self._transport.send(peer, datagram)
 
     def receive(self) -> list[bytes]:
+        """Return the datagrams that were not lost and whose delay is over."""
         now = self._clock()
         self._waiting.extend(
             (now + self._delay, datagram) for datagram in self._transport.receive()

@@ -71,7 +71,7 @@ class PlannedReference(Goal):
 
     @property
     def route(self) -> Array | None:
-        """The object's positions on the route that it follows, N x 3, or None."""
+        """The object's positions in m on the route that it follows, N x 3, or None."""
         return None if self._route is None else self._route.positions.copy()
 
     @property

@@ -18,7 +18,7 @@ from qpcoop.bench.solvers._pseudo_inverse import solve_by_pseudo_inverse
 from qpcoop.bench.solvers._reference import can_hold, reference
 from qpcoop.bench.solvers._sampling import Posed, Sample, _Sampler
 from qpcoop.cascade import Rows, _backends, solve_cascade
-from qpcoop.cascade._rows import stack
+from qpcoop.cascade._rows import CurvedRows, stack
 from qpcoop.cli import _bench_solvers
 
 SCENE = """
@@ -53,6 +53,7 @@ def results(comparison):
 
 def posed(levels, hard=NO_ROWS, limit=np.inf):
     size = hard.matrix.shape[1]
+    levels, hard = [*map(CurvedRows.flat, levels)], CurvedRows.flat(hard)
     return Posed(levels, hard, (np.full(size, -limit), np.full(size, limit)))
 
 

@@ -5,6 +5,7 @@ import pytest
 from teams import KEY
 
 import qpcoop as qc
+from qpcoop.team._agent import carrier_of
 from qpcoop.team.planned._formation import Formation
 from qpcoop.viewer._steering import Steering
 
@@ -246,7 +247,9 @@ def test_the_object_ducks_under_a_beam():
 def test_a_route_may_use_the_heights_of_a_height_limit_and_never_guesses_the_floor(lower, lowest):
     team = team_of(qc.Goal(BAR), [], lambda name: [qc.HeightLimit(GRASPS[name], lower, 0.47)])
     Trial(team).tick()
-    low, high = BAR.translation[2] + np.array(Formation(team.agents, BAR, BAR).lifts)
+    low, high = BAR.translation[2] + np.array(
+        Formation([*map(carrier_of, team.agents)], BAR, BAR).lifts
+    )
     assert lowest - 1e-9 <= low < lowest + 0.02
     assert 0.45 < high <= 0.47
 
