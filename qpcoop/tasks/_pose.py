@@ -31,7 +31,7 @@ def pose_error(placed: Pose, target: Pose, jacobian: Array) -> tuple[Array, Arra
     return error, np.concatenate((jacobian[:3], turning))
 
 
-def _in_a_cell(value: object, what: str) -> list[Pose]:
+def _in_a_cell(value: Pose, what: str) -> list[Pose]:
     if type(value) is pin.SE3 and is_rigid(matrix := value.homogeneous):
         return [matrix]
     plain = type(value) is np.ndarray and value.shape == (4, 4) and value.dtype == float
