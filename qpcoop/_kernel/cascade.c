@@ -46,8 +46,8 @@ static bool satisfy(Freedom *freedom, Backend *backend, Region region, Region sp
     Arena *arena = freedom->arena;
     int size = freedom->size, given = hard.matrix.rows, fixed_count = 0, k = 0;
     Held *fixed = RAW(arena, Held, size + given);
-    Matrix unit = zeros(arena, given, size), numbers = zeros(arena, 4, given);
-    Rows unmet = {zeros(arena, given, size), row(numbers, 0), row(numbers, 1), row(numbers, 2), row(numbers, 3)};
+    Matrix unit = blank(arena, given, size), numbers = blank(arena, 4, given);
+    Rows unmet = {blank(arena, given, size), row(numbers, 0), row(numbers, 1), row(numbers, 2), row(numbers, 3)};
     EACH(j, size) {
         double rest = freedom->x[j] = clip(clip(0, speeds.lower[j], speeds.upper[j]), lower[j], upper[j]);
         speeds.lower[j] = smaller(speeds.lower[j], rest), speeds.upper[j] = larger(speeds.upper[j], rest);
@@ -69,7 +69,8 @@ static bool satisfy(Freedom *freedom, Backend *backend, Region region, Region sp
         const double *entries = row(hard.matrix, i);
         double at_rest = dot(entries, freedom->x, size), length = sqrt(dot(entries, entries, size));
         if (length == 0) continue;
-        add_scaled(row(unit, i), 1 / length, entries, size);
+        double inverse = 1 / length;
+        EACH(j, size) row(unit, i)[j] = inverse * entries[j];
         double low = smaller(hard.lower[i], at_rest) / length, high = larger(hard.upper[i], at_rest) / length;
         if (low == high) {
             fixed[fixed_count++] = (Held){row(unit, i), hard.curvature[i] / length};

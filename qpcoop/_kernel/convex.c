@@ -9,15 +9,18 @@
 static void furthest(const Solid *solid, const double *direction, double *hint, double *point) {
     int index = solid->edges && *hint < solid->corner_count ? (int)*hint : 0;
     double most = dot3(solid->corners + 3 * index, direction), across = solid->rim > 0 ? hypot_of(direction[0], direction[1]) : 0;
-    for (int from = -1; from != index;) {
+    const double *edges = solid->edges, *corners = solid->corners, along[3] = {direction[0], direction[1], direction[2]};
+    if (!edges) for (int k = 1; k < solid->corner_count; k++) {
+        double reach = dot3(corners + 3 * k, along);
+        index = reach > most ? k : index, most = larger(reach, most);
+    }
+    else for (int from = -1; from != index;) {
         from = index;
-        int first = solid->edges ? (int)solid->edges[from] : 1, end = solid->edges ? (int)solid->edges[from + 1] : solid->corner_count;
-        for (int k = first; k < end; k++) {
-            int next = solid->edges ? (int)solid->edges[k] : k;
-            double reach = dot3(solid->corners + 3 * next, direction);
-            if (reach > most) most = reach, index = next;
+        for (int k = (int)edges[from], end = (int)edges[from + 1]; k < end; k++) {
+            int next = (int)edges[k];
+            double reach = dot3(corners + 3 * next, along);
+            index = reach > most ? next : index, most = larger(reach, most);
         }
-        if (!solid->edges) break;
     }
     const double *best = solid->corners + 3 * (int)(*hint = index);
     memcpy(point, best, 3 * sizeof(double));
@@ -58,8 +61,15 @@ static double nearest_on_triangle(const double *corners[3], double *weights) {
 /* The weights of the point of a simplex that is nearest the origin, among its faces. */
 static void nearest_on_simplex(double points[4][3], int count, double *weights) {
     double least = INFINITY;
+    if (count < 3) {
+        double edge[3];
+        EACH(i, 3) edge[i] = points[count - 1][i] - points[0][i];
+        double square = dot3(edge, edge);
+        weights[1] = square > 0 ? clip(-dot3(points[0], edge) / square, 0, 1) : 0, weights[0] = 1 - weights[1];
+        return;
+    }
     EACH(left_out, count == 4 ? 3 : 1) {
-        int chosen[3] = {0, count > 1, count - 1};
+        int chosen[3] = {0, 1, count - 1};
         if (count == 4) chosen[0] = (left_out + 1) % 3, chosen[1] = (left_out + 2) % 3;
         const double *corners[3] = {points[chosen[0]], points[chosen[1]], points[chosen[2]]};
         double own[3] = {1}, square = nearest_on_triangle(corners, own);
@@ -98,7 +108,8 @@ double convex_distance(const Solid *first, const Solid *second, Witness *witness
         }
         double length = sqrt(dot3(gap, gap));
         if (!(length > padding + TOUCHING)) return NAN;
-        EACH(i, 3) normal[i] = gap[i] / length;
+        double inverse = 1 / length;
+        EACH(i, 3) normal[i] = gap[i] * inverse;
         turn_back(first->pose, normal, local), furthest(first, local, &witness->corners[0], own[placed]);
         turn_back(second->pose, normal, local);
         EACH(i, 3) local[i] = -local[i];

@@ -6,7 +6,7 @@
 
 Term keeping(const Tick *tick, const Term *term, const double *shift, double gain) {
     int count = term->jacobian.rows;
-    double *numbers = NEW(tick->arena, double, 4 * count);
+    double *numbers = RAW(tick->arena, double, 4 * count);
     Rows rows = {term->jacobian, numbers, numbers + count, numbers + 2 * count, numbers + 3 * count};
     gain = larger(gain, 1e-300);
     EACH(i, count) {

@@ -27,9 +27,9 @@ static inline void place(const double *pose, const double *local, double *world)
 
 /* See `Solid` in geometry/_solids.py, also for `edges`, which may be NULL. `centre` is in the world. */
 typedef struct { const double *corners; int corner_count; double rim, padding, radius, centre[3], pose[12]; bool is_surface; const double *edges; } Solid;
-/* What a pair remembers: points of each solid in its own frame, a direction that parted them, and
- * the corners that were furthest along it. */
-typedef struct { double count, first[3][3], second[3][3], normal[3], corners[2]; } Witness;
+/* What a pair remembers: points of each solid in its own frame, a direction that parted them, the
+ * corners that were furthest along it, and whether the solids were near. */
+typedef struct { double count, first[3][3], second[3][3], normal[3], corners[2], near; } Witness;
 
 /* convex.c: how far a solid reaches along a unit vector, and where. */
 double extent(const Solid *solid, const double *direction, double *hint, double *point);

@@ -116,7 +116,13 @@ void confine(Freedom *freedom, const double *unit_row, double lower, double uppe
 /* Writes the side's normal within the basis over zeros, or returns false if the basis cannot move it. */
 static inline bool project_side(const Freedom *freedom, const Inequality *side, double *normal) {
     Matrix basis = freedom->basis;
-    for (int j = side->first; j < side->first + side->width; j++) add_scaled(normal, side->sign * side->row[j], row(basis, j), basis.columns);
+    if (freedom->is_upright) for (int j = side->first; j < side->first + side->width; j++) normal[j] = side->sign * side->row[j];
+    else if (basis.columns > 8) for (int j = side->first; j < side->first + side->width; j++) add_scaled(normal, side->sign * side->row[j], row(basis, j), basis.columns);
+    else EACH(k, basis.columns) { /* Short sums are quicker in a register. */
+        double sum = 0;
+        for (int j = side->first; j < side->first + side->width; j++) sum += side->row[j] * row(basis, j)[k];
+        normal[k] = side->sign * sum;
+    }
     if (dot(normal, normal, basis.columns) > RANK_TOLERANCE * RANK_TOLERANCE) return true;
     memset(normal, 0, sizeof(double) * basis.columns);
     return false;

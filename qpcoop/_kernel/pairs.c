@@ -5,8 +5,9 @@
 #define SAME_PLACE 0.004
 
 typedef struct { double first_corner, corner_count, rim, padding, radius, centre[3], is_surface, first_edge, carrier, placement[12]; } Entry;
-typedef struct { double count, points[MOST_KEPT][2][3]; Witness witness; } Memory;
-typedef struct { Solid solid; double twist[6]; const double *moved_by; } Placed;
+/* A witness for the present, and one for the look ahead: each moves little from tick to tick. */
+typedef struct { double count, points[MOST_KEPT][2][3]; Witness witnesses[2]; } Memory;
+typedef struct { Solid solid; double twist[6]; const double *moved_by; bool is_still; } Placed;
 _Static_assert(sizeof(Trail) <= sizeof(Memory), "A pair with a cloud keeps its trail in its memory.");
 
 static double apart(const double *a, const double *b) {
@@ -29,10 +30,16 @@ static double gap_between(const Solid *first, const Solid *second, Witness *witn
     return distance;
 }
 
-/* A bound on the distance from the balls, and from the direction that last parted the solids. */
+static inline bool balls_are_apart(const Solid *first, const Solid *second, double within) {
+    double way[3], reach = within + first->radius + second->radius;
+    EACH(i, 3) way[i] = first->centre[i] - second->centre[i];
+    return dot3(way, way) >= reach * reach;
+}
+
+/* A bound on the distance, from the direction that last parted the solids. */
 static double least_distance(const Solid *first, const Solid *second, Witness *witness, double within) {
-    double least = apart(first->centre, second->centre) - first->radius - second->radius, unused[3];
-    if (least >= within || !witness->count) return least;
+    double least, unused[3];
+    if (!witness->count) return -INFINITY;
     double back[3] = {-witness->normal[0], -witness->normal[1], -witness->normal[2]};
     double theirs = -extent(second, back, &witness->corners[1], unused);
     least = theirs - dot3(first->centre, witness->normal) - first->radius;
@@ -99,7 +106,7 @@ static const double *ahead(Arena *arena, const double *frame, double lead) {
 static Placed *place_all(Arena *arena, Matrix table, Matrix corners, Matrix edges, Matrix obstacles, Matrix moved_by, const Kinematics *kinematics) {
     Matrix joints = kinematics->joints, twists = kinematics->twists;
     const double *velocity = kinematics->velocity;
-    Placed *all = NEW(arena, Placed, table.rows);
+    Placed *all = RAW(arena, Placed, table.rows);
     double *still = NEW(arena, double, twists.columns);
     EACH(k, table.rows) {
         const Entry *entry = (const Entry *)row(table, k);
@@ -115,15 +122,19 @@ static Placed *place_all(Arena *arena, Matrix table, Matrix corners, Matrix edge
                          .edges = entry->first_edge >= 0 && entry->first_edge < edges.rows ? row(edges, (int)entry->first_edge) : NULL};
         EACH(axis, 3) turn(frame, entry->placement + 3 * axis, solid->pose + 3 * axis);
         place(frame, entry->placement + 9, solid->pose + 9), place(solid->pose, entry->centre, solid->centre);
+        placed->is_still = false, memset(placed->twist, 0, sizeof placed->twist);
         placed->moved_by = is_part ? row(moved_by, k) : still;
         if (is_part) {
-            EACH(j, twists.columns) if (placed->moved_by[j]) EACH(i, 6) placed->twist[i] += row(twists, i)[j] * velocity[j];
+            double twist[6] = {0};
+            EACH(j, twists.columns) if (placed->moved_by[j]) EACH(i, 6) twist[i] += row(twists, i)[j] * velocity[j];
+            memcpy(placed->twist, twist, sizeof twist);
             continue;
         }
         double across[3];
         cross3(frame, frame + 3, across);
         bool rigid = fabs(dot3(frame, frame) - 1) + fabs(dot3(frame + 3, frame + 3) - 1) + fabs(dot3(frame, frame + 3)) + apart(across, frame + 6) < 1e-8;
         if (!rigid || !isfinite(dot(frame + 9, frame + 9, 9))) return NULL;
+        if ((placed->is_still = largest(frame + 12, 6) == 0)) continue;
         cross3(frame + 9, frame + 15, placed->twist);
         add_scaled(placed->twist, 1, frame + 12, 3), add_scaled(placed->twist + 3, 1, frame + 15, 3);
     }
@@ -143,36 +154,47 @@ bool find_near(Arena *arena, PyObject *parts, PyObject *obstacles, const Kinemat
     if (memories.rows != pairs.rows) refuse(arena, "Expected a memory for each pair.");
     PyObject *hulls = item(arena, parts, 6), *clouds = item(arena, parts, 7);
     bool has_clouds = length_of(arena, hulls);
-    Contact *contacts = NEW(arena, Contact, capacity);
-    double *left = NEW(arena, double, pairs.rows);
+    Contact *contacts = RAW(arena, Contact, capacity);
+    double *left = RAW(arena, double, pairs.rows), travel = 0;
+    int travelled = -1; /* The solid whose travel against any still one this is. */
     EACH(k, pairs.rows) {
         int one = (int)row(pairs, k)[0], other = (int)row(pairs, k)[1];
         if (one < 0 || other < 0 || one >= table.rows || other >= table.rows) refuse(arena, "An index is out of range.");
         const Placed *first = &all[one], *second = &all[other];
         const Solid *solids[2] = {&first->solid, &second->solid};
         Memory *memory = (Memory *)row(memories, k);
-        Witness borrowed, *witness = mode == REMEMBER ? &memory->witness : memcpy(&borrowed, &memory->witness, sizeof borrowed);
-        double twist[6], velocity[3];
-        EACH(i, 6) twist[i] = first->twist[i] - second->twist[i];
-        velocity_at(twist, solids[0]->centre, velocity);
-        double travel = time * (sqrt(dot3(velocity, velocity)) + sqrt(dot3(twist + 3, twist + 3)) * smaller(solids[0]->radius, 1e3));
+        Witness borrowed, *witness = &memory->witnesses[mode == REMEMBER && kinematics->lead > 0];
+        if (one != travelled || !second->is_still) {
+            double twist[6], velocity[3];
+            EACH(i, 6) twist[i] = first->twist[i] - second->twist[i];
+            velocity_at(twist, solids[0]->centre, velocity);
+            travel = time * (sqrt(dot3(velocity, velocity)) + sqrt(dot3(twist + 3, twist + 3)) * smaller(solids[0]->radius, 1e3));
+            travelled = second->is_still ? one : -1;
+        }
         double within = kept + larger(horizon, travel);
-        if (count + MOST_ROWS > capacity) contacts = memcpy(NEW(arena, Contact, capacity *= 2), contacts, sizeof(Contact) * count);
+        if (count + MOST_ROWS > capacity) contacts = memcpy(RAW(arena, Contact, capacity *= 2), contacts, sizeof(Contact) * count);
         if (has_clouds && item(arena, clouds, other) != Py_None) {
             /* The interpreter lock is held throughout, so no thread can replace the scan meanwhile. */
             PyObject *hull = item(arena, hulls, one), *scan = item(arena, item(arena, clouds, other), 0);
             Limits limits = {within, kept, kept + CLOSE + travel, kinematics->lead > 0 ? 0 : period};
+            memset(contacts + count, 0, sizeof(Contact) * MOST_ROWS);
             if (hull == Py_None) left[left_count++] = k;
             else for (int added = touch_cloud(arena, solids[0], hull, solids[1], scan, limits, (Trail *)memory, mode, contacts + count); added--;)
                 contacts[count++].code += MOST_ROWS * k;
             continue;
         }
-        Contact nearest = {MOST_ROWS * k, least_distance(solids[0], solids[1], witness, within)};
+        if (balls_are_apart(solids[0], solids[1], within)) {
+            if (mode == REMEMBER) memory->count = 0;
+            continue;
+        }
+        if (mode != REMEMBER) witness = memcpy(&borrowed, witness, sizeof borrowed);
+        Contact nearest = {MOST_ROWS * k, witness->near ? -INFINITY : least_distance(solids[0], solids[1], witness, within)};
         if (!(nearest.distance >= within)) nearest.distance = gap_between(solids[0], solids[1], witness, within, nearest.point, nearest.normal);
         if (isnan(nearest.distance)) {
             left[left_count++] = k;
             continue;
         }
+        witness->near = nearest.distance < within;
         bool near = nearest.distance < within && !(isinf(solids[1]->radius) && glides(first, solids[1], twists));
         bool pressed = near && mode != IGNORE && nearest.distance > 0 && nearest.distance < kept + CLOSE + travel;
         if (mode == REMEMBER && !pressed) memory->count = 0;
@@ -185,15 +207,18 @@ bool find_near(Arena *arena, PyObject *parts, PyObject *obstacles, const Kinemat
             count += isfinite(contacts[count].distance);
         }
     }
-    Matrix jacobian = zeros(arena, count, size), numbers = zeros(arena, 3, count);
+    Matrix jacobian = blank(arena, count, size), numbers = zeros(arena, 3, count);
     EACH(c, count) {
         const Contact *contact = &contacts[c];
         const double *pair = row(pairs, contact->code / MOST_ROWS);
         const Placed *first = &all[(int)pair[0]], *second = &all[(int)pair[1]];
         double wrench[6] = {contact->normal[0], contact->normal[1], contact->normal[2]};
         cross3(contact->point, contact->normal, wrench + 3);
-        EACH(i, 6) add_scaled(row(jacobian, c), wrench[i], row(twists, i), size);
-        EACH(j, size) row(jacobian, c)[j] *= second->moved_by[j] - first->moved_by[j];
+        EACH(j, size) {
+            double sum = 0;
+            EACH(i, 6) sum += wrench[i] * row(twists, i)[j];
+            row(jacobian, c)[j] = sum * (second->moved_by[j] - first->moved_by[j]);
+        }
         row(numbers, 0)[c] = contact->code, row(numbers, 1)[c] = contact->distance;
         if (pair[1] >= moved_by.rows) row(numbers, 2)[c] = -dot(wrench, second->twist, 6);
     }
@@ -232,7 +257,8 @@ PyObject *all_apart(Arena *arena, PyObject *const *arguments) {
         if (one < 0 || other < 0 || one >= table.rows || other >= table.rows) refuse(arena, "An index is out of range.");
         const Solid *first = &all[one].solid, *second = &all[other].solid;
         double within = larger(least[k] + beyond, TOUCHING);
-        if (least_distance(first, second, &witnesses[k], within) >= within || gap_between(first, second, &witnesses[k], within, point, normal) >= within) continue;
+        if (balls_are_apart(first, second, within) || least_distance(first, second, &witnesses[k], within) >= within) continue;
+        if (gap_between(first, second, &witnesses[k], within, point, normal) >= within) continue;
         if (isinf(second->radius) && glides(&all[one], second, twists)) continue;
         *culprit = k;
         return Py_NewRef(Py_False);

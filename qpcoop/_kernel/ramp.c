@@ -31,7 +31,7 @@ double load_of(Reach reach, const double *command, int size) {
 }
 
 static Rows around(const Ramp *ramp, Rows rows, const double *origin, bool widen) {
-    double *lower = NEW(ramp->arena, double, rows.matrix.rows), *upper = NEW(ramp->arena, double, rows.matrix.rows);
+    double *lower = RAW(ramp->arena, double, rows.matrix.rows), *upper = RAW(ramp->arena, double, rows.matrix.rows);
     EACH(i, rows.matrix.rows) {
         double value = dot(row(rows.matrix, i), origin, ramp->size);
         lower[i] = rows.lower[i] - value, upper[i] = rows.upper[i] - value;

@@ -25,7 +25,7 @@ _MOST_ROWS = 32
 """Of one pair. Only a cloud gives more than are kept."""
 _SAME_PLACE = 0.004
 _POINTS = slice(1, 1 + 6 * _MOST_KEPT)
-_WITNESS = 24
+_WITNESS = 25
 """The numbers that the kernel keeps for a pair after those points."""
 _NO_FRAMES = np.empty(0)
 _UPRIGHT = np.eye(3)
@@ -58,7 +58,7 @@ class Pairs:
         self.body, self.obstacles, self._world, self.indices = body, world.solids, world, pairs
         self._solids: list[Solid] = [*body.solids, *world.solids]
         self._gauge = Gauge()
-        self._memory = np.zeros((len(pairs), _POINTS.stop + _WITNESS))
+        self._memory = np.zeros((len(pairs), _POINTS.stop + 2 * _WITNESS))
         self.shape_names, self._names = [*body.names, *world.names], dict[int, str]()
         table, corners, edges = _tabulated(body, self._solids)
         indices, moved_by = (np.ascontiguousarray(a, float) for a in (pairs, body.moved_by))

@@ -1,16 +1,16 @@
 """What a robot that lags, or cannot stop at once, has to know of its way."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pinocchio as pin
 
 from qpcoop._support._arrays import Array, filled
 from qpcoop.cascade._rows import CurvedRows
 from qpcoop.control._terms import Law, Term, velocity_terms
 from qpcoop.control.course._course import Course
+from qpcoop.geometry._spatial import advanced
 from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._quantity import Measured
 
@@ -40,30 +40,38 @@ class Foresight:
     """Measures tasks along the line in joint space on which the robot would stop, and where it trails."""
 
     def __init__(self, state: WorkingState) -> None:
-        self._state, self._probe = state, WorkingState(state.robot)
+        self._state, self._states = state, [WorkingState(state.robot)]
 
-    def probes(self, course: Course, law: Law, walls: bool) -> Iterator[Probe]:
-        """Yield the probes, each valid until the next is asked for.
+    def probes(self, course: Course, law: Law, walls: bool) -> list[Probe]:
+        """Return the probes, which are valid until the next call.
 
         They go up to twice as far as a stop at the limit would; without walls, only the first is made.
         """
-        state, probe, velocity = self._state, self._probe, course.decided
-        model, stopping = state.robot.model, law.stopping
-        probe.stopping, probe.velocity = state.stopping, state.velocity
-        probe.dt, probe.wrenches = state.dt, state.wrenches
+        velocity, stopping, probes = course.decided, law.stopping, list[Probe]()
         if (travel := max(map(abs, velocity.tolist())) * stopping) >= _STRAIGHT_ENOUGH:
             count = min(math.ceil(travel / _SPACING), _MOST_PROBES) if walls else 1
             spacing = stopping / count if walls else stopping * min(1.0, _SPACING / travel)
-            for index in range(1, count + 1):
-                lead = probe.lead = spacing * index
+            for index in range(count):
+                lead = spacing * (index + 1)
                 shift = -lead * velocity
-                probe.move(pin.integrate(model, state.q, -shift), state.time + lead)
-                yield Probe(probe, shift, 1.0 / lead, index == 1)
+                probe = self._shifted(index, shift, self._state.time + lead)
+                probe.lead, probe.stopping = lead, self._state.stopping
+                probes.append(Probe(probe, shift, 1.0 / lead, index == 0))
         trail = course.trail
         if walls and trail is not None and max(map(abs, trail.tolist())) >= _STRAIGHT_ENOUGH:
             # A lagging robot heads straight for its command, and would cut a corner that this rounds.
+            probe = self._shifted(len(probes), trail, self._state.time)
             probe.lead, probe.stopping = 1e-12, 0.0
-            yield Probe(probe.move(pin.integrate(model, state.q, -trail), state.time), trail)
+            probes.append(Probe(probe, trail))
+        return probes
+
+    def _shifted(self, index: int, shift: Array, time: float) -> WorkingState:
+        state = self._state
+        if index == len(self._states):
+            self._states.append(WorkingState(state.robot))
+        probe = self._states[index]
+        probe.velocity, probe.dt, probe.wrenches = state.velocity, state.dt, state.wrenches
+        return probe.move(advanced(state.robot.model, state.q, shift, -1.0), time)
 
     def look(
         self, course: Course, law: Law, hard: Sequence[Term], levels: Sequence[Sequence[Term]]

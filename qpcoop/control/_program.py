@@ -141,10 +141,11 @@ class Program:
         walls, paths = self._probed or _probed(*posed)
         probes = []
         for state, shift, gain, bends in foresight.probes(course, law, bool(walls)):
-            lead, q, velocity, joints, twists = state.kinematics()
-            kinematics = lead, q, velocity, joints.copy(), twists.copy()
-            blocks = _at(state, walls), _at(state, paths) if bends else None
-            probes.append((kinematics, *blocks, shift, gain, state.stopping))
+            if self._probed:
+                blocks = walls, paths if bends else None
+            else:
+                blocks = _at(state, walls), _at(state, paths) if bends else None
+            probes.append((state.kinematics(), *blocks, shift, gain, state.stopping))
         return probes
 
 

@@ -76,14 +76,17 @@ class SheetStep(Step):
     status, violated, failed_level = Status.OK, (), None
 
     def __init__(self, velocity: Array, notes: tuple[Sources, bytes, Law, Array]) -> None:
-        self.velocity, self._notes = velocity, notes
+        self.velocity = velocity
+        self._notes: tuple[Sources, bytes, Law, Array] | Workings = notes
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_workings": self._workings, "_notes": None}
+        return vars(self) | {"_notes": self._workings}
 
-    @cached_property
+    @property
     def _workings(self) -> Workings:  # type: ignore[override]
-        return SheetWorkings(*self._notes)
+        if type(self._notes) is tuple:
+            self._notes = SheetWorkings(*self._notes)
+        return self._notes  # type: ignore[return-value]
 
 
 class _Reader:

@@ -13,7 +13,14 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from qpcoop._kernel import twinned
-from qpcoop._support._arrays import Array, as_array, as_vector, finite_copy, require_finite
+from qpcoop._support._arrays import (
+    Array,
+    as_array,
+    as_vector,
+    finite_copy,
+    finite_sum,
+    require_finite,
+)
 from qpcoop.errors import InvalidInputError
 
 Pose: TypeAlias = Any
@@ -243,3 +250,9 @@ def unit_and_length(vector: Array, normal_to: Array = _IDENTITY[2]) -> tuple[Arr
         return vector / length, length
     across = cross(_IDENTITY[np.abs(normal_to).argmin()], normal_to)
     return across / math.hypot(*across), length
+
+
+def advanced(model: Any, q: Array, way: Array, factor: float = 1.0) -> Array:
+    """Return `pinocchio.integrate` of `way * factor`, which for plain joints is a far quicker sum."""
+    flat = finite_sum(q, way, len(way), factor)
+    return pin.integrate(model, q, way * factor) if flat is None else flat

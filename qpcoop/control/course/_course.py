@@ -11,6 +11,7 @@ from qpcoop.control.course._jerk import NO_BACKLOG, smoothed
 from qpcoop.control.course._lag import Lag
 from qpcoop.control.course._noise import NoiseFilter
 from qpcoop.control.course._set_point import SetPoint
+from qpcoop.geometry._spatial import advanced
 
 _LONGEST_LAG = 0.5
 _VELOCITY_NOISE = 0.1
@@ -81,10 +82,10 @@ class Course:
         if not lag:
             self.lag = None
             q = self.noise.seen(q, self.sent, period)
-            return pin.integrate(model, q, self.unsent) if len(self.backlog) else q
+            return advanced(model, q, self.unsent) if len(self.backlog) else q
         self.lag = (self.lag or Lag.steady(self.sent)).after(model, q, self.sent, period, lag)
         q, self.trail = self.noise.seen(q, self.lag.moved / period, period), self.lag.coasting
-        return np.asarray(pin.integrate(model, q, self.unsent + self.trail))
+        return advanced(model, q, self.unsent + self.trail)
 
     def send(self, command: Array) -> None:
         """Take a command as it is."""

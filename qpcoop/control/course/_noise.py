@@ -7,6 +7,7 @@ import numpy as np
 import pinocchio as pin
 
 from qpcoop._support._arrays import Array
+from qpcoop.geometry._spatial import advanced
 
 _FIRST_BATCH, _BATCH = 12, 48
 _MEDIAN_OF_UNIT_NOISE = 0.6745 * np.sqrt(20)
@@ -38,13 +39,11 @@ class NoiseFilter:
         """Return the estimate, given a reading and the velocity that should have led to it."""
         self._samples.append((q, velocity, period))
         if self.band:
-            expected = pin.integrate(self._model, self._estimate, velocity * period)
+            expected = advanced(self._model, self._estimate, velocity, period)
             doubted = pin.difference(self._model, q, expected) * (
                 _SMOOTHING / (_SMOOTHING + period)
             )
-            q = pin.integrate(
-                self._model, q, np.minimum(np.maximum(doubted, -self._bands), self._bands)
-            )
+            q = advanced(self._model, q, np.minimum(np.maximum(doubted, -self._bands), self._bands))
         if len(self._samples) == self._batch:
             self._learn()
         self._estimate = q
