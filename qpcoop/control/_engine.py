@@ -124,13 +124,14 @@ class Engine(Governor):
         is idle and takes longer than the cascade. The rest is spelt out here.
         """
         course, state, last = self.course, self.state, self.course.decided
-        if last is not self._direct or self.hard is not self._read_tasks or TAPS:
+        if last is not self._direct or TAPS:
             return self._long_way(q, velocity, time, wrenches, dt)
-        program, hard, levels, sources, lower, upper, context, joints, twists = self._fixed
-        if EDITS.latest is not self._read_edit or (program.paired and not program.has_its_shapes()):
+        tasks, edit, program, hard, levels, sources, lower, upper, context, views = self._fixed
+        changed = tasks is not self.hard or edit is not EDITS.latest
+        if changed or (program.paired and not program.has_its_shapes()):
             return self._long_way(q, velocity, time, wrenches, dt)
         elapsed = self.dt if dt is None else positive(dt, "dt")
-        time = self.last_time + elapsed if time is None else as_number(time, "The time")  # type: ignore[operator]
+        time = (self.last_time or 0.0) + elapsed if time is None else as_number(time, "The time")
         q = self.robot.as_configuration(q)
         velocity = last if velocity is None else as_vector(velocity, len(last), "The velocity")
         self.elapsed, state.velocity, state.wrenches = elapsed, velocity, wrenches or {}
@@ -140,6 +141,7 @@ class Engine(Governor):
         if program.paired or not steady or course.returning > 0:
             law = self.law = self._pace(elapsed, self._square)
         q = state.move(course.noise.seen(q, last, elapsed), time).q
+        joints, twists = views
         answer = native_tick(
             hard,
             levels,
@@ -173,7 +175,8 @@ class Engine(Governor):
         if context is not None and program.is_for(self.held, self.levels):
             (hard, *levels), sources = program.posed
             blocks, views = ((hard, (), ()), levels, sources), self.state.kinematics()[3:]
-            self._fixed = program, *blocks, *program.unbounded, context, *views
+            seen = self._read_tasks, self._read_edit
+            self._fixed = *seen, program, *blocks, *program.unbounded, context, views
             self._direct, self._square = decided, math.hypot(*decided.tolist()) ** 2
         return step
 

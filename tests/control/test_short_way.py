@@ -122,3 +122,18 @@ def test_integrating_plain_joints_gives_pinocchios_answer(youbot, rng):
     assert youbot.integrate(q, velocity, 0.3) == pytest.approx(expected, abs=1e-15)
     with pytest.raises(qc.InvalidInputError, match="velocity has NaN"):
         youbot.integrate(q, velocity * np.nan, 0.3)
+
+
+@pytest.mark.parametrize("edit", ["hard", "speed"])
+def test_a_change_counts_although_a_planner_has_looked_at_the_tasks_first(youbot, edit):
+    job = Job(youbot, False)
+    job.change(90)
+    before = [job.controller.step(job.start).velocity for _ in range(3)][-1]
+    if edit == "hard":
+        job.controller.hard = [qc.JointLimits(speed_scale=0.01)]
+    else:
+        job.limits.speed_scale = 0.01
+    qc.solve_ik(job.controller, job.start, restarts=0)
+    allowed = 0.01 * youbot.model.velocityLimit[3:] + 1e-9
+    assert (np.abs(before[3:]) > allowed).any()
+    assert (np.abs(job.controller.step(job.start).velocity[3:]) <= allowed).all()
