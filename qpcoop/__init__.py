@@ -29,7 +29,6 @@ from qpcoop.errors import (
     QpcoopError,
     UnknownNameError,
 )
-from qpcoop.formats.recordings import Recording, read_waypoints
 from qpcoop.geometry._shapes import (
     Box,
     Capsule,
@@ -48,6 +47,7 @@ from qpcoop.model._state import Frame, State
 from qpcoop.planning._inverse_kinematics import IKResult, solve_ik
 from qpcoop.planning._navigator import Navigator
 from qpcoop.planning._route import Route, plan
+from qpcoop.recordings import Recording, read_waypoints
 from qpcoop.running._drive import drive
 from qpcoop.running._run import Run, run
 from qpcoop.sim._check import Check

@@ -1,4 +1,4 @@
-/* Twin of `Resolver` in control/_resolver.py, and of the look ahead in control/_velocity.py. */
+/* Twin of `Resolver` in control/_resolver.py, and of the look ahead in control/_governor.py. */
 #include "tick.h"
 
 #define BEND_SMOOTHING 0.05

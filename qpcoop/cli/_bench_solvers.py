@@ -6,14 +6,16 @@ from typing import Annotated
 import typer
 
 from qpcoop._support._files import writable_folder
-from qpcoop.bench.solvers import _comparison as _solvers
+from qpcoop.bench.solvers import _comparison
 from qpcoop.cli._common import Settings, by_key, console
 
 
 def compare_solvers(
     scenes: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[NAME|FILE.py]...", help=f"Default: {', '.join(_solvers.SCENES)}."),
+        typer.Argument(
+            metavar="[NAME|FILE.py]...", help=f"Default: {', '.join(_comparison.SCENES)}."
+        ),
     ] = None,
     solvers: Annotated[
         list[str] | None,
@@ -26,7 +28,7 @@ def compare_solvers(
     ] = None,
     cascades: Annotated[
         int, typer.Option(metavar="N", help="How many to replay of each scene.")
-    ] = _solvers.CASCADES,
+    ] = _comparison.CASCADES,
     settings: Settings = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the results.")] = Path(
         "out/solvers"
@@ -35,8 +37,8 @@ def compare_solvers(
     """Replay scenes on every solver, with and without the exact finish. Write tables and plots."""
     chosen = by_key(settings)
     writable_folder(out)
-    comparison = _solvers.compare_solvers(
-        scenes or _solvers.SCENES,
+    comparison = _comparison.compare_solvers(
+        scenes or _comparison.SCENES,
         solvers or None,
         cascades=cascades,
         settings=chosen,
