@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import griffe
 
 from qpcoop import Task
+from qpcoop._support._setting import Setting
 
 MODULES = ["qpcoop", "qpcoop.checks", "qpcoop.bench", "qpcoop.report", "qpcoop.drivers.franka"]
 RESULTS = {"Step", "AccelerationStep"}
@@ -261,7 +262,7 @@ class PublicApi(griffe.Extension):
 
 def _marked(live: type, name: str, text: str) -> str:
     """Say that a `Setting` may be set, unless its own text settles that."""
-    checked = type(inspect.getattr_static(live, name, None)).__name__ == "Setting"
+    checked = isinstance(inspect.getattr_static(live, name, None), Setting)
     return f"{text} *Settable.*" if checked and "be set" not in text else text
 
 
