@@ -131,15 +131,16 @@ PyObject *run_tick(Arena *arena, PyObject *const *arguments) {
     double *aim = x, share = 1;
     if (mode == FOLLOW) share = smooth_share(view_vector(arena, item(arena, follow, 4), size + 2), reach.last, x, reach.period, size);
     if (strained < 0) share = 1;
+    int exact = share < 1 ? (int)smaller(larger(strained, number_at(arena, follow, 5)), count) : 0;
     if (mode > FOLLOW || (mode == FOLLOW && (share < 1 || load_of(reach, x, size) > 1))) {
         Projector projector = {{project_here}, &context.backend};
         Ramp ramp = {arena, &projector.backend, size, reach, stack_terms(&tick, held)};
         if (mode == ATTEMPT && (!count || !reach.change)) refuse(arena, "Expected a level and a limit.");
         if (mode > FOLLOW) x = mode == NEAREST ? nearest_like(&ramp, x, levels, count) : best_attempt(&ramp, levels[0]);
-        if (share < 1) x = calmed(&ramp, x, levels, strained < count ? strained : count, share);
+        if (share < 1) x = calmed(&ramp, x, levels, exact, share);
         if (mode == FOLLOW && load_of(reach, x, size) > 1) {
             x = toward(&ramp, x, levels, count);
-            if (share < 1 && item(arena, terms, 4) == Py_True) x = restrained(&ramp, x, levels, strained < count ? strained : count, share);
+            if (share < 1 && item(arena, terms, 4) == Py_True) x = restrained(&ramp, x, levels, exact, share);
             EACH(k, hard.count) missed |= breaks(&tick, &hard.at[k], x, tolerance);
         }
     }

@@ -65,7 +65,7 @@ The arguments are:
     - lower and upper bounds, the given entries, the tolerance, `slowing` and `caution`;
     - the damping of each level, or None;
     - `Cascade.context`;
-    - the `Mode`, the three parts of a `Reach`, and `Roughness.memory`;
+    - the `Mode`, the first three parts of a `Reach`, `Roughness.memory`, and the exempt levels;
     - None, or the kinematics, what moves, the probes, the last bend, and the set-point less the
       estimate. A probe is its kinematics, the blocks of the walls, those of the paths or None,
       the shift and gain of a `Probe`, and its time to stop.

@@ -13,6 +13,7 @@ from qpcoop.control._blocks import Mode, TickAnswer, blocks_of, native_tick
 from qpcoop.control._governor import Governor
 from qpcoop.control._hard_rows import HardRows
 from qpcoop.control._program import Program
+from qpcoop.control._ramp import Reach
 from qpcoop.control._resolver import Resolver
 from qpcoop.control._saddle import STALLED, find_way_out
 from qpcoop.control._sheet import SheetStep, Sources
@@ -107,6 +108,11 @@ class Engine(Governor):
         other.hard = self.hard
         return other
 
+    def reach(self) -> Reach:
+        reach = super().reach()
+        # No limit holds this robot back, so smoothing the team's twist would only tear the grasp.
+        return reach._replace(exempt=1) if self.in_a_team and reach.change is None else reach
+
     def _roughness(self) -> float:
         return 0.0 if self.in_a_team else self._rough.degree
 
@@ -149,7 +155,7 @@ class Engine(Governor):
             (lower, upper, None, course.noise.band, True, 1.0),
             self.damping,
             context,
-            (_FOLLOW, last, self._period, None, self._rough.memory),
+            (_FOLLOW, last, self._period, None, self._rough.memory, 0),
             ((0.0, q, velocity, joints, twists), program.moving(), (), 0.0, None),
         )
         if answer is None:
@@ -203,7 +209,7 @@ class Engine(Governor):
             (*program.unbounded, None, course.noise.band, True, self.caution()),
             self.damping,
             context,
-            (_FOLLOW, course.decided, period, change, self._rough.memory),
+            (_FOLLOW, course.decided, period, change, self._rough.memory, 0),
             (state.kinematics(), moving, probes, course.bend, set_point and -set_point.sag),
         )
         return self._solve_by_terms(state) if answer is None else self._step_from(answer, sources)

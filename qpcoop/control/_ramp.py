@@ -20,6 +20,8 @@ class Reach(NamedTuple):
     period: float
     change: Array | None = None
     fixed: Mask | None = None
+    exempt: int = 0
+    """How many levels, from the top, are never smoothed, even if they are strained."""
 
     def given(self, given: Array) -> "Reach":
         """Return the reach if the entries of `given` that are not NaN are as they are."""

@@ -83,7 +83,7 @@ class Resolver:
         rough = share < 1 and workings.strained >= 0
         if rough or reach.load(aim) > 1:
             levels = _stacked(_ranked(workings.levels)[0], hard.size)
-            calming = reach, hard.stacked, levels[: workings.strained], share
+            calming = reach, hard.stacked, levels[: max(workings.strained, reach.exempt)], share
             if rough:
                 aim = self._ramp.calmed(aim, *calming)
             if reach.load(aim) > 1:
@@ -137,7 +137,9 @@ class Resolver:
             (*hard.limits, given, hard.tolerance, hard.slowing, hard.caution),
             damping,
             context,
-            (mode,) if reach is None else (mode, *reach[:3], self.roughness(hard.size).memory),
+            (mode,)
+            if reach is None
+            else (mode, *reach[:3], self.roughness(hard.size).memory, reach.exempt),
             None,
         )
 

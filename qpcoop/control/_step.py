@@ -98,9 +98,9 @@ class Step:
                     "; ".join(above * int(slack > BINDING)),
                 )
             )
-        return "\n".join(
-            [f"status {self.status}{': ' * bool(self.reason)}{self.reason}", *aligned(lines)]
-        )
+        status = f"status {self.status}{': ' * bool(self.reason)}{self.reason}"
+        navigation = [f"navigation {self.navigation}"] if self.navigation else []
+        return "\n".join([status, *navigation, *aligned(lines)])
 
     @property
     def reason(self) -> str:

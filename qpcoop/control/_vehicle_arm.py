@@ -4,7 +4,6 @@ import numpy as np
 
 from qpcoop._support._arrays import positive
 from qpcoop.control._hard_rows import HardRows
-from qpcoop.control._ramp import Reach
 from qpcoop.control._resolver import Resolver
 from qpcoop.control._step import Step, flag
 from qpcoop.control._terms import Term
@@ -43,7 +42,7 @@ class VehicleArm:
             reach, ticks = hard.reach, self._ticks_per_base_tick
             assert reach is not None
             change = None if reach.change is None else reach.change * ticks
-            slower = Reach(reach.last, reach.period * ticks, change)
+            slower = reach._replace(period=reach.period * ticks, change=change)
             self._held, self._age = self._whole_body.solve(hard, levels, damping, reach=slower), 0
         self._age += 1
         step = self._arm.solve(hard, levels, damping, np.where(self._base, state.velocity, np.nan))

@@ -39,7 +39,8 @@ class State:
         time: in s.
         dt: the period of the controller that asks, in s.
         wrenches: what its force sensors read, by frame: N then N m.
-        data: the `pinocchio.Data`, with joint placements and Jacobians up to date.
+        data: the `pinocchio.Data`, with joint placements and Jacobians up to date. Only read it:
+            for another configuration, make a state with `robot.state`.
     """
 
     def __init__(self, robot: RobotModel) -> None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from qpcoop._support._arrays import Array
-from qpcoop.planning._brief import Brief, errors_of
+from qpcoop.planning._brief import MET, Brief, errors_of, margins
 from qpcoop.planning._survey import Survey
 from qpcoop.tasks._task import EDITS
 
@@ -39,10 +39,22 @@ class Scene:
 
     def __init__(self, brief: Brief) -> None:
         self.tasks, self.survey = (EDITS.latest, brief.hard), Survey(brief.hard)
+        # A user's tasks announce no edits, but show them in their rows at any one configuration.
+        own = [task for task in brief.hard if not type(task).__module__.startswith("qpcoop.")]
+        self.margins: Array = np.empty(0)
+        if own:
+            before = brief.state.q
+            brief.go(brief.robot.home)
+            rows = [side for term in brief.terms(own) for side in margins(term)]
+            self.margins = np.concatenate([self.margins, *rows])
+            brief.go(before)
 
     def differs(self, other: "Scene") -> bool:
         """Return whether a plan that failed in one might succeed in the other."""
-        return self.tasks != other.tasks or self.survey.differs(other.survey)
+        alike = self.margins.shape == other.margins.shape and np.allclose(
+            self.margins, other.margins, rtol=0.0, atol=MET
+        )
+        return not alike or self.tasks != other.tasks or self.survey.differs(other.survey)
 
 
 class Headway:

@@ -50,7 +50,7 @@ class Navigation(StrEnum):
     """The robot brakes or stands, under the hard tasks, until there is a route."""
     FOLLOWING = "following"
     GIVEN_UP = "given up"
-    """As straight, but the goal will not be reached unless the target or the obstacles change."""
+    """As straight, but the goal will not be reached unless the target or what is hard changes."""
 
 
 @fixed("wait", "seed")

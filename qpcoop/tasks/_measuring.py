@@ -10,7 +10,7 @@ from qpcoop._support._setting import quick_reader
 from qpcoop.cascade import Rows
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._state import State
-from qpcoop.model._working_state import lead_of
+from qpcoop.model._working_state import WorkingState, lead_of
 from qpcoop.tasks._quantity import Measured, Quantity, finite_per_row
 from qpcoop.tasks._task import Task, traits_of
 
@@ -20,10 +20,16 @@ _OPTIONS = quick_reader("margin", "rate", "acceleration")
 def quantities_of(task: Task, state: State) -> Sequence[Measured]:
     """Return a task's quantities, with the margin and the feed-forward in the first."""
     given = task.measure(state)
+    if isinstance(state, WorkingState) and not type(task).__module__.startswith("qpcoop."):
+        # A user's call of Pinocchio may have left `data` at another configuration, which would blind
+        # every task after this one.
+        state.move(state.q, state.time)
     if isinstance(given, Rows):
         given = Quantity(None, given.matrix, given.lower, given.upper)
     size = state.robot.nv
     if isinstance(given, (tuple, list)):
+        if given and not any(isinstance(part, Quantity) for part in given):
+            _checked(given, size)
         parts = [_checked(part, size) for part in given]
     else:
         parts = [_checked(given, size)]

@@ -1,5 +1,6 @@
 """What a task measures."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Self
 
@@ -9,6 +10,9 @@ from numpy.typing import ArrayLike
 from qpcoop._support._arrays import Array, excess, per_row, require_finite
 from qpcoop.cascade import Rows
 from qpcoop.errors import InvalidInputError
+
+_NO_LOWER, _NO_UPPER = float("-inf"), float("inf")
+"""Objects of their own, so that a bound which was left out differs from one that is infinite."""
 
 
 class Quantity:
@@ -20,9 +24,12 @@ class Quantity:
         value: one number per row. None bounds the rate `jacobian @ velocity` itself.
         jacobian: the value's rate per entry of the velocity: one row per value, and `robot.nv`
             columns.
-        lower, upper: the bounds, in the value's unit; equal for an equality.
+        lower, upper: the bounds, in the value's unit; equal for an equality. None is no bound.
         rate: per s, how fast the bounds gain on the value while the robot stands still.
         names: one per row, for messages and logs.
+
+    Warns:
+        UserWarning: If both bounds are left out, or one value is given for several rows.
     """
 
     __slots__ = ("jacobian", "lower", "names", "rate", "upper", "value")
@@ -31,13 +38,19 @@ class Quantity:
         self,
         value: ArrayLike | None,
         jacobian: ArrayLike,
-        lower: ArrayLike = -np.inf,
-        upper: ArrayLike = np.inf,
+        lower: ArrayLike | None = _NO_LOWER,
+        upper: ArrayLike | None = _NO_UPPER,
         *,
         rate: ArrayLike | None = None,
         names: Sequence[str] | None = None,
     ) -> None:
-        rows = Rows(jacobian, lower, upper)
+        rows = Rows(
+            jacobian, -np.inf if lower is None else lower, np.inf if upper is None else upper
+        )
+        if lower is _NO_LOWER and upper is _NO_UPPER:
+            _doubt("has no bound, so it asks nothing. For an equality, pass lower=0, upper=0")
+        if value is not None and len(rows) > 1 and np.ndim(value) == 0 and value != 0:
+            _doubt(f"has one value for the {len(rows)} rows of its Jacobian. Pick the value's row")
         self.jacobian, self.lower, self.upper = rows.matrix, rows.lower, rows.upper
         self.value = None if value is None else finite_per_row(value, len(rows), "The value")
         self.rate = None if rate is None else finite_per_row(rate, len(rows), "The rate")
@@ -87,6 +100,10 @@ class Measured(Quantity):
         own = cls(given.value, given.jacobian, given.lower, given.upper, given.names, given.rate)
         own.equality = bool((given.lower == given.upper).all())
         return own
+
+
+def _doubt(fault: str) -> None:
+    warnings.warn(f"This Quantity {fault}.", stacklevel=3)
 
 
 def finite_per_row(value: object, count: int, what: str) -> Array:

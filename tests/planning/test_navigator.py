@@ -245,3 +245,24 @@ def test_a_task_that_cannot_be_sent_is_refused_at_once(planar):
     controller.levels[0][0]._lock = threading.Lock()
     with pytest.raises(qc.InvalidInputError, match="wait=True"):
         qc.Navigator(controller)
+
+
+class Fence(qc.Task):
+    """Keeps the first joint below an angle."""
+
+    most = -0.8
+
+    def measure(self, state):
+        return qc.Quantity(state.q[0], np.eye(3)[0], upper=self.most)
+
+
+@pytest.mark.long
+def test_it_tries_again_once_a_users_own_hard_task_is_relaxed(planar):
+    pillars, fence = [arm.pillar()], Fence()
+    loop = Loop(navigator(planar, pillars, arm.BEHIND, fence), pillars)
+    step = loop.run(400)
+    assert step.navigation == "given up" and "navigation given up" in str(step)
+    fence.most = 3.0
+    loop.run(1500)
+    assert "following" in loop.phases
+    assert loop.miss() < 1e-3

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import qpcoop as qc
+from qpcoop.team._agent import carrier_of
 
 
 def with_reference(reference, duration):
@@ -34,6 +35,17 @@ def test_robots_of_different_kinds_carry_together(youbot, pr2):
             payload=qc.Payload([], grasps),
         )
     ).passed
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("scene, duration", [("youbot-teleop", 6.0), ("youbot-gate", 8.0)])
+def test_agents_without_a_limit_on_acceleration_keep_the_grasp(scene, duration):
+    """Their joints reverse abruptly here, which sets off the smoothing."""
+    problem = qc.load_scene(scene, solver="daqp", duration=duration)
+    for agent in problem.controller.agents:
+        engine = carrier_of(agent).engine
+        engine.hard = tuple(t for t in engine.hard if not isinstance(t, qc.AccelerationLimit))
+    assert qc.run(problem)["object/gap"][:, 0].max() < 1e-3
 
 
 @pytest.mark.long
