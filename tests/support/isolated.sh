@@ -3,7 +3,7 @@
 # franky-sim binds every address.
 set -eu
 export ROS_DOMAIN_ID=77 ROS_AUTOMATIC_DISCOVERY_RANGE=SYSTEM_DEFAULT
-export FASTDDS_DEFAULT_PROFILES_FILE="$(cd "$(dirname "$0")" && pwd)/ros/loopback.xml"
+export FASTDDS_DEFAULT_PROFILES_FILE="$(cd "$(dirname "$0")/../ros" && pwd)/loopback.xml"
 for isolate in "unshare --net --map-root-user" "unshare --net"; do
     if $isolate ip link set lo up 2>/dev/null; then
         exec $isolate sh -c 'ip link set lo up && exec "$@"' sh "$@"
