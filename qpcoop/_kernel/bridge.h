@@ -46,6 +46,9 @@ PyObject *point_distances(Arena *arena, PyObject *const *arguments);
 /* scan.c */
 PyObject *sort_points(Arena *arena, PyObject *const *arguments);
 
+/* noise.c */
+PyObject *noise_bands(Arena *arena, PyObject *const *arguments);
+
 /* pairs.c */
 PyObject *all_apart(Arena *arena, PyObject *const *arguments);
 PyObject *near_pairs(Arena *arena, PyObject *const *arguments);

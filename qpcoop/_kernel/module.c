@@ -81,7 +81,7 @@ static PyObject *finite_sum_of(Arena *arena, PyObject *const *arguments) {
     X(sort_points, sort_points, 1) X(cloud_touches, cloud_touches, 7) X(point_distances, point_distances, 4) \
     X(shifted, shifted_of, 2) X(cross, cross_of, 2) X(is_rigid, is_rigid_of, 1) \
     X(manipulability, manipulability_of, 4) X(least_squares, least_squares_of, 3) \
-    X(finite_copy, finite_copy_of, 3) X(finite_sum, finite_sum_of, 4) X(all_apart, all_apart, 6) X(near_pairs, near_pairs, 8)
+    X(finite_copy, finite_copy_of, 3) X(noise_bands, noise_bands, 2) X(finite_sum, finite_sum_of, 4) X(all_apart, all_apart, 6) X(near_pairs, near_pairs, 8)
 #define ENTRY(name, body, count) \
     static PyObject *call_##name(PyObject *module, PyObject *const *arguments, Py_ssize_t given) { \
         (void)module; \

@@ -23,6 +23,13 @@ def random_pose(rng, angle=None):
     return pin.SE3(pin.exp3(turn), rng.normal(size=3))
 
 
+def noisy_samples(rng):
+    velocities = rng.normal(size=(rng.choice([12, 24, 48]), 4))
+    noise = rng.normal(size=velocities.shape) * rng.choice([0, 1e-5, 1e-4, 1e-3, 0.1], 4)
+    places = np.cumsum(0.01 * velocities, axis=0) + noise
+    return [(place, velocity, 0.01) for place, velocity in zip(places, velocities, strict=True)]
+
+
 def arguments_of(name, rng):
     jacobian, pose = rng.normal(size=(6, 9)), random_pose(rng)
     other = random_pose(rng, rng.choice([0.0, 1e-5, 1.0, 3.14])) * pose
@@ -43,6 +50,10 @@ def arguments_of(name, rng):
             jacobian[:, 0] * rng.choice([1, np.inf]),
             rng.choice([5, 6]),
             0.5,
+        ),
+        "noise_bands": (
+            noisy_samples(rng) if name == "noise_bands" else [],
+            rng.uniform(0, 1e-3, 4),
         ),
         "cross": (jacobian[:3, 0], jacobian[3:, 1]),
         "is_rigid": (pose.homogeneous * rng.choice([1, 1, -1, 1.01, np.nan], size=4),),

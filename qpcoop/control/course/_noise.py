@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
+from qpcoop._kernel import twinned
 from qpcoop._support._arrays import Array
 from qpcoop.geometry._spatial import advanced
 
@@ -50,27 +51,29 @@ class NoiseFilter:
         return q
 
     def _learn(self) -> None:
-        readings, velocities, periods = zip(*self._samples, strict=True)
-        self._samples, self._batch = [], min(2 * self._batch, _BATCH)
-        count = len(readings)
-        both = np.empty((2, count - 1, self._model.nv))
-        if self._model.nq == self._model.nv:
-            places = np.concatenate(readings).reshape(count, -1)
-            np.subtract(places[1:], places[:-1], out=both[0])
-        else:
-            both[0] = [pin.difference(self._model, *pair) for pair in itertools.pairwise(readings)]
-        commanded = np.concatenate(velocities).reshape(count, -1) * np.array(periods)[:, None]
-        np.subtract(both[0], commanded[1:], out=both[1])
-        # Rough commands show in the moves, and lag in the surprises. Only noise shows in both.
-        changes = both[:, 1:] - both[:, :-1]
-        roughness = np.abs(changes[:, 1:] - changes[:, :-1])
-        roughness.sort(axis=1)
-        noise = roughness[:, roughness.shape[1] // 2].min(axis=0) / _MEDIAN_OF_UNIT_NOISE
-        noise *= (noise > _LEAST) & (noise.max() < _MOST)
-        self._bands = np.maximum(_DEVIATIONS * noise, 0.8 * self._bands * (noise > 0))
-        self.band = float(self._bands.max())
+        samples, self._samples, self._batch = self._samples, [], min(2 * self._batch, _BATCH)
+        if self._model.nq != self._model.nv:
+            readings, velocities, periods = zip(*samples, strict=True)
+            moves = [pin.difference(self._model, *pair) for pair in itertools.pairwise(readings)]
+            places = np.cumsum([np.zeros(self._model.nv), *moves], axis=0)
+            samples = list(zip(places, velocities, periods, strict=True))
+        self._bands = noise_bands(samples, self._bands)
+        self.band = max(self._bands.tolist())
 
     def take_over(self, other: "NoiseFilter") -> None:
         """Continue with what another filter of the same robot has learnt."""
         vars(self).update(vars(other))
         self._samples = list(self._samples)
+
+
+@twinned
+def noise_bands(samples: list[tuple[Array, Array, float]], bands: Array) -> Array:
+    """Return each joint's band, from its last one and samples of position, velocity and period."""
+    places, velocities, periods = map(np.array, zip(*samples, strict=True))
+    moves = np.diff(places, axis=0)
+    # Rough commands show in the moves, and lag in the surprises. Only noise shows in both.
+    both = np.array((moves, moves - (velocities * periods[:, None])[1:]))
+    roughness = np.sort(np.abs(np.diff(both, 2, axis=1)), axis=1)
+    noise = roughness[:, roughness.shape[1] // 2].min(axis=0) / _MEDIAN_OF_UNIT_NOISE
+    noise *= (noise > _LEAST) & (noise.max() < _MOST)
+    return np.asarray(np.maximum(_DEVIATIONS * noise, 0.8 * bands * (noise > 0)))
