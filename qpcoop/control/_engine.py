@@ -247,13 +247,12 @@ class Engine(Governor):
     def _unstall(self, state: WorkingState, stalled: Step) -> Step | None:
         """Return a command that leaves a singular standstill, if there is one."""
         # The search takes many kinematics passes, so it is not repeated at the same standstill.
-        standstill = workings_of(stalled).demands()
+        workings = workings_of(stalled)
+        standstill = workings.demands()
         if standstill == self._searched:
             return None
-        levels = [list(terms) for terms in workings_of(stalled).levels]
-        hard = HardRows(
-            list(workings_of(stalled).hard), self.robot.nv, None, self.course.noise.band, self.law
-        )
+        levels = [list(terms) for terms in workings.levels]
+        hard = HardRows(list(workings.hard), self.robot.nv, None, self.course.noise.band, self.law)
         hard.reach = self.reach()
         found = find_way_out(state, hard, levels)
         if found is None:

@@ -43,8 +43,8 @@ def find_way_out(
         directions = null_space(np.concatenate(felt).round(6))
         directions = np.concatenate((directions, directions.sum(axis=1, keepdims=True)), axis=1).T
         candidates = np.clip(_NUDGE_SPEED * np.r_[directions, -directions], *hard.regions[0][1:])
-        probe, best = WorkingState(state.robot), None
-        probe.lead, probe.dt, probe.wrenches = 1e-12, state.dt, state.wrenches
+        probe, best = WorkingState(state.robot, lead=1e-12), None
+        probe.dt, probe.wrenches = state.dt, state.wrenches
         cost *= 1 - 1e-10
         for nudge in candidates:
             q = state.robot.integrate(state.q, nudge, _PROBE / _NUDGE_SPEED)

@@ -51,7 +51,7 @@ class Workings:
 
     Attributes:
         hard, levels: the terms.
-        solution: the cascade's answer, before any smoothing.
+        solution: the command as it was decided, before the limit on jerk.
         strained: the first level that was damped or slowed for its curvature, or -1.
         further: makes the terms of the limits on acceleration, which are held without any.
         velocity: at which rates are reported, if that is not the solution.

@@ -7,7 +7,7 @@ import numpy as np
 from qpcoop._support._arrays import Array
 from qpcoop.planning._brief import MET, Brief, errors_of, margins
 from qpcoop.planning._survey import Survey
-from qpcoop.tasks._task import EDITS
+from qpcoop.tasks._task import EDITS, is_built_in
 
 
 def goal_errors(brief: Brief, q: Array, depth: int) -> Array:
@@ -40,7 +40,7 @@ class Scene:
     def __init__(self, brief: Brief) -> None:
         self.tasks, self.survey = (EDITS.latest, brief.hard), Survey(brief.hard)
         # A user's tasks announce no edits, but show them in their rows at any one configuration.
-        own = [task for task in brief.hard if not type(task).__module__.startswith("qpcoop.")]
+        own = [task for task in brief.hard if not is_built_in(task)]
         self.margins: Array = np.empty(0)
         if own:
             before = brief.state.q

@@ -10,7 +10,7 @@ from qpcoop.tasks._collision import CollisionAvoidance
 from qpcoop.tasks._keep_out import KeepOut, Pass
 from qpcoop.tasks._self_collision import SelfCollision
 from qpcoop.tasks._shape_task import ShapeTask, pairs_of
-from qpcoop.tasks._task import EDITS, Task, traits_of
+from qpcoop.tasks._task import EDITS, Task, is_built_in, traits_of
 
 SLACK = 2e-4
 """In m or rad, by how much a route may miss a hard task."""
@@ -37,7 +37,7 @@ class Judge:
                 pairs, room = pairs_of(task, brief.robot, Pass.LOOK_AHEAD)
                 kept = np.full(len(pairs), task.distance + task.margin)
                 self._sieves[task] = Sieve(pairs, kept if room is None else np.minimum(kept, room))
-            elif isinstance(task, KeepOut) or not type(task).__module__.startswith("qpcoop."):
+            elif isinstance(task, KeepOut) or not is_built_in(task):
                 self._tasks.append(task)
             else:
                 terms = [term for term in brief.terms([task]) if not term.quantity.box]

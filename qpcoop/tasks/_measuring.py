@@ -12,7 +12,7 @@ from qpcoop.errors import InvalidInputError
 from qpcoop.model._state import State
 from qpcoop.model._working_state import WorkingState, lead_of
 from qpcoop.tasks._quantity import Measured, Quantity, finite_per_row
-from qpcoop.tasks._task import Task, traits_of
+from qpcoop.tasks._task import Task, is_built_in, traits_of
 
 _OPTIONS = quick_reader("margin", "rate", "acceleration")
 
@@ -20,7 +20,7 @@ _OPTIONS = quick_reader("margin", "rate", "acceleration")
 def quantities_of(task: Task, state: State) -> Sequence[Measured]:
     """Return a task's quantities, with the margin and the feed-forward in the first."""
     given = task.measure(state)
-    if isinstance(state, WorkingState) and not type(task).__module__.startswith("qpcoop."):
+    if isinstance(state, WorkingState) and not is_built_in(task):
         # A user's call of Pinocchio may have left `data` at another configuration, which would blind
         # every task after this one.
         state.move(state.q, state.time)

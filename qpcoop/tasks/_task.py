@@ -176,9 +176,14 @@ def traits_of(task: Task) -> Traits:
     return task._traits  # noqa: SLF001 (a subclass's hook)
 
 
+def is_built_in(task: Task) -> bool:
+    """Return whether a task's class is one of the library's, and no user's subclass."""
+    return type(task).__module__.startswith("qpcoop.")
+
+
 def take_into_use(task: Task) -> None:
     """Have a task of the library announce its edits from now on, and refuse those that none reads."""
-    object.__setattr__(task, "_in_use", type(task).__module__.startswith("qpcoop."))
+    object.__setattr__(task, "_in_use", is_built_in(task))
 
 
 def announces_edits(task: Task) -> bool:

@@ -9,7 +9,7 @@ from qpcoop._support._arrays import Array, non_negative, positive
 from qpcoop.cascade._solution import Status
 from qpcoop.control._engine import Engine
 from qpcoop.control._hard_rows import HardRows
-from qpcoop.control._policy import Decision, Reading
+from qpcoop.control._policy import Decision, Reading, add_step
 from qpcoop.control._resolver import Resolver
 from qpcoop.control._step import Step, flag
 from qpcoop.control._task_lists import Levels, checked_levels
@@ -294,9 +294,7 @@ class Carrier:
 
     def enter(self, decision: Decision, step: Step, weight: float) -> None:
         """Put this agent's command and its side of the agreement into a decision."""
-        decision.commands[self.name], decision.steps[self.name] = step.velocity, step
-        if step.position is not None:
-            decision.positions[self.name] = step.position
+        add_step(decision, self.name, step)
         decision.record[f"{self.name}/proposal"] = self._proposal.twist
         decision.record[f"{self.name}/difficulty"] = self._proposal.difficulty
         decision.record[f"{self.name}/weight"] = weight

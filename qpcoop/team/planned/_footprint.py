@@ -12,7 +12,7 @@ from qpcoop.geometry._spatial import displacement
 from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._keep_out import KeepOut, separations_of
 from qpcoop.tasks._measuring import quantities_of
-from qpcoop.tasks._task import Task
+from qpcoop.tasks._task import Task, is_built_in
 from qpcoop.tasks._workspace import HalfSpaceLimit
 from qpcoop.team._carrier import Carrier
 
@@ -123,7 +123,7 @@ class Footprint:
 
     def _minds_the_place(self, task: Task) -> bool:
         """Tell whether driving can break a task. A user's own may have other rows elsewhere."""
-        if not type(task).__module__.startswith("qpcoop."):
+        if not is_built_in(task):
             return True
         parts = self._margins(task, 0.0)
         return any(
