@@ -56,8 +56,12 @@ class ChainCascade:
         lift = self._common_lift.copy()
         for columns, jacobian in zip(self._arms, arm_jacobians, strict=True):
             lift[columns, self._count :] = least_squares(jacobian, chain_jacobian, 1e-6)
+        if law.limit is not None:
+            slowest = np.full(lift.shape[1] - self._count, law.limit.min())
+            law = law._replace(limit=np.r_[law.limit[self._box_entries[: self._count]], slowest])
         own = []
         for term in hard:
+            term = Term(term.task, term.quantity, term.weight, law)
             quantity = term.quantity
             if quantity.box:
                 own.append(self._common_box(term))
@@ -66,7 +70,10 @@ class ChainCascade:
             if np.count_nonzero(by_arms) < len(by_arms):
                 # A row that an arm moves is the second cascade's to keep.
                 own.append(_lifted(term, lift, np.where(by_arms, np.inf, 0.0)))
-        lifted = [[_lifted(term, lift) for term in terms] for terms in levels]
+        lifted = [
+            [_lifted(Term(t.task, t.quantity, t.weight, law), lift) for t in terms]
+            for terms in levels
+        ]
         return self._resolver.solve(HardRows(own, lift.shape[1], law=law), lifted)
 
     def _common_box(self, term: Term) -> Term:

@@ -129,3 +129,22 @@ def test_the_slave_does_not_change_what_the_master_does(pr2):
 def test_a_wrong_structure_is_named(pr2, options, cause):
     with pytest.raises(qc.QpcoopError, match=cause):
         qc.VirtualChainController(pr2, **{"hands": HANDS} | options)
+
+
+@pytest.mark.parametrize("jerk", [None, 100.0])
+def test_the_chain_keeps_an_acceleration_limit_and_the_grasp(pr2, jerk):
+    hands = ("l_gripper_tool_frame", "r_gripper_tool_frame")
+    middle = qc.Midpoint(*hands)
+    goal = pr2.pose(middle, pr2.home).translation + np.array((0.1, 0.1, -0.15))
+    hard = [qc.JointLimits(), qc.AccelerationLimit(2.0, jerk=jerk)]
+    levels = [
+        [qc.PositionTask(middle, goal)],
+        [qc.AttitudeTask(middle, pr2.pose(middle, pr2.home))],
+    ]
+    controller = qc.VirtualChainController(pr2, hands, hard, levels, dt=0.01, solver="daqp")
+    trace = drive(controller, pr2.home, 300)
+    grips = [pr2.pose(hands[0], q).actInv(pr2.pose(hands[1], q)).translation for q in trace.q]
+    assert np.abs(np.diff(trace.velocity, axis=0)).max() <= 2.0 * 0.01 + 1e-9
+    assert np.ptp(grips, axis=0).max() < 1e-3
+    assert pr2.pose(middle, trace.q[-1]).translation == pytest.approx(goal, abs=1e-3)
+    assert set(trace.statuses) == {"ok"}
