@@ -136,7 +136,7 @@ class Governor(Tracker):
         course, elapsed, window = self.course, self.elapsed, self.own_window()
         self._window = window if window > self.least_window else self.least_window
         if velocity is not None and self._limit is not None:
-            course.reconcile(velocity, self._limit)
+            course.reconcile(velocity)
         q = course.destination(self.robot.model, q, elapsed, self.lag, self._servo)
         law = self.law = self._law_for(course)
         self.state.stopping = law.stopping

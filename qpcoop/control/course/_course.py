@@ -13,8 +13,7 @@ from qpcoop.control.course._noise import NoiseFilter
 from qpcoop.control.course._set_point import SetPoint
 from qpcoop.geometry._spatial import advanced
 
-_LONGEST_LAG = 0.5
-_VELOCITY_NOISE = 0.1
+_PATIENCE = 3
 
 
 @dataclass(slots=True)
@@ -47,6 +46,7 @@ class Course:
     bend: float = 0.0
     fresh: bool = True
     returning: float = 0.0
+    doubted: int = 0
 
     @classmethod
     def at_rest(cls, model: Any) -> "Course":
@@ -61,17 +61,19 @@ class Course:
         self.acceleration = self.unsent = np.zeros(len(velocity))
         self.backlog, self.stopping = NO_BACKLOG, 0.0
 
-    def reconcile(self, measured: Array, limit: Array) -> None:
-        """Start from a measured velocity if there is no command yet, or none that lag can explain."""
-        gap = np.abs(measured - self.sent)
-        if self.fresh or (gap > _LONGEST_LAG * limit + _VELOCITY_NOISE).any():
+    def reconcile(self, measured: Array) -> None:
+        """Start from a measured velocity if there is no command yet."""
+        if self.fresh:
             self.restart(measured)
 
     def destination(self, model: Any, q: Array, period: float, lag: float, servo: bool) -> Array:
         """Return where the robot will be once it has done all that was decided, given a reading."""
         if servo:
             seen = self.set_point and self.set_point.seen(model, q, period)
-            if seen is None and self.set_point is not None:
+            self.doubted = self.doubted + 1 if seen is None and self.set_point is not None else 0
+            if 0 < self.doubted <= _PATIENCE:
+                seen = self.set_point
+            elif self.doubted:
                 self.restart(np.zeros(model.nv))
             self.set_point = seen or SetPoint.at(q, model.nv)
             self.trail = self.set_point.lead + self.set_point.sag
