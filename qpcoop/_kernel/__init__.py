@@ -7,7 +7,8 @@ variable QPCOOP_PLAIN is set. The tests hold each twin to it.
 import importlib
 import os
 from collections.abc import Callable
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, TypeVar, overload
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,8 +29,19 @@ PLAIN: dict[str, Callable[..., Any]] = {}
 """The reference of every function that has a twin, by name."""
 
 
-def twinned(plain: F) -> F:
-    """Replace a function by its compiled twin of the same name, if there is a kernel."""
-    PLAIN[plain.__name__] = plain
-    twin: F = plain if native is None else getattr(native, plain.__name__)
-    return twin
+@overload
+def twinned(plain: F, *, makes: type | None = None) -> F: ...
+@overload
+def twinned(*, makes: type) -> Callable[[F], F]: ...
+def twinned(plain: Any = None, *, makes: type | None = None) -> Any:
+    """Replace a function by its compiled twin of the same name, if there is a kernel.
+
+    The kernel imports nothing, so a twin is given the class of what it `makes`.
+    """
+    if plain is None:
+        return partial(twinned, makes=makes)
+    name = plain.__name__.removeprefix("_")
+    PLAIN[name] = plain
+    if native is None:
+        return plain
+    return getattr(native, name) if makes is None else partial(getattr(native, name), makes)

@@ -1,24 +1,61 @@
-/* Between numpy's arrays and the kernel's. What is read is copied, and what is viewed is an
- * argument of the call, so nothing is kept alive. */
+/* Between Python's objects and plain numbers. What is read lives until the call ends. */
 #include "bridge.h"
+
+#define KEPT_ON_THE_STACK 512
 
 static PyObject *attempt(Arena *arena, Body body, PyObject *const *arguments) {
     if (!setjmp(arena->exhausted)) return body(arena, arguments);
-    if (!PyErr_Occurred()) return PyErr_NoMemory();
-    if (!arena->declines || !PyErr_ExceptionMatches(PyExc_TypeError)) return NULL;
-    PyErr_Clear();
-    Py_RETURN_NONE;
+    return PyErr_Occurred() ? NULL : PyErr_NoMemory();
 }
 
 PyObject *guarded(Body body, int expected, PyObject *const *arguments, Py_ssize_t given) {
     if (given != expected) return PyErr_Format(PyExc_TypeError, "Expected %d arguments.", expected);
     double first_chunk[8192];
-    Mark empty = {NULL, (char *)first_chunk, (char *)first_chunk + sizeof first_chunk};
+    void *first_kept[KEPT_ON_THE_STACK];
+    Mark empty = {.next = (char *)first_chunk, .end = (char *)first_chunk + sizeof first_chunk};
     Arena arena;
-    arena.top = empty, arena.declines = false;
+    arena.top = empty;
+    arena.kept = (Kept){.at = first_kept, .capacity = KEPT_ON_THE_STACK};
     PyObject *result = attempt(&arena, body, arguments);
     release(&arena, empty);
+    EACH(k, arena.kept.count) Py_DECREF((PyObject *)arena.kept.at[k]);
+    if (arena.kept.at != first_kept) PyMem_Free(arena.kept.at);
     return result;
+}
+
+/* Takes over a new reference until the call ends. NULL is the error of whatever should have made it. */
+PyObject *keep(Arena *arena, PyObject *reference) {
+    Kept *kept = &arena->kept;
+    if (!reference) refuse(arena, "");
+    if (kept->count == kept->capacity) {
+        void **roomier = PyMem_Malloc(sizeof(void *) * 2 * kept->capacity);
+        if (!roomier) {
+            Py_DECREF(reference);
+            longjmp(arena->exhausted, 1);
+        }
+        memcpy(roomier, kept->at, sizeof(void *) * kept->count);
+        if (kept->capacity > KEPT_ON_THE_STACK) PyMem_Free(kept->at);
+        kept->at = roomier;
+        kept->capacity *= 2;
+    }
+    kept->at[kept->count++] = reference;
+    return reference;
+}
+
+PyObject *name_of(Arena *arena, PyObject **key, const char *name) {
+    *key = PyUnicode_InternFromString(name);
+    if (!*key) refuse(arena, "");
+    return *key;
+}
+
+void set_field(Arena *arena, PyObject *object, PyObject *name, PyObject *value) {
+    if (PyObject_SetAttr(object, name, value)) refuse(arena, "");
+}
+
+/* With no field set yet: a call of its constructor would take as long as a small stage. */
+PyObject *new_instance(Arena *arena, PyObject *class) {
+    if (!PyType_Check(class)) refuse(arena, "Expected a class.");
+    return keep(arena, PyType_GenericAlloc((PyTypeObject *)class, 0));
 }
 
 _Noreturn void refuse(Arena *arena, const char *why) {
@@ -67,6 +104,18 @@ Matrix read_matrix(Arena *arena, PyObject *object, int rows, int columns) {
 
 double *read_vector(Arena *arena, PyObject *array, int count) { return read_matrix(arena, array, count, 1).at; }
 
+/* NULL for None. */
+double *read_optional(Arena *arena, PyObject *array, int count) {
+    return array == Py_None ? NULL : read_vector(arena, array, count);
+}
+
+/* Whether `read_per_row` would find the right number. */
+bool fits_rows(PyObject *object, int count) {
+    PyArrayObject *array = (PyArrayObject *)object;
+    if (!PyArray_Check(object)) return false;
+    return !PyArray_NDIM(array) || (PyArray_NDIM(array) == 1 && PyArray_DIM(array, 0) == count);
+}
+
 /* From a 4x4 matrix or a pinocchio.SE3. */
 Matrix read_pose(Arena *arena, PyObject *pose) {
     if (PyArray_CheckExact(pose)) return read_matrix(arena, pose, 4, 4);
@@ -111,17 +160,6 @@ static PyObject *new_array(int axes, Matrix matrix) {
 PyObject *new_matrix(Matrix matrix) { return new_array(2, matrix); }
 PyObject *new_vector(const double *values, int count) { return new_array(1, (Matrix){(double *)values, 1, count, count}); }
 
-/* Takes over the references, of which any may be NULL. */
-PyObject *new_tuple(PyObject **parts, int count) {
-    PyObject *tuple = PyTuple_New(count);
-    EACH(i, count) if (!parts[i]) Py_CLEAR(tuple);
-    EACH(i, count) {
-        if (tuple) PyTuple_SetItem(tuple, i, parts[i]);
-        else Py_XDECREF(parts[i]);
-    }
-    return tuple;
-}
-
 PyObject *new_indices(const double *values, int count) {
     npy_intp shape = count;
     PyObject *array = PyArray_SimpleNew(1, &shape, NPY_INTP);
@@ -134,6 +172,13 @@ Matrix view_matrix(Arena *arena, PyObject *object, int columns) {
     PyArrayObject *array = array_of(arena, object, NPY_DOUBLE);
     if (!PyArray_IS_C_CONTIGUOUS(array) || !columns || PyArray_SIZE(array) % columns) refuse(arena, "An array has the wrong shape.");
     return (Matrix){PyArray_DATA(array), (int)(PyArray_SIZE(array) / columns), columns, columns};
+}
+
+/* The memory of a contiguous matrix, which may have no rows. */
+Matrix view_lines(Arena *arena, PyObject *object) {
+    PyArrayObject *array = array_of(arena, object, NPY_DOUBLE);
+    if (PyArray_NDIM(array) != 2) refuse(arena, "Expected a matrix.");
+    return view_matrix(arena, object, (int)PyArray_DIM(array, 1));
 }
 
 double *view_vector(Arena *arena, PyObject *array, int count) {

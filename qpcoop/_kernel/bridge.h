@@ -24,6 +24,25 @@
 typedef PyObject *(*Body)(Arena *arena, PyObject *const *arguments);
 PyObject *guarded(Body body, int expected, PyObject *const *arguments, Py_ssize_t given);
 _Noreturn void refuse(Arena *arena, const char *why);
+PyObject *keep(Arena *arena, PyObject *reference);
+
+/* An object's fields by name, given `arena`. Each name is made once, and kept in `key`. */
+PyObject *name_of(Arena *arena, PyObject **key, const char *name);
+#define NAME(name) ({ static PyObject *key; key ? key : name_of(arena, &key, #name); })
+#define FIELD(object, name) keep(arena, PyObject_GetAttr(object, NAME(name)))
+#define NUMBER(object, name) read_number(arena, FIELD(object, name))
+#define FLAG(object, name) (PyObject_IsTrue(FIELD(object, name)) > 0)
+#define VECTOR(object, name, count) read_vector(arena, FIELD(object, name), count)
+#define OPTIONAL(object, name, count) read_optional(arena, FIELD(object, name), count)
+#define SET_FIELD(object, name, value) set_field(arena, object, NAME(name), value)
+#define SET_NUMBER(object, name, value) SET_FIELD(object, name, keep(arena, PyFloat_FromDouble(value)))
+#define CALL(object, name, argument) keep(arena, PyObject_CallMethodObjArgs(object, NAME(name), argument, NULL))
+void set_field(Arena *arena, PyObject *object, PyObject *name, PyObject *value);
+PyObject *new_instance(Arena *arena, PyObject *class);
+
+double *read_optional(Arena *arena, PyObject *array, int count);
+bool fits_rows(PyObject *array, int count);
+Matrix view_lines(Arena *arena, PyObject *array);
 int length_of(Arena *arena, PyObject *sequence);
 PyObject *item(Arena *arena, PyObject *sequence, int index);
 double read_number(Arena *arena, PyObject *number);
@@ -34,32 +53,34 @@ double *read_per_row(Arena *arena, PyObject *array, int count);
 int *read_indices(Arena *arena, PyObject *array, int below, int *count);
 Matrix view_matrix(Arena *arena, PyObject *array, int columns);
 double *view_vector(Arena *arena, PyObject *array, int count);
-PyObject *new_tuple(PyObject **parts, int count);
 PyObject *new_indices(const double *values, int count);
 PyObject *new_matrix(Matrix matrix);
 PyObject *new_vector(const double *values, int count);
 
-/* cloud.c */
-PyObject *cloud_touches(Arena *arena, PyObject *const *arguments);
-PyObject *point_distances(Arena *arena, PyObject *const *arguments);
+/* clang-format off */
+/* The twins that Python calls, each with the number of its arguments. */
+#define TWINS(X) \
+    /* balls.c */ X(closing_speed, 3) X(ball_gaps, 6) \
+    /* braking.c */ X(keeping, 6) X(bend_of, 4) \
+    /* chatter.c */ X(smooth_share, 4) \
+    /* checks.c */ X(require_finite, 2) X(finite_per_row, 3) X(checked_rows, 3) \
+    /* cloud.c, scan.c */ X(cloud_touches, 7) X(point_distances, 4) X(sort_points, 1) \
+    /* ellipsoids.c */ X(shared_volume, 2) \
+    /* evidence.c */ X(weigh, 5) \
+    /* frames.c */ X(displaced_matrix, 2) X(mean_matrix, 1) X(shifted_between, 3) X(rotated, 2) \
+    X(wrench_to_world, 3) X(midway, 5) X(origins_of, 2) X(angle_to_axis, 4) \
+    /* gains.c */ X(write_rates, 2) X(unsound_task, 1) X(stand_still, 2) \
+    /* hard_rows.c */ X(breaches, 2) \
+    /* jerk.c */ X(send_averaged, 6) \
+    /* measure.c */ X(measure, 3) X(table_of, 3) \
+    /* pairs.c */ X(all_apart, 6) X(near_pairs, 8) \
+    /* rate_limiter.c */ X(limit_rate, 5) X(nearest_equivalent, 5) X(best_attempt, 4) X(clamped, 3) \
+    /* solving.c */ X(solve_rows, 7) X(solve_tables, 5)
+/* clang-format on */
+#define DECLARE(name, count) PyObject *name(Arena *arena, PyObject *const *arguments);
+TWINS(DECLARE)
 
-/* scan.c */
-PyObject *sort_points(Arena *arena, PyObject *const *arguments);
-
-/* noise.c */
-PyObject *noise_bands(Arena *arena, PyObject *const *arguments);
-
-/* pairs.c */
-PyObject *all_apart(Arena *arena, PyObject *const *arguments);
-PyObject *near_pairs(Arena *arena, PyObject *const *arguments);
-
-/* ramp.c */
-PyObject *smoothed(Arena *arena, PyObject *const *arguments);
-
-/* tick.c */
-PyObject *run_tick(Arena *arena, PyObject *const *arguments);
-
-/* solving.c */
-PyObject *solve(Arena *arena, PyObject *const *arguments);
+/* frames.c: makes `vector` the unit. */
+double unit_and_length(double *vector, const double *normal_to);
 
 #endif

@@ -4,7 +4,6 @@
 #define NEGLIGIBLE 1e-10
 #define UNIQUE 1e-3
 #define SLIGHT 1e-9
-#define RELEASE 0.9
 
 static const double *if_any(double *damping, int size) {
     double most = largest(damping, size);
@@ -92,22 +91,16 @@ static bool satisfy(Freedom *freedom, Backend *backend, Region region, Region sp
     return damped;
 }
 
-/* `inherited` comes in as what lasts from the previous tick. */
-static bool solve_damped(const Level *level, Backend *backend, int index, double chosen, double *inherited, Answer *answer, double *most) {
+static bool solve_damped(const Level *level, Backend *backend, int index, double chosen, Answer *answer, double *most) {
     int size = level->freedom->size;
-    Matrix work = zeros(level->freedom->arena, 3, size);
-    double *total = row(work, 0), *above = row(work, 1), *further = row(work, 2);
+    double *total = NEW(level->freedom->arena, double, size), *further = NEW(level->freedom->arena, double, size);
     damp_weak_directions(level, total);
-    EACH(j, size) total[j] += inherited[j] + chosen * chosen;
+    EACH(j, size) total[j] += chosen * chosen;
     double *start = unconstrained(level, if_any(total, size));
     if (!solve_level(level, backend, index, if_any(total, size), start, NULL, answer)) return false;
-    damp_for_rows_above(level, *answer, above);
     if (answer->multipliers) damp_blocked_rows(level, *answer, start, further);
+    damp_for_rows_above(level, *answer, further);
     weigh_leverage(level, backend, index, *answer, if_any(total, size), further);
-    EACH(j, size) {
-        further[j] += larger(above[j] - inherited[j], 0);
-        inherited[j] = larger(above[j], inherited[j]);
-    }
     if (largest(further, size) > NEGLIGIBLE) {
         add_scaled(total, 1, further, size), if_any(total, size);
         if (!solve_level(level, backend, index, total, unconstrained(level, total), answer->active, answer)) return false;
@@ -116,19 +109,19 @@ static bool solve_damped(const Level *level, Backend *backend, int index, double
     return true;
 }
 
-static bool solve_within_speeds(const Level *level, Backend *backend, int index, double chosen, double *inherited, Region speeds, bool *strained) {
+static bool solve_within_speeds(const Level *level, Backend *backend, int index, double chosen, Region speeds, bool *unmet) {
     Freedom *freedom = level->freedom;
     double share = affordable_share(level, backend, SIZING_SLOTS + index, speeds);
     Level less = share < 1 ? eased(level, share) : *level;
     Answer answer;
     double damping;
-    if (!solve_damped(&less, backend, index, chosen, inherited, &answer, &damping)) return false;
+    if (!solve_damped(&less, backend, index, chosen, &answer, &damping)) return false;
     bool fast = !keeps(freedom, freedom->speeds, freedom->speed_count, answer.x);
     if (fast && damping == 0) answer.x = slowest(&less, backend, index, answer).x;
     if (fast && !slow_down(level, backend, SLOWING_SLOTS + index, answer.x)) return false;
     freedom->is_arbitrary |= fast;
     commit(level, answer, damping > 0 || fast || share < 1);
-    *strained = damping > chosen * chosen + NEGLIGIBLE || (fast && level->settling > 0);
+    *unmet = damping > chosen * chosen + NEGLIGIBLE;
     return true;
 }
 
@@ -145,55 +138,54 @@ static bool shorten(Freedom *freedom, Backend *backend, int index, Rows least_no
     return true;
 }
 
-static bool is_unmet(Rows rows, const double *x) {
-    double sum = 0;
-    EACH(i, rows.matrix.rows) if (rows.curvature[i] > 0) {
-        double value = dot(row(rows.matrix, i), x, rows.matrix.columns);
-        sum += rows.curvature[i] * fabs(value - clip(value, rows.lower[i], rows.upper[i]));
+/* Solves the levels in order, and returns the index of the one that fails, or -1. */
+static int descend(Freedom *freedom, Backend *backend, const Problem *problem, Rows least_norm, int *unmet) {
+    bool narrowed = false;
+    EACH(index, problem->level_count) {
+        if (!freedom->basis.columns) return -1;
+        Level level = make_level(problem->levels[index], freedom);
+        /* A level that those above have left too few joints has no direction to keep. */
+        bool keeps_direction = problem->slowing && level.equalities && !(narrowed && level.rotation.rank < level.count);
+        if (freedom->is_arbitrary && (level.settling > 0 || (keeps_direction && freedom->speed_count))) {
+            /* Damping and slowing count from the present point, which must be no solver's whim. */
+            heed_speeds(freedom, true);
+            shorten(freedom, backend, SHORTENING_SLOTS + index, least_norm);
+            freedom->is_arbitrary = false;
+            level = make_level(problem->levels[index], freedom);
+        }
+        heed_speeds(freedom, !keeps_direction);
+        narrowed |= level.equalities > 0;
+        bool damped = false;
+        if (level.count && !solve_within_speeds(&level, backend, index, problem->damping[index], problem->speeds, &damped))
+            return index;
+        if (damped && *unmet < 0) *unmet = index;
     }
-    return sum > NEGLIGIBLE;
+    if (!freedom->basis.columns) return -1;
+    heed_speeds(freedom, true);
+    return shorten(freedom, backend, problem->level_count, least_norm) ? -1 : problem->level_count;
 }
 
-int solve_cascade(Arena *arena, Backend *backend, const Rows *levels, int level_count, Region hard,
-                  Region speeds, bool slowing, double caution, const double *damping, Matrix inherited, double *x, int *strained) {
-    int size = inherited.columns, limited = size + speeds.rows.matrix.rows, failed = -1;
+Result solve_cascade(Arena *arena, Backend *backend, const Problem *problem) {
+    Region hard = problem->hard, speeds = problem->speeds;
+    int size = problem->size, limited = size + speeds.rows.matrix.rows;
     int capacity = 2 * (size + hard.rows.matrix.rows) + limited;
-    EACH(index, level_count) capacity += levels[index].matrix.rows;
+    EACH(index, problem->level_count) capacity += problem->levels[index].matrix.rows;
     Matrix identity = identity_of(arena, size);
-    double *zero = NEW(arena, double, size), *one = NEW(arena, double, size);
+    double *zero = NEW(arena, double, size), *one = RAW(arena, double, size);
     EACH(j, size) one[j] = 1;
-    Rows least_norm = {identity, zero, zero, one, zero};
-    Freedom freedom = {arena, size, 0, 0, 0, NEW(arena, double, size), copy_of(arena, identity),
-                       RAW(arena, Inequality, 2 * capacity), RAW(arena, Inequality, 2 * limited), RAW(arena, Held, 3 * capacity), false, false, caution, .is_upright = true};
-    *strained = satisfy(&freedom, backend, hard, speeds, identity) ? 0 : -1;
-    bool narrowed = false, unmet_above = is_unmet(hard.rows, freedom.x);
-    EACH(index, level_count + 1) {
-        Rows rows = index < level_count ? levels[index] : least_norm;
-        double *lasting = row(inherited, index), heaviest = largest(rows.weight, rows.matrix.rows);
-        EACH(j, size) {
-            if (failed >= 0 || !unmet_above) lasting[j] = 0;
-            else lasting[j] = freedom.basis.columns ? RELEASE * lasting[j] : STOPPING * heaviest * heaviest;
-        }
-        if (failed >= 0 || !freedom.basis.columns) continue;
-        if (index == level_count && !unmet_above) {
-            heed_speeds(&freedom, true);
-            if (!shorten(&freedom, backend, index, rows)) failed = index;
-            continue;
-        }
-        Level level = make_level(rows, &freedom);
-        bool strains = false, keeps_direction = index < level_count && slowing && level.equalities && !(narrowed && level.rotation.rank < level.count);
-        if (freedom.is_arbitrary && (level.settling > 0 || (keeps_direction && freedom.speed_count))) {
-            heed_speeds(&freedom, true);
-            shorten(&freedom, backend, SHORTENING_SLOTS + index, least_norm);
-            freedom.is_arbitrary = false, level = make_level(rows, &freedom);
-        }
-        heed_speeds(&freedom, !keeps_direction);
-        narrowed |= level.equalities > 0;
-        if (level.count && !solve_within_speeds(&level, backend, index, index < level_count ? damping[index] : 0, lasting, speeds, &strains))
-            failed = index;
-        if (strains && *strained < 0) *strained = index;
-        unmet_above = unmet_above || is_unmet(rows, freedom.x);
-    }
-    EACH(j, size) x[j] = clip(clip(freedom.x[j], speeds.lower[j], speeds.upper[j]), hard.lower[j], hard.upper[j]);
-    return failed;
+    Rows least_norm = {.matrix = identity, .lower = zero, .upper = zero, .weight = one, .curvature = zero};
+    Freedom freedom = {.arena = arena,
+                       .size = size,
+                       .x = NEW(arena, double, size),
+                       .basis = copy_of(arena, identity),
+                       .inequalities = RAW(arena, Inequality, 2 * capacity),
+                       .speeds = RAW(arena, Inequality, 2 * limited),
+                       .held = RAW(arena, Held, 3 * capacity),
+                       .caution = problem->caution,
+                       .is_upright = true};
+    Result result = {.x = RAW(arena, double, size)};
+    result.unmet = satisfy(&freedom, backend, hard, speeds, identity) ? 0 : -1;
+    result.failed = descend(&freedom, backend, problem, least_norm, &result.unmet);
+    EACH(j, size) result.x[j] = clip(clip(freedom.x[j], speeds.lower[j], speeds.upper[j]), hard.lower[j], hard.upper[j]);
+    return result;
 }

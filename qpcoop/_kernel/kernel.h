@@ -16,7 +16,9 @@
 /* arena.c: scratch memory that is released all at once. Jumps to `exhausted` if there is none. */
 typedef struct Chunk Chunk;
 typedef struct { Chunk *chunk; char *next, *end; } Mark;
-typedef struct { Mark top; jmp_buf exhausted; bool declines; } Arena; /* `declines`: a refusal returns None. */
+/* Python's objects, to which the arena holds references until the call ends. */
+typedef struct { void **at; int count, capacity; } Kept;
+typedef struct { Mark top; jmp_buf exhausted; Kept kept; } Arena;
 void grow(Arena *arena, size_t bytes);
 void shrink(Arena *arena, Chunk *kept);
 static inline void *take_raw(Arena *arena, size_t bytes) {
@@ -185,9 +187,10 @@ bool slow_down(const Level *level, Backend *backend, int slot, double *x);
 double affordable_share(const Level *level, Backend *backend, int slot, Region speeds);
 
 
-/* cascade.c: returns the level that failed, or -1. `inherited` has a row per level and one more. */
-int solve_cascade(Arena *arena, Backend *backend, const Rows *levels, int level_count, Region hard,
-                  Region speeds, bool slowing, double caution, const double *damping, Matrix inherited, double *x, int *strained);
+/* cascade.c: the arguments of `Descent`, and `Result`, with -1 for None. */
+typedef struct { int size, level_count; const Rows *levels; Region hard, speeds; bool slowing; double caution; const double *damping; } Problem;
+typedef struct { double *x; int failed, unmet; } Result;
+Result solve_cascade(Arena *arena, Backend *backend, const Problem *problem);
 
 /* spatial.c: poses are 4x4. */
 void displacement(const double *start, const double *end, double *twist);

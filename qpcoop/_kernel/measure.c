@@ -1,141 +1,259 @@
-/* From blocks to terms. Twin of `measure` in the tasks that have a kind of their own here. */
+/* Twin of control/tick/_measure.py. A task that has forms is measured here, as its own `measure`
+ * would. Any other task is asked, and its terms go into the same table. */
 #include "tick.h"
 
 #include "geometry.h"
 
-enum { MEASURED, FRAME, POSTURE, RANGES, PAIRS };
-#define PART(index) item(arena, block, index)
-#define MOVING(index) item(arena, tick->moving, (int)read_number(arena, PART(5)) + index)
+/* `Kind` in control/tick/_forms.py. */
+enum { CONSTANT, FRAME, POSTURE, RANGES, PAIRS };
 
-static void note(Arena *arena, Sheet *sheet, const double *values, int count) {
-    if (!sheet) return;
-    if (sheet->count + count > sheet->capacity)
-        sheet->at = memcpy(NEW(arena, double, sheet->capacity = 2 * (sheet->count + count)), sheet->at, sizeof(double) * sheet->count);
-    memcpy(sheet->at + sheet->count, values, sizeof(double) * count);
-    sheet->count += count;
-}
+typedef struct {
+    Arena *arena;
+    PyObject *state;
+    Kinematics kinematics;
+    double delay;
+    int size;
+} Scene;
 
-Rows read_rows(Arena *arena, PyObject *parts, int size) {
-    Matrix matrix = read_matrix(arena, item(arena, parts, 0), -1, size);
-    double *vectors[4];
-    EACH(k, 4) vectors[k] = read_vector(arena, item(arena, parts, k + 1), matrix.rows);
-    return (Rows){matrix, vectors[0], vectors[1], vectors[2], vectors[3]};
-}
+/* The rows of a group so far, term by term. */
+typedef struct {
+    Table *parts;
+    int count, capacity;
+    PyObject *terms;
+} Group;
 
-static void read_measured(Tick *tick, PyObject *block, Term *term) {
-    Arena *arena = tick->arena;
-    Matrix lower = read_matrix(arena, PART(8), -1, 1);
-    int count = lower.rows;
-    term->lower = lower.at, term->upper = read_vector(arena, PART(9), count);
-    term->value = PART(6) == Py_None ? NULL : read_vector(arena, PART(6), count);
-    if (count != tick->size) term->flags &= ~BOX;
-    if ((term->given = PART(10) != Py_None)) term->rows = read_rows(arena, PART(10), tick->size), term->jacobian = term->rows.matrix;
-    else term->jacobian = term->flags & BOX ? tick->identity : read_matrix(arena, PART(7), count, tick->size);
-    if (term->jacobian.rows != count) refuse(arena, "An array has the wrong shape.");
-}
-
-static void measure_frame(Tick *tick, PyObject *block, const Kinematics *kinematics, Term *term) {
-    Arena *arena = tick->arena;
-    const double *seat = view_vector(arena, PART(7), 13), *moved_by = view_vector(arena, PART(8), tick->size);
-    if (!(seat[0] >= 0 && seat[0] < kinematics->joints.rows)) refuse(arena, "An index is out of range.");
-    const double *joint = row(kinematics->joints, (int)seat[0]);
-    double placed[16] = {0}, wanted[16], column[3], error[6];
-    EACH(axis, 4) {
-        (axis < 3 ? turn : place)(joint, seat + 1 + 3 * axis, column);
-        EACH(i, 3) placed[4 * i + axis] = column[i];
+static void add_term(Arena *arena, Group *group, PyObject *term, Table rows) {
+    if (group->count == group->capacity) {
+        group->capacity = 2 * group->capacity + 8;
+        Table *roomier = RAW(arena, Table, group->capacity);
+        EACH(k, group->count) roomier[k] = group->parts[k];
+        group->parts = roomier;
     }
-    PyObject *given = MOVING(1);
-    Matrix target = PyList_CheckExact(given) ? read_pose(arena, item(arena, given, 0)) : read_matrix(arena, given, -1, -1), jacobian = zeros(arena, 6, tick->size);
-    if (target.rows < 3 || target.rows > 4 || target.columns > 4) refuse(arena, "An array has the wrong shape.");
-    memcpy(wanted, placed, sizeof placed);
-    EACH(i, 3) EACH(k, target.columns) wanted[4 * i + (target.columns == 1 ? 3 : k)] = row(target, i)[k];
-    int first = 0, end = tick->size;
+    EACH(i, rows.count) row_of(rows, i)->term = group->count;
+    group->parts[group->count++] = rows;
+    if (PyList_Append(group->terms, term)) refuse(arena, "");
+}
+
+/* `table_of`, for one term. */
+static Table rows_of_term(Arena *arena, PyObject *term, int size) {
+    PyObject *quantity = FIELD(term, quantity);
+    Matrix jacobian = read_matrix(arena, FIELD(quantity, jacobian), -1, size);
+    int count = jacobian.rows;
+    const double *value = OPTIONAL(quantity, value, count), *rate = OPTIONAL(quantity, rate, count);
+    const double *lower = VECTOR(quantity, lower, count), *upper = VECTOR(quantity, upper, count);
+    const double *weight = read_per_row(arena, FIELD(term, weight), count);
+    bool box = FLAG(quantity, box) && count == size;
+    Row shared = {.gain = NUMBER(FIELD(term, task), gain),
+                  .scale = NUMBER(term, scale),
+                  .has_value = value != NULL,
+                  .is_curved = FLAG(term, curved),
+                  .is_equality = FLAG(quantity, equality)};
+    Table rows = blank_table(arena, count, size);
+    EACH(i, count) {
+        Row *line = row_of(rows, i);
+        *line = shared;
+        line->value = value ? value[i] : 0;
+        line->rate = rate ? rate[i] : 0;
+        line->lower = lower[i];
+        line->upper = upper[i];
+        line->weight = weight[i];
+        line->joint = box ? i : -1;
+        line->code = i;
+        memcpy(line->jacobian, row(jacobian, i), sizeof(double) * size);
+    }
+    return rows;
+}
+
+/* The target as a 4x4 pose. What it leaves open is as the frame is placed. */
+static bool read_target(Arena *arena, PyObject *task, const double *placed, double *wanted) {
+    PyObject *given = FIELD(task, _target);
+    /* A pose is kept in a list of its own: see `_PoseSetting`. */
+    Matrix target = PyList_CheckExact(given) ? read_pose(arena, item(arena, given, 0))
+                                             : read_matrix(arena, given, -1, -1);
+    if (target.rows < 3 || target.rows > 4 || target.columns > 4) refuse(arena, "Expected a pose.");
+    bool is_point = target.columns == 1;
+    memcpy(wanted, placed, sizeof(double) * 16);
+    EACH(i, 3) EACH(k, target.columns) wanted[4 * i + (is_point ? 3 : k)] = row(target, i)[k];
+    return !is_point;
+}
+
+static void measure_frame(const Scene *scene, PyObject *form, PyObject *task, Table rows) {
+    Arena *arena = scene->arena;
+    PyObject *frame = FIELD(form, frame), *data = FIELD(scene->state, data);
+    keep(arena, PyObject_CallFunctionObjArgs(FIELD(form, place), data, frame, NULL));
+    Matrix poses = view_matrix(arena, FIELD(scene->state, frame_poses), 12);
+    int index = (int)read_number(arena, frame), count;
+    const int *axes = read_indices(arena, FIELD(form, axes), 6, &count);
+    if (index < 0 || index >= poses.rows || count != rows.count) refuse(arena, "A form is wrong.");
+
+    const double *pose = row(poses, index), *origin = pose + 9;
+    double placed[16] = {0}, wanted[16], error[6];
+    EACH(column, 4) EACH(i, 3) placed[4 * i + column] = pose[3 * column + i];
+    bool has_attitude = read_target(arena, task, placed, wanted);
+    displacement(wanted, placed, error);
+
+    /* Only the columns from the first joint that moves the frame to the last are worked on. */
+    const double *moved_by = VECTOR(form, moved_by, scene->size);
+    int first = 0, end = scene->size;
     while (first < end && !moved_by[first]) first++;
     while (end > first && !moved_by[end - 1]) end--;
-    Matrix moving = {jacobian.at + first, 6, end - first, jacobian.stride};
-    EACH(i, 6) EACH(j, moving.columns) row(moving, i)[j] = moved_by[first + j] * row(kinematics->twists, i)[first + j];
-    shift(moving, column);
-    displacement(wanted, placed, error);
-    if (target.columns > 1) turn_error_jacobian(error + 3, moving);
-    int count, *axes = read_indices(arena, PART(9), 6, &count);
-    term->jacobian = blank(arena, count, tick->size), term->value = RAW(arena, double, count);
-    term->lower = term->upper = NEW(arena, double, count);
-    EACH(i, count) term->value[i] = error[axes[i]], memcpy(row(term->jacobian, i), row(jacobian, axes[i]), sizeof(double) * tick->size);
-}
-
-static void measure_posture(Tick *tick, PyObject *block, const Kinematics *kinematics, Term *term) {
-    Arena *arena = tick->arena;
-    int count, given, *columns = read_indices(arena, PART(7), tick->size, &count), *entries = read_indices(arena, PART(8), kinematics->entries, &given);
-    const double *target = read_vector(arena, MOVING(1), kinematics->entries), *continuous = read_vector(arena, PART(9), count);
-    if (given != count) refuse(arena, "An array has the wrong shape.");
-    bool whole = count == tick->size;
-    EACH(i, count) whole &= columns[i] == i;
-    term->jacobian = whole ? tick->identity : zeros(arena, count, tick->size), term->value = RAW(arena, double, count);
-    term->lower = term->upper = NEW(arena, double, count);
+    Matrix jacobian = blank(arena, 6, end - first);
+    EACH(i, 6) EACH(j, jacobian.columns) {
+        row(jacobian, i)[j] = moved_by[first + j] * row(scene->kinematics.twists, i)[first + j];
+    }
+    shift(jacobian, origin);
+    if (has_attitude) turn_error_jacobian(error + 3, jacobian);
     EACH(i, count) {
-        const double *now = kinematics->q + entries[i], *then = target + entries[i];
-        bool round = continuous[i] && entries[i] + 1 < kinematics->entries;
-        term->value[i] = round ? atan2(then[0] * now[1] - then[1] * now[0], then[0] * now[0] + then[1] * now[1]) : now[0] - then[0];
-        if (!whole) row(term->jacobian, i)[columns[i]] = 1;
+        Row *line = row_of(rows, i);
+        line->value = error[axes[i]];
+        memset(line->jacobian, 0, sizeof(double) * scene->size);
+        memcpy(line->jacobian + first, row(jacobian, axes[i]), sizeof(double) * jacobian.columns);
     }
 }
 
-static void measure_ranges(Tick *tick, PyObject *block, const Kinematics *kinematics, Term *term) {
-    Arena *arena = tick->arena;
-    int count, *entries = read_indices(arena, PART(7), kinematics->entries, &count);
-    if (count != tick->size) refuse(arena, "An array has the wrong shape.");
-    term->jacobian = tick->identity, term->value = RAW(arena, double, count);
-    term->lower = view_vector(arena, PART(8), count), term->upper = view_vector(arena, PART(9), count);
-    EACH(j, count) term->value[j] = kinematics->q[entries[j]];
+static const int *read_entries(const Scene *scene, PyObject *form, int count) {
+    Arena *arena = scene->arena;
+    int given;
+    const int *entries = read_indices(arena, FIELD(form, entries), scene->kinematics.entries, &given);
+    if (given != count) refuse(arena, "A form is wrong.");
+    return entries;
 }
 
-static double *measure_pairs(Tick *tick, PyObject *block, const Kinematics *kinematics, Term *term) {
-    Arena *arena = tick->arena;
+static void measure_posture(const Scene *scene, PyObject *form, Table rows) {
+    Arena *arena = scene->arena;
+    const int *entries = read_entries(scene, form, rows.count);
+    PyObject *configuration = keep(arena, PyObject_CallNoArgs(FIELD(form, target)));
+    const double *target = read_vector(arena, configuration, scene->kinematics.entries);
+    const double *is_continuous = VECTOR(form, is_continuous, rows.count);
+    EACH(i, rows.count) {
+        const double *now = scene->kinematics.q + entries[i], *then = target + entries[i];
+        if (is_continuous[i] && entries[i] + 1 < scene->kinematics.entries) {
+            double sine = then[0] * now[1] - then[1] * now[0];
+            row_of(rows, i)->value = atan2(sine, then[0] * now[0] + then[1] * now[1]);
+        } else {
+            row_of(rows, i)->value = now[0] - then[0];
+        }
+    }
+}
+
+static void measure_ranges(const Scene *scene, PyObject *form, Table rows) {
+    const int *entries = read_entries(scene, form, rows.count);
+    EACH(i, rows.count) row_of(rows, i)->value = scene->kinematics.q[entries[i]];
+}
+
+/* Replaces the template by a row for each contact. Returns false if coal has to measure any. */
+static bool measure_pairs(const Scene *scene, PyObject *form, Table *rows) {
+    Arena *arena = scene->arena;
+    PyObject *frames = CALL(form, obstacle_frames, scene->state);
+    if (frames == Py_None || rows->count != 1) return false;
+    const Row *template = row_of(*rows, 0);
+    /* `KeepOut._warning_time` and `Pass.memory`. */
+    double stopping = NUMBER(scene->state, stopping), period = NUMBER(scene->state, dt);
+    double time = larger(stopping + 0.1, 1 / larger(template->gain, 1));
+    int use = scene->kinematics.lead > 0 && stopping == 0 ? RECALL : REMEMBER;
+    if (use == RECALL && CALL(FIELD(form, pairs), speeds_up, scene->state) == Py_True) return false;
     Near near;
-    double time = larger(tick->law.stopping + 0.1, 1 / larger(term->gain, 1));
-    int use = kinematics->lead > 0 && tick->law.stopping == 0 ? RECALL : REMEMBER;
-    if (!find_near(arena, PART(7), MOVING(1), kinematics, read_number(arena, PART(8)), read_number(arena, PART(9)), time, tick->law.period, use, &near) || near.left_count) {
-        tick->declined = true;
-        near = (Near){.jacobian = zeros(arena, 0, tick->size)};
-    }
-    Matrix least = view_matrix(arena, PART(10), 1);
-    term->jacobian = near.jacobian, term->value = near.distance, term->rate = near.approach;
-    term->lower = NEW(arena, double, near.count), term->upper = NEW(arena, double, near.count);
+    if (!find_near(arena, FIELD(FIELD(form, pairs), tables), frames, &scene->kinematics,
+                   NUMBER(form, kept), NUMBER(form, horizon), time, period, use, &near))
+        return false;
+    if (near.left_count) return false;
+    Matrix least = view_matrix(arena, FIELD(form, least), 1);
+    *rows = blank_table(arena, near.count, scene->size);
     EACH(i, near.count) {
+        Row *line = row_of(*rows, i);
         int pair = (int)near.codes[i] / MOST_ROWS;
-        if (pair >= least.rows) refuse(arena, "An index is out of range.");
-        term->lower[i] = least.at[pair], term->upper[i] = INFINITY;
+        if (pair >= least.rows) refuse(arena, "A form is wrong.");
+        *line = *template;
+        line->value = near.distance[i];
+        line->lower = least.at[pair];
+        line->rate = near.approach[i];
+        line->code = near.codes[i];
+        memcpy(line->jacobian, row(near.jacobian, i), sizeof(double) * scene->size);
     }
-    return near.codes;
+    return true;
 }
 
-Terms measure(Tick *tick, PyObject *blocks, const Kinematics *kinematics, Sheet *sheet) {
-    Arena *arena = tick->arena;
-    Terms terms = {NULL, length_of(arena, blocks)};
-    terms.at = NEW(arena, Term, terms.count);
-    EACH(k, terms.count) {
-        PyObject *block = item(arena, blocks, k);
-        Term *term = &terms.at[k];
-        int kind = (int)read_number(arena, PART(0));
-        double *codes = NULL;
-        term->flags = (int)read_number(arena, PART(1)), term->gain = read_number(arena, PART(2)), term->scale = read_number(arena, PART(3));
-        if (kind != MEASURED && !kinematics) refuse(arena, "Expected the kinematics.");
-        if (kind == FRAME) measure_frame(tick, block, kinematics, term);
-        else if (kind == POSTURE) measure_posture(tick, block, kinematics, term);
-        else if (kind == RANGES) measure_ranges(tick, block, kinematics, term);
-        else if (kind == PAIRS) codes = measure_pairs(tick, block, kinematics, term);
-        else read_measured(tick, block, term);
-        int count = term->jacobian.rows;
-        term->weight = read_per_row(arena, PART(4), count);
-        double *approach = term->rate;
-        PyObject *rate = kind == MEASURED ? PART(5) : MOVING(0);
-        if (rate != Py_None) term->rate = read_per_row(arena, rate, count);
-        if (approach && approach != term->rate) add_scaled(term->rate, 1, approach, count);
-        if (kind == MEASURED) continue;
-        note(arena, sheet, (double[]){count, term->rate != NULL}, 2), note(arena, sheet, term->value, count);
-        if (term->rate) note(arena, sheet, term->rate, count);
-        if (kind == FRAME || kind == PAIRS) note(arena, sheet, term->jacobian.at, count * tick->size);
-        if (kind == PAIRS) note(arena, sheet, approach, count), note(arena, sheet, codes, count);
+/* Adds a feed-forward of the task's to the rates, and its way over the delay to the errors: see
+ * `_fed_forward` in tasks/_measuring.py. Returns false if it has the wrong size. */
+static bool feed_forward(Arena *arena, PyObject *given, double speeding, double moving, Table rows) {
+    if (given == Py_None || speeding == 0) return true;
+    if (!fits_rows(given, rows.count)) return false;
+    const double *values = read_per_row(arena, given, rows.count);
+    EACH(i, rows.count) {
+        Row *line = row_of(rows, i);
+        line->rate += speeding * values[i];
+        line->value -= line->has_value * moving * values[i];
     }
-    return terms;
+    return true;
+}
+
+/* Returns false, and adds nothing, if only Python can measure the task now, or say what is wrong. */
+static bool measure_forms(const Scene *scene, PyObject *task, PyObject *forms, Group *group) {
+    Arena *arena = scene->arena;
+    EACH(k, length_of(arena, forms)) {
+        PyObject *form = item(arena, forms, k);
+        Matrix template = view_lines(arena, FIELD(form, template));
+        if (template.columns != ROW_WIDTH + scene->size) refuse(arena, "A form is wrong.");
+        Table rows = {.numbers = template.at, .count = template.rows, .size = scene->size};
+        int kind = (int)NUMBER(form, kind);
+        rows.numbers = duplicate(arena, template.at, template.rows * template.columns);
+        if (kind == FRAME) measure_frame(scene, form, task, rows);
+        if (kind == POSTURE) measure_posture(scene, form, rows);
+        if (kind == RANGES) measure_ranges(scene, form, rows);
+        /* What follows concerns a task's first term alone. */
+        if (k == 0) {
+            double delay = scene->delay, lead = scene->kinematics.lead + delay;
+            PyObject *weight = FIELD(task, _weight);
+            if (kind == PAIRS && !measure_pairs(scene, form, &rows)) return false;
+            if (!feed_forward(arena, FIELD(task, _rate), 1, delay, rows)) return false;
+            if (lead && !feed_forward(arena, FIELD(task, _acceleration), lead, delay * delay / 2, rows))
+                return false;
+            /* An edit in place announces nothing. */
+            const double *weights = read_per_row(arena, weight, rows.count);
+            EACH(i, rows.count) row_of(rows, i)->weight = weights[i];
+        }
+        add_term(arena, group, FIELD(form, term), rows);
+    }
+    return length_of(arena, forms) > 0;
+}
+
+static void measure_entry(const Scene *scene, PyObject *entry, Group *group) {
+    Arena *arena = scene->arena;
+    PyObject *task = FIELD(entry, task);
+    if (FIELD(task, _revision) != FIELD(entry, revision)) CALL(entry, compile, scene->state);
+    if (measure_forms(scene, task, FIELD(entry, forms), group)) return;
+    PyObject *terms = CALL(entry, measure, scene->state);
+    EACH(k, length_of(arena, terms)) {
+        PyObject *term = item(arena, terms, k);
+        add_term(arena, group, term, rows_of_term(arena, term, scene->size));
+    }
+}
+
+PyObject *measure(Arena *arena, PyObject *const *arguments) {
+    PyObject *class = arguments[0], *groups = arguments[1], *state = arguments[2];
+    Scene scene = {.arena = arena, .state = state, .delay = NUMBER(state, delay)};
+    scene.kinematics = read_kinematics(arena, state);
+    scene.size = scene.kinematics.twists.columns;
+    PyObject *tables = keep(arena, PyList_New(0));
+    EACH(index, length_of(arena, groups)) {
+        PyObject *entries = FIELD(item(arena, groups, index), entries);
+        Mark mark = arena->top;
+        Group group = {.terms = keep(arena, PyList_New(0))};
+        EACH(k, length_of(arena, entries)) measure_entry(&scene, item(arena, entries, k), &group);
+        PyObject *table = new_table(arena, class, group.parts, group.count, scene.size, group.terms);
+        if (PyList_Append(tables, table)) refuse(arena, "");
+        release(arena, mark);
+    }
+    return Py_NewRef(tables);
+}
+
+PyObject *table_of(Arena *arena, PyObject *const *arguments) {
+    PyObject *class = arguments[0], *terms = arguments[1];
+    int size = (int)read_number(arena, arguments[2]);
+    Group group = {.terms = keep(arena, PyList_New(0))};
+    EACH(k, length_of(arena, terms)) {
+        PyObject *term = item(arena, terms, k);
+        add_term(arena, &group, term, rows_of_term(arena, term, size));
+    }
+    return Py_NewRef(new_table(arena, class, group.parts, group.count, size, group.terms));
 }

@@ -76,21 +76,24 @@ static PyObject *finite_sum_of(Arena *arena, PyObject *const *arguments) {
     return new_vector(sum, size);
 }
 
-#define FUNCTIONS(X) \
-    X(solve, solve, 6) X(tick, run_tick, 8) X(smoothed, smoothed, 8) X(displacement, displacement_of, 2) X(pose_error, pose_error_of, 3) \
-    X(sort_points, sort_points, 1) X(cloud_touches, cloud_touches, 7) X(point_distances, point_distances, 4) \
-    X(shifted, shifted_of, 2) X(cross, cross_of, 2) X(is_rigid, is_rigid_of, 1) \
-    X(manipulability, manipulability_of, 4) X(least_squares, least_squares_of, 3) \
-    X(finite_copy, finite_copy_of, 3) X(noise_bands, noise_bands, 2) X(finite_sum, finite_sum_of, 4) X(all_apart, all_apart, 6) X(near_pairs, near_pairs, 8)
+/* clang-format off */
+/* Those above, whose names the functions on plain numbers have taken. */
+#define WRAPPED(X) \
+    X(displacement, 2) X(pose_error, 3) X(shifted, 2) X(cross, 2) X(is_rigid, 1) \
+    X(manipulability, 4) X(least_squares, 3) X(finite_copy, 3) X(finite_sum, 4)
 #define ENTRY(name, body, count) \
     static PyObject *call_##name(PyObject *module, PyObject *const *arguments, Py_ssize_t given) { \
         (void)module; \
         return guarded(body, count, arguments, given); \
     }
-FUNCTIONS(ENTRY)
+#define TWIN_ENTRY(name, count) ENTRY(name, name, count)
+#define WRAPPED_ENTRY(name, count) ENTRY(name, name##_of, count)
+TWINS(TWIN_ENTRY)
+WRAPPED(WRAPPED_ENTRY)
 
-#define METHOD(name, body, count) {#name, (PyCFunction)(void (*)(void))call_##name, METH_FASTCALL, NULL},
-static PyMethodDef methods[] = {FUNCTIONS(METHOD){NULL, NULL, 0, NULL}};
+#define METHOD(name, count) {#name, (PyCFunction)(void (*)(void))call_##name, METH_FASTCALL, NULL},
+static PyMethodDef methods[] = {TWINS(METHOD) WRAPPED(METHOD) {NULL, NULL, 0, NULL}};
+/* clang-format on */
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_size = -1, .m_methods = methods};
 
 PyMODINIT_FUNC PyInit__native(void) {

@@ -104,7 +104,7 @@ static const double *ahead(Arena *arena, const double *frame, double lead) {
 }
 
 static Placed *place_all(Arena *arena, Matrix table, Matrix corners, Matrix edges, Matrix obstacles, Matrix moved_by, const Kinematics *kinematics) {
-    Matrix joints = kinematics->joints, twists = kinematics->twists;
+    Matrix joints = kinematics->joint_poses, twists = kinematics->twists;
     const double *velocity = kinematics->velocity;
     Placed *all = RAW(arena, Placed, table.rows);
     double *still = NEW(arena, double, twists.columns);
@@ -141,18 +141,29 @@ static Placed *place_all(Arena *arena, Matrix table, Matrix corners, Matrix edge
     return all;
 }
 
+Kinematics read_kinematics(Arena *arena, PyObject *state) {
+    Matrix twists = read_matrix(arena, FIELD(state, twists), 6, -1);
+    Matrix q = read_matrix(arena, FIELD(state, q), -1, 1);
+    return (Kinematics){.lead = NUMBER(state, lead),
+                        .q = q.at,
+                        .entries = q.rows,
+                        .velocity = VECTOR(state, velocity, twists.columns),
+                        .joint_poses = view_matrix(arena, FIELD(state, joint_poses), 12),
+                        .twists = twists};
+}
+
 /* Returns false if an obstacle's pose or motion needs checking. */
-bool find_near(Arena *arena, PyObject *parts, PyObject *obstacles, const Kinematics *kinematics, double kept, double horizon,
+bool find_near(Arena *arena, PyObject *tables, PyObject *obstacles, const Kinematics *kinematics, double kept, double horizon,
                double time, double period, int mode, Near *found) {
-    Matrix table = view_matrix(arena, item(arena, parts, 0), sizeof(Entry) / sizeof(double)), twists = kinematics->twists;
-    Matrix pairs = view_matrix(arena, item(arena, parts, 2), 2), memories = view_matrix(arena, item(arena, parts, 4), sizeof(Memory) / sizeof(double));
+    Matrix table = view_matrix(arena, FIELD(tables, solids), sizeof(Entry) / sizeof(double)), twists = kinematics->twists;
+    Matrix pairs = view_matrix(arena, FIELD(tables, pairs), 2), memories = view_matrix(arena, FIELD(tables, memory), sizeof(Memory) / sizeof(double));
     int size = twists.columns, count = 0, capacity = 64, left_count = 0;
-    Matrix moved_by = view_matrix(arena, item(arena, parts, 3), size);
-    const Placed *all = place_all(arena, table, view_matrix(arena, item(arena, parts, 1), 3), view_matrix(arena, item(arena, parts, 5), 1),
+    Matrix moved_by = view_matrix(arena, FIELD(tables, moved_by), size);
+    const Placed *all = place_all(arena, table, view_matrix(arena, FIELD(tables, corners), 3), view_matrix(arena, FIELD(tables, edges), 1),
                                   view_matrix(arena, obstacles, 18), moved_by, kinematics);
     if (!all) return false;
     if (memories.rows != pairs.rows) refuse(arena, "Expected a memory for each pair.");
-    PyObject *hulls = item(arena, parts, 6), *clouds = item(arena, parts, 7);
+    PyObject *hulls = FIELD(tables, hulls), *clouds = FIELD(tables, clouds);
     bool has_clouds = length_of(arena, hulls);
     Contact *contacts = RAW(arena, Contact, capacity);
     double *left = RAW(arena, double, pairs.rows), travel = 0;
@@ -228,10 +239,7 @@ bool find_near(Arena *arena, PyObject *parts, PyObject *obstacles, const Kinemat
 
 /* See `Pairs.near`. */
 PyObject *near_pairs(Arena *arena, PyObject *const *arguments) {
-    PyObject *state = arguments[2];
-    Matrix twists = read_matrix(arena, item(arena, state, 4), 6, -1);
-    Kinematics kinematics = {read_number(arena, item(arena, state, 0)), NULL, read_vector(arena, item(arena, state, 2), twists.columns), 0,
-                             view_matrix(arena, item(arena, state, 3), 12), twists};
+    Kinematics kinematics = read_kinematics(arena, arguments[2]);
     Near near;
     if (!find_near(arena, arguments[0], arguments[1], &kinematics, read_number(arena, arguments[3]), read_number(arena, arguments[4]),
                    read_number(arena, arguments[5]), read_number(arena, arguments[6]), (int)read_number(arena, arguments[7]), &near))
@@ -242,12 +250,13 @@ PyObject *near_pairs(Arena *arena, PyObject *const *arguments) {
 
 /* See `Sieve.passes`. The pair that failed last is tried first, and `witnesses` ends with its index. */
 PyObject *all_apart(Arena *arena, PyObject *const *arguments) {
-    PyObject *parts = arguments[0], *state = arguments[2];
-    Matrix table = view_matrix(arena, item(arena, parts, 0), sizeof(Entry) / sizeof(double)), pairs = view_matrix(arena, item(arena, parts, 2), 2);
-    Matrix twists = read_matrix(arena, item(arena, state, 4), 6, -1);
-    Kinematics kinematics = {0, NULL, NEW(arena, double, twists.columns), 0, view_matrix(arena, item(arena, state, 3), 12), twists};
-    const Placed *all = place_all(arena, table, view_matrix(arena, item(arena, parts, 1), 3), view_matrix(arena, item(arena, parts, 5), 1),
-                                  view_matrix(arena, arguments[1], 18), view_matrix(arena, item(arena, parts, 3), twists.columns), &kinematics);
+    PyObject *tables = arguments[0], *state = arguments[2];
+    Matrix table = view_matrix(arena, FIELD(tables, solids), sizeof(Entry) / sizeof(double)), pairs = view_matrix(arena, FIELD(tables, pairs), 2);
+    Kinematics kinematics = read_kinematics(arena, state);
+    Matrix twists = kinematics.twists;
+    kinematics.lead = 0;
+    const Placed *all = place_all(arena, table, view_matrix(arena, FIELD(tables, corners), 3), view_matrix(arena, FIELD(tables, edges), 1),
+                                  view_matrix(arena, arguments[1], 18), view_matrix(arena, FIELD(tables, moved_by), twists.columns), &kinematics);
     if (!all) Py_RETURN_NONE;
     const double *least = view_vector(arena, arguments[3], pairs.rows), beyond = read_number(arena, arguments[4]);
     Witness *witnesses = (Witness *)view_vector(arena, arguments[5], pairs.rows * (int)(sizeof(Witness) / sizeof(double)) + 1);

@@ -1,69 +1,111 @@
 /* The cascade as Python calls it, and the twin of `WarmSolver` in cascade/_backends.py. */
 #include "tick.h"
 
-/* A set for another number of rows is no guess, and the search starts from none. */
-static bool finish_from(Arena *arena, const QP *qp, PyObject *bytes, int steps, double *y, double *multipliers) {
+/* Finishes from the active rows in `bytes`. A set for another number of rows is no guess, and the
+ * search then starts from none. */
+static bool finish_from(Arena *arena, const QP *qp, PyObject *bytes, int steps, double *y,
+                        double *multipliers) {
     if (!bytes || !PyBytes_Check(bytes)) return false;
-    bool fits = PyBytes_Size(bytes) == qp->normals.rows;
-    return finish(arena, qp, fits ? (const bool *)PyBytes_AsString(bytes) : NEW(arena, bool, qp->normals.rows), steps, y, multipliers);
+    const bool *active = (const bool *)PyBytes_AsString(bytes);
+    if (PyBytes_Size(bytes) != qp->normals.rows) active = NEW(arena, bool, qp->normals.rows);
+    return finish(arena, qp, active, steps, y, multipliers);
 }
 
-/* `guess` goes from (slot, cost, target, normals, room, start) to the active rows as bytes, or None.
- * `last` holds, by slot, those of the last optimum. */
-static bool solve_through_python(Backend *base, Arena *arena, const QP *qp, int slot, double *y, double *multipliers) {
-    Context *self = (Context *)base;
-    int count = qp->normals.rows;
-    PyObject *key = PyLong_FromLong(slot), *guess = NULL, *active = NULL;
-    if (!key) refuse(arena, "");
-    bool solved = self->warm_steps && finish_from(arena, qp, PyDict_GetItem(self->last, key), self->warm_steps, y, multipliers);
-    if (!solved) {
-        QP dense = without_ridge(arena, qp);
-        guess = PyObject_CallFunction(self->guess, "iNNNNN", slot, new_matrix(dense.cost), new_vector(dense.target, dense.cost.rows),
-                                      new_matrix(qp->normals), new_vector(qp->room, count), new_vector(qp->start, qp->cost.columns));
-        solved = finish_from(arena, qp, guess, 0, y, multipliers);
+static PyObject *guess_of(Arena *arena, PyObject *solver, int slot, const QP *qp) {
+    QP dense = without_ridge(arena, qp);
+    return keep(arena, PyObject_CallFunction(FIELD(solver, guess), "iNNNNN", slot,
+                                             new_matrix(dense.cost),
+                                             new_vector(dense.target, dense.cost.rows),
+                                             new_matrix(qp->normals),
+                                             new_vector(qp->room, qp->normals.rows),
+                                             new_vector(qp->start, qp->cost.columns)));
+}
+
+/* `WarmSolver.solve`. */
+static bool solve_warm(Backend *self, Arena *arena, const QP *qp, int slot, double *y,
+                       double *multipliers) {
+    PyObject *solver = FIELD(((WarmSolver *)self)->cascade, solver), *last = FIELD(solver, last);
+    PyObject *key = keep(arena, PyLong_FromLong(slot));
+    if (!PyDict_Check(last)) refuse(arena, "Expected a dictionary.");
+    int steps = (int)NUMBER(solver, warm_steps);
+    bool solved = steps && finish_from(arena, qp, PyDict_GetItem(last, key), steps, y, multipliers);
+    if (!solved && !finish_from(arena, qp, guess_of(arena, solver, slot, qp), 0, y, multipliers))
+        return false;
+    PyObject *active = keep(arena, PyBytes_FromStringAndSize(NULL, qp->normals.rows));
+    char *flags = PyBytes_AsString(active);
+    EACH(i, qp->normals.rows) flags[i] = multipliers[i] > 0;
+    if (PyDict_SetItem(last, key, active)) refuse(arena, "");
+    return true;
+}
+
+WarmSolver solver_of(PyObject *cascade) {
+    return (WarmSolver){.backend = {.solve = solve_warm}, .cascade = cascade};
+}
+
+static Rows *read_all_rows(Arena *arena, PyObject *list, int size) {
+    Rows *all = RAW(arena, Rows, length_of(arena, list));
+    EACH(k, length_of(arena, list)) {
+        PyObject *rows = item(arena, list, k);
+        Matrix matrix = read_matrix(arena, FIELD(rows, matrix), -1, size);
+        all[k] = (Rows){.matrix = matrix,
+                        .lower = VECTOR(rows, lower, matrix.rows),
+                        .upper = VECTOR(rows, upper, matrix.rows),
+                        .weight = VECTOR(rows, weight, matrix.rows),
+                        .curvature = VECTOR(rows, curvature, matrix.rows)};
     }
-    if (solved && (active = PyBytes_FromStringAndSize(NULL, count))) {
-        EACH(i, count) PyBytes_AsString(active)[i] = multipliers[i] > 0;
-        PyDict_SetItem(self->last, key, active);
+    return all;
+}
+
+static PyObject *new_level(Arena *arena, int level) {
+    return level < 0 ? Py_None : keep(arena, PyLong_FromLong(level));
+}
+
+/* `Cascade.descend`. */
+static PyObject *descend(Arena *arena, PyObject *class, PyObject *cascade, Problem problem,
+                         PyObject *damping) {
+    double *factors = NEW(arena, double, problem.level_count);
+    EACH(k, damping == Py_None ? 0 : problem.level_count) {
+        factors[k] = read_number(arena, item(arena, damping, k));
     }
-    Py_DECREF(key);
-    Py_XDECREF(guess);
-    Py_XDECREF(active);
-    if (PyErr_Occurred()) refuse(arena, "");
-    return solved;
+    problem.damping = factors;
+    WarmSolver solver = solver_of(cascade);
+    Result found = solve_cascade(arena, &solver.backend, &problem);
+    PyObject *result = new_instance(arena, class);
+    SET_FIELD(result, x, keep(arena, new_vector(found.x, problem.size)));
+    SET_FIELD(result, failed, new_level(arena, found.failed));
+    SET_FIELD(result, unmet, new_level(arena, found.unmet));
+    return Py_NewRef(result);
 }
 
-Context read_context(Arena *arena, PyObject *parts, int levels, int size) {
-    Context context = {{solve_through_python}, item(arena, parts, 1), item(arena, parts, 2), (int)read_number(arena, item(arena, parts, 3)),
-                       view_matrix(arena, item(arena, parts, 0), size)};
-    if (!PyDict_Check(context.last) || context.inherited.rows != levels + 1) refuse(arena, "Expected a dictionary, and a memory for each level.");
-    return context;
+/* In cascade/_cascade.py. */
+PyObject *solve_rows(Arena *arena, PyObject *const *arguments) {
+    PyObject *class = arguments[0], *cascade = arguments[1], *levels = arguments[2];
+    PyObject *hard = arguments[3], *upper = arguments[5], *damping = arguments[6];
+    Matrix lower = read_matrix(arena, arguments[4], -1, 1);
+    int size = lower.rows;
+    Rows rows = stack_rows(arena, read_all_rows(arena, hard, size), length_of(arena, hard), size);
+    Problem problem = {.size = size,
+                       .levels = read_all_rows(arena, levels, size),
+                       .level_count = length_of(arena, levels),
+                       .hard = {.rows = rows, .lower = lower.at, .upper = read_vector(arena, upper, size)},
+                       .speeds = unbounded(arena, size),
+                       .slowing = true,
+                       .caution = 1};
+    return descend(arena, class, cascade, problem, damping);
 }
 
-double *read_damping(Arena *arena, PyObject *damping, int levels) {
-    double *factors = NEW(arena, double, levels);
-    if (damping != Py_None) EACH(k, levels) factors[k] = read_number(arena, item(arena, damping, k));
-    return factors;
-}
-
-Region unbounded(Arena *arena, int size) {
-    Region region = {{{NULL, 0, size, size}}, NEW(arena, double, size), NEW(arena, double, size)};
-    EACH(j, size) region.lower[j] = -INFINITY, region.upper[j] = INFINITY;
-    return region;
-}
-
-/* See `Cascade.solve_natively`. */
-PyObject *solve(Arena *arena, PyObject *const *arguments) {
-    Matrix lower = read_matrix(arena, arguments[2], -1, 1);
-    int size = lower.rows, count = length_of(arena, arguments[0]), blocks = length_of(arena, arguments[1]), strained;
-    Context context = read_context(arena, arguments[5], count, size);
-    Rows *levels = NEW(arena, Rows, count), *parts = NEW(arena, Rows, blocks);
-    EACH(k, count) levels[k] = read_rows(arena, item(arena, arguments[0], k), size);
-    EACH(k, blocks) parts[k] = read_rows(arena, item(arena, arguments[1], k), size);
-    Region hard = {stack_rows(arena, parts, blocks, size), lower.at, read_vector(arena, arguments[3], size)};
-    EACH(k, count + 1) if (!is_sound(&(Term){.rows = k < count ? levels[k] : hard.rows})) Py_RETURN_NONE;
-    double *x = NEW(arena, double, size);
-    int failed = solve_cascade(arena, &context.backend, levels, count, hard, unbounded(arena, size), true, 1,
-                               read_damping(arena, arguments[4], count), context.inherited, x, &strained);
-    return Py_BuildValue("NNOOi", new_vector(x, size), failed < 0 ? Py_NewRef(Py_None) : PyLong_FromLong(failed), Py_True, Py_False, strained);
+/* In control/tick/_solve.py. */
+PyObject *solve_tables(Arena *arena, PyObject *const *arguments) {
+    PyObject *class = arguments[0], *cascade = arguments[1], *hard = arguments[2];
+    Tables tables = read_tables(arena, arguments[3]);
+    Rows *levels = RAW(arena, Rows, tables.count);
+    Problem problem = {.levels = levels,
+                       .level_count = tables.count,
+                       .slowing = FLAG(hard, slowing),
+                       .caution = NUMBER(hard, caution)};
+    read_regions(arena, hard, &problem.hard, &problem.speeds);
+    problem.size = problem.hard.rows.matrix.columns;
+    if (tables.count && tables.at[0].size != problem.size) refuse(arena, "The tables differ in width.");
+    EACH(k, tables.count) levels[k] = rows_of(arena, tables.at[k]);
+    return descend(arena, class, cascade, problem, arguments[4]);
 }

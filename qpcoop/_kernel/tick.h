@@ -1,63 +1,103 @@
-/* One tick of a velocity controller. control/_blocks.py says what Python passes for each task. */
+/* The twins of the stages in control/tick. Each struct has the fields of the Python class that it
+ * names, where they are explained, and is read from it by those names. */
 #ifndef QPCOOP_TICK_H
 #define QPCOOP_TICK_H
 
 #include "bridge.h"
 
 #define HARD_TOLERANCE 1e-7
-#define OUTSIDE 1e-3
 
-enum { CURVED = 1, BOX = 2, EQUALITY = 4 };
-/* `value` is NULL where a rate is bounded, and `rate` where there is none. */
-typedef struct { Matrix jacobian; double *value, *lower, *upper, *rate, *weight, gain, scale; int flags; bool given; Rows rows; } Term;
-typedef struct { Term *at; int count; } Terms;
-typedef struct { double period, settling, undoing, stopping, *limit, lag; bool returning; } Law;
-/* A robot at one configuration, `lead` seconds ahead. `twists` are Pinocchio's joint Jacobians. */
-typedef struct { double lead, *q, *velocity; int entries; Matrix joints, twists; } Kinematics;
-/* What was measured here, for diagnostics that may never be asked for. */
-typedef struct { double *at; int count, capacity; } Sheet;
-typedef struct { Arena *arena; int size; Matrix identity; Law law; bool declined; PyObject *moving; } Tick;
+/* A line of `RowTable.numbers`. */
+typedef struct {
+    double value, lower, upper, rate, weight, gain, scale;
+    double has_value, is_curved, is_equality, joint, term, code;
+    double least, most, curvature, is_speed_limit;
+    double jacobian[];
+} Row;
+enum { ROW_WIDTH = sizeof(Row) / sizeof(double) };
 
-/* measure.c: sets `declined` for what only Python can measure. */
-Terms measure(Tick *tick, PyObject *blocks, const Kinematics *kinematics, Sheet *sheet);
-Rows read_rows(Arena *arena, PyObject *parts, int size);
+/* `RowTable`, with `count` rows on `size` variables. */
+typedef struct {
+    double *numbers;
+    int count, size;
+    PyObject *terms;
+} Table;
+typedef struct {
+    Table *at;
+    int count;
+} Tables;
 
-/* pairs.c */
-typedef struct { int count, left_count; double *codes, *distance, *approach, *left; Matrix jacobian; } Near;
-bool find_near(Arena *arena, PyObject *pairs, PyObject *obstacles, const Kinematics *kinematics, double kept, double horizon,
-               double time, double period, int use, Near *near);
-enum { IGNORE, RECALL, REMEMBER };
+static inline Row *row_of(Table table, int index) {
+    return (Row *)(table.numbers + (ptrdiff_t)index * (ROW_WIDTH + table.size));
+}
 
-/* law.c */
-double gain_of(const Tick *tick, const Term *term);
-void apply_law(const Tick *tick, Term *term);
-bool is_sound(const Term *term);
-bool is_outside(const Tick *tick, const Term *term, double tolerance);
-bool breaks(const Tick *tick, const Term *term, const double *command, double tolerance);
+/* The rate that a command gives a row. */
+static inline double rate_of(const Row *line, const double *command, int size) {
+    return line->joint >= 0 ? command[(int)line->joint] : dot(line->jacobian, command, size);
+}
+
+static inline double excess(double value, double lower, double upper) {
+    return value - clip(value, lower, upper);
+}
+
+/* `GainSchedule`. Here and below, NULL stands for None. */
+typedef struct {
+    double period, settling, stopping, lag;
+    const double *limit, *velocity;
+    bool returning;
+} Schedule;
+
+/* `AccelerationBounds`. */
+typedef struct {
+    const double *last, *change;
+} Bounds;
+
+/* `Kinematics`. `entries` is the size of q. */
+typedef struct {
+    double lead;
+    const double *q, *velocity;
+    int entries;
+    Matrix joint_poses, twists;
+} Kinematics;
+
+/* table.c */
+Table read_table(Arena *arena, PyObject *table);
+Tables read_tables(Arena *arena, PyObject *tables);
+Table blank_table(Arena *arena, int count, int size);
+PyObject *new_table(Arena *arena, PyObject *class, const Table *parts, int count, int size,
+                    PyObject *terms);
+Rows blank_rows(Arena *arena, int capacity, int size);
+void append_row(Rows *rows, const Row *line);
+Rows rows_of(Arena *arena, Table table);
 Rows stack_rows(Arena *arena, const Rows *parts, int count, int size);
-Rows stack_terms(const Tick *tick, Terms terms);
-void sort_hard(const Tick *tick, Terms terms, Region *hard, Region *speeds);
 
-/* foresight.c */
-static inline bool is_range(const Term *term) { return term->value && !(term->flags & EQUALITY); }
-Term keeping(const Tick *tick, const Term *term, const double *shift, double gain);
-double bend_of(const Tick *tick, Terms now, Terms later, const double *velocity, double lead);
+/* gains.c */
+Schedule read_schedule(Arena *arena, PyObject *schedule, int size);
+void rate_bounds(const Row *line, double gain, double return_speed, double period, double *least,
+                 double *most);
 
-/* ramp.c: `change` is NULL if there is no limit. */
-typedef struct { double *last, period, *change; } Reach;
-typedef struct { Arena *arena; Backend *backend; int size; Reach reach; Rows hard; } Ramp;
-double load_of(Reach reach, const double *command, int size);
-double smooth_share(double *memory, const double *last, const double *aim, double period, int size);
-double *nearest_like(const Ramp *ramp, const double *aim, const Rows *levels, int count);
-double *calmed(const Ramp *ramp, const double *aim, const Rows *levels, int count, double share);
-double *toward(const Ramp *ramp, const double *aim, const Rows *levels, int count);
-double *restrained(const Ramp *ramp, double *command, const Rows *levels, int count, double share);
-double *best_attempt(const Ramp *ramp, Rows level);
-
-/* solving.c: the back end that asks Python for a guess, and what a cascade keeps between ticks. */
-typedef struct { Backend backend; PyObject *guess, *last; int warm_steps; Matrix inherited; } Context;
-Context read_context(Arena *arena, PyObject *context, int levels, int size);
-double *read_damping(Arena *arena, PyObject *damping, int levels);
+/* hard_rows.c: the stated rows, and then the precautions. */
+Tables read_hard_tables(Arena *arena, PyObject *hard);
+void read_regions(Arena *arena, PyObject *hard, Region *deflecting, Region *speeds);
 Region unbounded(Arena *arena, int size);
+
+/* solving.c: `WarmSolver`, which asks Python for a guess. */
+typedef struct {
+    Backend backend;
+    PyObject *cascade;
+} WarmSolver;
+WarmSolver solver_of(PyObject *cascade);
+
+/* pairs.c: `Near`, with a code in place of each name, and the pairs that are `left` to coal. */
+typedef struct {
+    int count, left_count;
+    double *codes, *distance, *approach, *left;
+    Matrix jacobian;
+} Near;
+/* `Memory` in geometry/_gauge.py. */
+enum { IGNORE, RECALL, REMEMBER };
+Kinematics read_kinematics(Arena *arena, PyObject *state);
+bool find_near(Arena *arena, PyObject *tables, PyObject *obstacles, const Kinematics *kinematics,
+               double kept, double horizon, double time, double period, int use, Near *near);
 
 #endif

@@ -2,11 +2,12 @@
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from typing import TypeAlias
 
 import numpy as np
 
-from qpcoop import _kernel
+from qpcoop._kernel import twinned
 from qpcoop._support._arrays import Array, filled
 from qpcoop.cascade._backends import WarmSolver
 from qpcoop.cascade._choice import SolverChoice
@@ -18,23 +19,35 @@ from qpcoop.cascade._solution import Solution, Status
 HARD_TOLERANCE = 1e-7
 """A hard row holds if its slack is below this."""
 
-NativeAnswer: TypeAlias = tuple[Array, int | None, bool, bool, int]
-"""The command, the level that failed, whether a hard row is missed, whether a value is outside, and
-the first strained level or -1."""
-
-Tap: TypeAlias = Callable[[Sequence[CurvedRows], CurvedRows, tuple[Array, Array]], None]
-TAPS: list[Tap] = []
-"""Those that are open. The kernel shows them nothing, so it is not used while there is any."""
+Observer: TypeAlias = Callable[[Sequence[CurvedRows], CurvedRows, tuple[Array, Array]], None]
+_OBSERVER = ContextVar[Observer | None]("observer", default=None)
+observer = _OBSERVER.get
+"""Return what is shown the cascades of this thread, if anything is."""
 
 
 @contextlib.contextmanager
-def tapping(tap: Tap) -> Iterator[None]:
-    """Show `tap` the levels, hard rows and bounds of every cascade that is solved in the block."""
-    TAPS.append(tap)
+def observing(observe: Observer) -> Iterator[None]:
+    """Show the levels, hard rows and bounds of every cascade that this thread solves in the block."""
+    token = _OBSERVER.set(observe)
     try:
         yield
     finally:
-        TAPS.remove(tap)
+        _OBSERVER.reset(token)
+
+
+class Result:
+    """A cascade's answer.
+
+    Attributes:
+        x: the optimum.
+        failed: the level on which the solver failed, if any.
+        unmet: the first level that was damped for its curvature, if any.
+    """
+
+    __slots__ = ("failed", "unmet", "x")
+
+    def __init__(self, x: Array, failed: int | None, unmet: int | None) -> None:
+        self.x, self.failed, self.unmet = x, failed, unmet
 
 
 class Cascade:
@@ -47,11 +60,8 @@ class Cascade:
     """
 
     def __init__(self, solver: str, warm: bool = True, *, exact: bool = True) -> None:
-        self._exact = SolverChoice(solver, exact).exact
-        self._tolerance = HARD_TOLERANCE if self._exact else INEXACT_TOLERANCE
-        self._solver = WarmSolver(str(solver), warm)
-        self._inherited: Array = np.empty((0, 0))
-        self._levels = self._size = -1
+        self.exact = SolverChoice(solver, exact).exact
+        self.solver = WarmSolver(str(solver), warm)
 
     def solve(
         self,
@@ -61,91 +71,54 @@ class Cascade:
         damping: Sequence[float],
     ) -> Solution:
         """Return the lexicographic optimum. See `solve_cascade`."""
-        answer = self.solve_natively(levels, [hard], bounds, list(damping))
-        x, failed_level, missed, _, _ = answer or self.solve_plainly(
-            levels, Region(hard, *bounds), None, damping
-        )
-        violated = (
-            tuple(np.flatnonzero(np.abs(hard.slack(x)) > self._tolerance).tolist())
-            if missed
-            else ()
-        )
-        status = Status.OK if failed_level is None else Status.DEGRADED
-        slacks = [rows.slack(x) for rows in levels]
+        if (observe := observer()) is not None:
+            observe(levels, hard, bounds)
+        found = self.optimum(levels, [hard], bounds, list(damping))
+        tolerance = HARD_TOLERANCE if self.exact else INEXACT_TOLERANCE
+        violated = tuple(np.flatnonzero(np.abs(hard.slack(found.x)) > tolerance).tolist())
+        status = Status.OK if found.failed is None else Status.DEGRADED
+        slacks = [rows.slack(found.x) for rows in levels]
         return Solution(
-            x, slacks, Status.RECOVERING if violated else status, violated, failed_level
+            found.x, slacks, Status.RECOVERING if violated else status, violated, found.failed
         )
 
     def optimum(
-        self, levels: list[CurvedRows], hard: list[CurvedRows], bounds: tuple[Array, Array]
-    ) -> Array:
-        """Return the optimum alone, undamped, of a cascade that only serves another."""
-        answer = self.solve_natively(levels, hard, bounds, None)
-        if answer is None:
-            size = len(bounds[0])
-            answer = self._descend(
-                levels, Region(stack(hard, size), *bounds), None, [0.0] * len(levels)
-            )
-        return answer[0]
-
-    def solve_plainly(
-        self,
-        levels: Sequence[CurvedRows],
-        hard: Region,
-        speeds: Speeds | None,
-        damping: Sequence[float],
-    ) -> NativeAnswer:
-        """Return what the kernel would, but for taking every value to be outside."""
-        for tap in TAPS:
-            if speeds is None:
-                tap(levels, hard.rows, hard[1:])
-            else:
-                rows, *box = speeds.region
-                lower, upper = (np.clip(bound, hard.lower, hard.upper) for bound in box)
-                tap(levels, stack([hard.rows, rows], len(lower)), (lower, upper))
-        return self._descend(levels, hard, speeds, damping)
-
-    def _descend(
-        self,
-        levels: Sequence[CurvedRows],
-        hard: Region,
-        speeds: Speeds | None,
-        damping: Sequence[float],
-    ) -> NativeAnswer:
-        size = len(hard.lower)
-        self._remember(len(levels), size)
-        speeds = speeds or Speeds(
-            Region(stack([], size), filled(size, -np.inf), filled(size, np.inf))
-        )
-        descent = Descent if self._exact else InexactDescent
-        found = descent(self._solver, self._inherited, levels, hard, speeds, damping)
-        missed = np.abs(hard.rows.slack(found.x)).max(initial=0.0) > self._tolerance
-        return found.x, found.failed, bool(missed), True, found.strained
-
-    def _remember(self, levels: int, size: int) -> None:
-        if (levels, size) != (self._levels, self._size):
-            self._levels, self._size, solver = levels, size, self._solver
-            self._inherited = np.zeros((levels + 1, size))
-            self._context = self._inherited, solver.guess, solver.last, solver.warm_steps
-
-    def solve_natively(
         self,
         levels: Sequence[CurvedRows],
         hard: Sequence[CurvedRows],
         bounds: tuple[Array, Array],
-        damping: Sequence[float] | None,
-    ) -> NativeAnswer | None:
-        """Return the kernel's answer, or None if it is not to be used or the rows are not sound."""
-        if (context := self.context(len(levels), len(bounds[0]))) is None:
-            return None
-        parts = ([rows.parts() for rows in blocks] for blocks in (levels, hard))
-        answer: NativeAnswer | None = _kernel.native.solve(*parts, *bounds, damping, context)
-        return answer
+        damping: Sequence[float] | None = None,
+    ) -> Result:
+        """Return the optimum of a cascade that has no speed limits."""
+        # The kernel has only the exact cascade.
+        return (_compiled if self.exact else _solve_rows)(self, levels, hard, *bounds, damping)
 
-    def context(self, levels: int, size: int) -> tuple[object, ...] | None:
-        """Return what the kernel keeps between ticks, or None if the cascade must be solved in Python."""
-        if _kernel.native is None or TAPS or not self._exact:
-            return None
-        if levels != self._levels or size != self._size:
-            self._remember(levels, size)
-        return self._context
+    def descend(
+        self,
+        levels: Sequence[CurvedRows],
+        hard: Region,
+        speeds: Speeds,
+        damping: Sequence[float] | None,
+    ) -> Result:
+        """Return the optimum, worked out in Python."""
+        descent = Descent if self.exact else InexactDescent
+        found = descent(self.solver, levels, hard, speeds, damping or [0.0] * len(levels))
+        return Result(found.x, found.failed, found.unmet)
+
+
+def _solve_rows(
+    cascade: Cascade,
+    levels: Sequence[CurvedRows],
+    hard: Sequence[CurvedRows],
+    lower: Array,
+    upper: Array,
+    damping: Sequence[float] | None,
+) -> Result:
+    size = len(lower)
+    unlimited = Region(stack([], size), filled(size, -np.inf), filled(size, np.inf))
+    return cascade.descend(
+        levels, Region(stack(hard, size), lower, upper), Speeds(unlimited), damping
+    )
+
+
+_compiled = twinned(_solve_rows, makes=Result)

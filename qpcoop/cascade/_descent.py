@@ -25,8 +25,6 @@ from qpcoop.cascade._slowing import affordable_share, slowed
 _NEGLIGIBLE = 1e-10
 """Damping below this is rounding."""
 _SLIGHT, _UNIQUE = 1e-9, 1e-3
-_RELEASE = 0.9
-"""The share of a level's inherited damping that lasts into the next tick."""
 
 
 class Speeds(NamedTuple):
@@ -48,30 +46,28 @@ class Descent:
 
     Args:
         solver: for the QPs.
-        inherited: per level and one more, the damping that earlier ticks have left. It is updated.
 
     Attributes:
         x: the optimum.
         failed: the level on which the solver failed, if any.
-        strained: the first level that was damped or slowed for its curvature, or -1.
+        unmet: the first level that was damped for its curvature, if any.
     """
 
     def __init__(
         self,
         solver: WarmSolver,
-        inherited: Array,
         levels: Sequence[CurvedRows],
         hard: Region,
         speeds: Speeds,
         damping: Sequence[float],
     ) -> None:
-        self._solver, self._inherited, self._slowing = solver, inherited, speeds.slowing
+        self._solver, self._slowing = solver, speeds.slowing
         rows, lower, upper = speeds.region
         rest = np.clip(np.clip(0.0, lower, upper), hard.lower, hard.upper)
         lower, upper = np.minimum(lower, rest), np.maximum(upper, rest)
         self._freedom, self._spans = Freedom(rest, speeds.caution), upper - lower
-        self.strained = 0 if self._satisfy(hard, Region(rows, lower, upper)) else -1
-        self.failed = self._descend(levels, damping, _is_unmet(hard.rows, self._freedom.x))
+        self.unmet = 0 if self._satisfy(hard, Region(rows, lower, upper)) else None
+        self.failed = self._descend(levels, damping)
         self.x: Array = np.clip(np.clip(self._freedom.x, lower, upper), hard.lower, hard.upper)
 
     def _satisfy(self, region: Region, speeds: Region) -> bool:
@@ -126,25 +122,16 @@ class Descent:
         level.commit(damped or answer, damped is not None)
         return damped is not None
 
-    def _descend(
-        self, levels: Sequence[CurvedRows], damping: Sequence[float], unmet_above: bool
-    ) -> int | None:
+    def _descend(self, levels: Sequence[CurvedRows], damping: Sequence[float]) -> int | None:
         """Solve the levels in order, and return the index of the one that fails, if any."""
-        freedom, remembered, narrowed = self._freedom, self._inherited.copy(), False
-        self._inherited[:] = 0.0
-        for index, rows in enumerate([*levels, least_norm_rows(len(freedom.x))]):
+        freedom, narrowed = self._freedom, False
+        for index, rows in enumerate(levels):
             if not freedom.dimension:
-                if unmet_above:
-                    stopping = _damping.STOPPING * rows.weight.max(initial=0.0) ** 2
-                    self._inherited[index] = stopping
-                continue
-            if index == len(levels) and not unmet_above:
-                freedom.heed_speeds(True)
-                return None if self._shorten(index) else index
+                return None
             level = Level(rows, freedom)
             equalities, rank = level.reach.shape
             # A level that those above have left too few joints has no direction to keep.
-            keeps_direction = index < len(levels) and self._slowing and equalities > 0
+            keeps_direction = self._slowing and equalities > 0
             keeps_direction &= not (narrowed and rank < len(level.weight))
             slows = keeps_direction and len(freedom.speeds[1]) > 0
             if freedom.is_arbitrary and (slows or level.settling > 0):
@@ -154,14 +141,11 @@ class Descent:
                 freedom.is_arbitrary, level = False, Level(rows, freedom)
             freedom.heed_speeds(not keeps_direction)
             narrowed |= equalities > 0
-            # Exactly at a singularity the rows above lose rank and their force vanishes.
-            # A gradual release keeps this level from kicking the robot out of it.
-            self._inherited[index] = _RELEASE * unmet_above * remembered[index]
-            chosen = damping[index] ** 2 if index < len(levels) else 0.0
+            chosen = damping[index] ** 2
             if len(level.weight) and not self._solve_within_speeds(index, level, chosen):
                 return index
-            unmet_above |= _is_unmet(rows, freedom.x)
-        return None
+        freedom.heed_speeds(True)
+        return None if not freedom.dimension or self._shorten(len(levels)) else len(levels)
 
     def _solve_within_speeds(self, index: int, level: Level, chosen: float) -> bool:
         """Solve a level, slow its answer if that is too fast, and commit it."""
@@ -179,21 +163,19 @@ class Descent:
             answer = answer._replace(x=x)
         freedom.is_arbitrary |= fast
         level.commit(answer, damping > 0 or fast or share < 1)
-        if self.strained < 0 and (damping > chosen + _NEGLIGIBLE or (fast and level.settling > 0)):
-            self.strained = index
+        if self.unmet is None and damping > chosen + _NEGLIGIBLE:
+            self.unmet = index
         return True
 
     def _solve_damped(self, index: int, level: Level, chosen: float) -> tuple[Answer | None, float]:
         """Solve a level, again with more damping if its answer calls for that. Return the most, too."""
-        lasting = self._inherited[index].copy()
         own, stiffness = _damping.of_weak_directions(level)
-        total = own + lasting + chosen
+        total = own + chosen
         answer, unconstrained = self._solve(level, index, total)
         if answer is None:
             return None, 0.0
-        inherited = np.maximum(_damping.of_rows_above(level, answer, stiffness), lasting)
-        self._inherited[index] = inherited
-        further = _damping.of_blocked_rows(level, answer, unconstrained) + inherited - lasting
+        further = _damping.of_blocked_rows(level, answer, unconstrained)
+        further += _damping.of_rows_above(level, answer, stiffness)
         further += self._for_leverage(level, index, answer, bool(total.any()))
         if further.max() > _NEGLIGIBLE:
             total += further
@@ -234,11 +216,6 @@ class Descent:
             nearest = answer.x
         freedom.x = nearest
         return True
-
-
-def _is_unmet(rows: CurvedRows, x: Array) -> bool:
-    """Return whether curved rows have slack, as they do at a singularity."""
-    return bool(rows.curvature @ np.abs(rows.slack(x)) > _NEGLIGIBLE)
 
 
 @cache

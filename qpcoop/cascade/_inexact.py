@@ -32,7 +32,6 @@ class InexactDescent(Descent):
     def __init__(
         self,
         solver: WarmSolver,
-        inherited: Array,
         levels: Sequence[CurvedRows],
         hard: Region,
         speeds: Speeds,
@@ -42,7 +41,7 @@ class InexactDescent(Descent):
         self._bounds = [np.clip(side, hard.lower, hard.upper) for side in speeds.region[1:]]
         self._stranded = False
         self._allow(np.clip(0.0, *self._bounds))
-        super().__init__(solver, inherited, levels, hard, speeds._replace(slowing=False), damping)
+        super().__init__(solver, levels, hard, speeds._replace(slowing=False), damping)
 
     def _violation(self, x: Array) -> Array:
         """Return the hard rows' violation by the command that x would become."""
@@ -111,19 +110,17 @@ class InexactDescent(Descent):
         self._allow(answer.x)
         return damped
 
-    def _descend(
-        self, levels: Sequence[CurvedRows], damping: Sequence[float], unmet_above: bool
-    ) -> int | None:
+    def _descend(self, levels: Sequence[CurvedRows], damping: Sequence[float]) -> int | None:
         # No level's answer is safe without the recovery, and a second solver would hide the failure.
-        return 0 if self._stranded else super()._descend(levels, damping, unmet_above)
+        return 0 if self._stranded else super()._descend(levels, damping)
 
     def _solve_within_speeds(self, index: int, level: Level, chosen: float) -> bool:
         answer, damping = self._solve_damped(index, level, chosen)
         if answer is None:
             return False
         self._commit(level, answer, _matters(damping, level))
-        if self.strained < 0 and _matters(damping - chosen, level):
-            self.strained = index
+        if self.unmet is None and _matters(damping - chosen, level):
+            self.unmet = index
         return True
 
     def _shorten(self, index: int) -> bool:

@@ -20,6 +20,12 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
     return left, values, right
 
 
+def singular_values(matrix: Array) -> Array:
+    """Return S alone, of a matrix that is not empty."""
+    values: Array = lapack.dgesvd(matrix, compute_uv=0)[1]
+    return values
+
+
 def rank_of(singular_values: Array) -> int:
     """Return the rank of unit rows from their singular values."""
     return int(np.count_nonzero(singular_values > RANK_TOLERANCE))

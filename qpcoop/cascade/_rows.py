@@ -74,13 +74,10 @@ class CurvedRows(Rows):
         """Return a user's rows, which have no curvature."""
         return cls(rows.matrix, rows.lower, rows.upper, rows.weight, np.zeros(len(rows)))
 
-    def parts(self) -> tuple[Array, Array, Array, Array, Array]:
-        """Return the arrays, as the constructor and the kernel take them."""
-        return self.matrix, self.lower, self.upper, self.weight, self.curvature
-
     def take(self, chosen: Mask) -> Self:
         """Return some of the rows."""
-        return type(self)(*(part[chosen] for part in self.parts()))
+        parts = self.matrix, self.lower, self.upper, self.weight, self.curvature
+        return type(self)(*(part[chosen] for part in parts))
 
 
 class Region(NamedTuple):

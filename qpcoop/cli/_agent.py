@@ -127,7 +127,7 @@ def _over_ros(
     agent = next(agent for agent in team.agents if agent.name == name)
     return RosDriver(
         agent.robot,
-        carrier_of(agent).engine.command,
+        carrier_of(agent).pipeline.command,
         joints=words(joints),
         odom_origin=[number(word, "--odom-origin") for word in words(origin) or ["0"] * 3],
         wrenches=None if agent.squeeze is None else {str(hand_of(agent.grasp)): "wrench"},

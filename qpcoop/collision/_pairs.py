@@ -42,6 +42,44 @@ class Near(NamedTuple):
     names: list[str]
 
 
+class ContactNames:
+    """The names of contacts by their codes, each made when it is first asked for.
+
+    A contact's code is its pair's index times `_MOST_ROWS`, plus its age in that pair.
+    """
+
+    def __init__(self, shapes: list[str], pairs: NDArray[np.intp]) -> None:
+        self._shapes, self._pairs, self._known = shapes, pairs, dict[int, str]()
+
+    def __getitem__(self, code: int) -> str:
+        if (name := self._known.get(code)) is None:
+            pair, age = divmod(code, _MOST_ROWS)
+            both = " to ".join(self._shapes[index] for index in self._pairs[pair])
+            name = self._known[code] = contact_name(both, age)
+        return name
+
+
+class Tables(NamedTuple):
+    """The pairs as `pairs.c` reads them.
+
+    Attributes:
+        solids, corners, edges: see `_tabulated`.
+        pairs: the indices of two solids each.
+        moved_by: see `Body`.
+        memory: a line for each pair: its remembered points, and the kernel's witnesses.
+        hulls, clouds: if there is any cloud, each part's hull, and each solid's scan or None.
+    """
+
+    solids: Array
+    corners: Array
+    edges: Array
+    pairs: Array
+    moved_by: Array
+    memory: Array
+    hulls: list[Any]
+    clouds: list[Any]
+
+
 class Pairs:
     """Measures given pairs of a body's parts and of obstacles, which are numbered after the parts.
 
@@ -59,13 +97,13 @@ class Pairs:
         self._solids: list[Solid] = [*body.solids, *world.solids]
         self._gauge = Gauge()
         self._memory = np.zeros((len(pairs), _POINTS.stop + 2 * _WITNESS))
-        self.shape_names, self._names = [*body.names, *world.names], dict[int, str]()
+        self.contact_names = ContactNames([*body.names, *world.names], pairs)
         table, corners, edges = _tabulated(body, self._solids)
         indices, moved_by = (np.ascontiguousarray(a, float) for a in (pairs, body.moved_by))
         clouds = [scan_cell(s) if isinstance(s, PointCloud) else None for s in world.shapes]
         hulls = [hull_of(solid) for solid in body.solids] if any(clouds) else []
         clouds = [None] * len(hulls) + clouds
-        self.tables = table, corners, indices, moved_by, self._memory, edges, hulls, clouds
+        self.tables = Tables(table, corners, edges, indices, moved_by, self._memory, hulls, clouds)
         self.all_convex = not any(solid.is_surface for solid in self._solids)
 
     def __len__(self) -> int:
@@ -78,13 +116,7 @@ class Pairs:
     def near(self, state: State, kept: float, horizon: float, time: float, use: Memory) -> Near:
         """Return the contacts with less to spare beyond `kept` than `horizon`, or than `time` closes."""
         found, world = None, self._world
-        # Only coal's path heeds accelerations, which count in the derivative over a short lead.
-        speeding_up = (
-            lead_of(state)
-            and not stopping_of(state)
-            and any(s.acceleration.any() for s in world.shapes)
-        )
-        if _kernel.native is not None and not speeding_up:
+        if _kernel.native is not None and not self.speeds_up(state):
             found = _kernel.native.near_pairs(
                 self.tables,
                 world.frames(),
@@ -104,23 +136,22 @@ class Pairs:
             contacts = tuple(part[joined[0].argsort()] for part in joined)
         else:
             contacts = found
-        return self.named(*contacts[:4])
+        codes, distance, jacobian, approach = contacts[:4]
+        names = [self.contact_names[code] for code in codes.tolist()]
+        return Near(codes // _MOST_ROWS, distance, jacobian, approach, names)
 
-    def named(self, codes: Array, distance: Array, jacobian: Array, approach: Array) -> Near:
-        """Return contacts, given a code for each: its pair's index, and its age in that pair."""
-        indices, known = codes.astype(np.intp), self._names
-        names = [known.get(code) or self._name(code) for code in indices.tolist()]
-        return Near(indices // _MOST_ROWS, distance, jacobian, approach, names)
+    def speeds_up(self, state: State) -> bool:
+        """Return whether an obstacle's acceleration counts, as it does in a derivative by the lead.
+
+        Only coal's path heeds it.
+        """
+        derives = lead_of(state) > 1e-10 and not stopping_of(state)
+        return derives and any(shape.acceleration.any() for shape in self._world.shapes)
 
     @property
     def obstacle_frames(self) -> Array:
         """Return the obstacles' poses and twists as the kernel takes them."""
         return self._world.frames() if self.obstacles else _NO_FRAMES
-
-    def _name(self, code: int) -> str:
-        pair, age = divmod(code, _MOST_ROWS)
-        name = " to ".join(self.shape_names[index] for index in self.indices[pair])
-        return self._names.setdefault(code, contact_name(name, age))
 
     def _by_coal(
         self,
@@ -222,7 +253,7 @@ class Sieve:
     def __init__(self, pairs: Pairs, least: Array) -> None:
         self.pairs, self.least, self._most = pairs, least, float(least.max(initial=0.0))
         self._witnesses = np.zeros(_WITNESS * len(pairs) + 1)
-        plain = pairs.all_convex and not any(pairs.tables[-1]) and len(pairs) > 0
+        plain = pairs.all_convex and not any(pairs.tables.clouds) and len(pairs) > 0
         self._plain = plain and all(s.radius < math.inf for s in pairs.body.solids)
 
     def passes(self, state: State, beyond: float) -> bool:

@@ -1,7 +1,6 @@
 """What all controllers of one robot share."""
 
 import copy
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from time import perf_counter
 from typing import Generic, Self, TypeVar
@@ -10,24 +9,23 @@ from numpy.typing import ArrayLike
 
 from qpcoop.control._policy import Decision, Reading, decision_of, only_reading
 from qpcoop.control._step import Step
-from qpcoop.control._tracker import Tracker
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.model._robot import Robot
-from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._task import Task
 
 StepT = TypeVar("StepT", bound=Step)
 
 
-class BaseController(ABC, Generic[StepT]):
+class BaseController(Generic[StepT]):
     """Steps one robot, and serves a run loop."""
 
-    def __init__(self, tracker: Tracker) -> None:
-        self._tracker, self._robot, self._state = tracker, tracker.robot, tracker.state
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline, self._robot = pipeline, pipeline.robot
 
     def __copy__(self) -> Self:
-        """Return a controller that can be given other tasks without changing this one."""
-        twin, tracker = object.__new__(type(self)), copy.copy(self._tracker)
-        vars(twin).update({k: tracker if v is self._tracker else v for k, v in vars(self).items()})
+        """Return a controller of the same tasks that goes on from here, whatever this one does."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _pipeline=copy.copy(self._pipeline))
         return twin
 
     @property
@@ -38,7 +36,7 @@ class BaseController(ABC, Generic[StepT]):
     @property
     def dt(self) -> float:
         """The period in s."""
-        return self._tracker.dt
+        return self._pipeline.dt
 
     def step(
         self,
@@ -58,20 +56,13 @@ class BaseController(ABC, Generic[StepT]):
             wrenches: what the force sensors read, by frame, in N then N m, for tasks that use them.
             dt: the time since the last step in s, in a loop where it varies; by default the period.
         """
-        tracker = self._tracker
-        step = self._solve(tracker.observe(q, velocity, time, wrenches, dt))
-        tracker.commanded(step)
-        return step
+        return self._pipeline.step(q, velocity, time, wrenches, dt)  # type: ignore[return-value]
 
     def reset(self) -> None:
         """Forget every step so far, as for a new episode. The robot is taken to be at rest."""
-        self._tracker.reset()
+        self._pipeline.reset()
         for task in self.tasks_of(""):
             task.reset()
-        self._forget()
-
-    def _forget(self) -> None:
-        """Set up whatever this kind of controller keeps from step to step."""
 
     def decide(self, time: float, readings: Mapping[str, Reading]) -> Decision:
         """Step for the one robot of a run.
@@ -81,7 +72,7 @@ class BaseController(ABC, Generic[StepT]):
             readings: by robot.
         """
         (name, reading), started = only_reading(readings), perf_counter()
-        elapsed = self._tracker.since_last_step(time)
+        elapsed = self._pipeline.since_last_step(time)
         step = self.step(
             reading.q, reading.velocity, time=time, wrenches=reading.wrenches, dt=elapsed
         )
@@ -89,13 +80,9 @@ class BaseController(ABC, Generic[StepT]):
         self._annotate(name, decision)
         return decision
 
-    @abstractmethod
     def tasks_of(self, robot: str) -> Sequence[Task]:
         """Return all of the controller's tasks."""
-
-    @abstractmethod
-    def _solve(self, state: WorkingState) -> StepT:
-        """Return the command at a state."""
+        return self._pipeline.tasks
 
     def _annotate(self, name: str, decision: Decision) -> None:
         """Add to a run's log what only this kind of controller knows."""

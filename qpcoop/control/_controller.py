@@ -1,17 +1,17 @@
 """The velocity controller."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 
 from numpy.typing import ArrayLike
 
 from qpcoop._support._setting import fixed
+from qpcoop.cascade._choice import SolverChoice
 from qpcoop.cascade._solve import checked_damping
-from qpcoop.control._engine import Engine
-from qpcoop.control._step import Step
-from qpcoop.control._task_lists import Levels, checked_hard
+from qpcoop.control._task_lists import Levels, checked_hard, checked_levels
 from qpcoop.control._velocity import VelocityController
+from qpcoop.control.tick._pipeline import Pipeline
+from qpcoop.control.tick._priorities import stage_for
 from qpcoop.model._robot import Robot
-from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._task import Task
 
 
@@ -61,73 +61,46 @@ class Controller(VelocityController):
         lag: float = 0.0,
         exact: bool = True,
     ) -> None:
-        self._engine = Engine(
-            robot,
-            hard,
-            levels,
-            dt,
-            solver,
-            compensate_base=compensate_base,
-            base_period=base_period,
-            command=command,
-            lag=lag,
-            exact=exact,
-        )
-        super().__init__(self._engine)
+        self._solver = SolverChoice(solver, exact)
+        stage = stage_for(robot, dt, self._solver, compensate_base, base_period)
+        super().__init__(Pipeline(robot, dt, stage, command, lag))
+        self.hard, self.levels = hard, levels
         self.damping = damping
 
     @property
     def solver(self) -> str:
         """The solver's name."""
-        return self._engine.solver
+        return self._solver
 
     @property
     def hard(self) -> tuple[Task, ...]:
         """The hard tasks. Assign a new list to change them between steps."""
-        return self._engine.hard
+        return self._pipeline.hard
 
     @hard.setter
     def hard(self, tasks: Iterable[Task]) -> None:
-        self._engine.hard = checked_hard(tasks, self._robot)
+        self._pipeline.hard = checked_hard(tasks, self._robot)
 
     @property
     def levels(self) -> tuple[tuple[Task, ...], ...]:
         """The levels. Assign new ones to change them between steps; a `Mission` does so smoothly."""
-        return self._engine.levels
+        return self._pipeline.levels
 
     @levels.setter
     def levels(self, levels: Levels) -> None:
-        self._engine.set_levels(levels)
+        self._pipeline.set_levels(checked_levels(levels, self._robot))
 
     @property
     def damping(self) -> tuple[float, ...]:
         """The damping of each level. If their number changes, each gets the largest."""
-        return tuple(self._engine.damping)
+        return tuple(self._pipeline.damping or ())
 
     @damping.setter
     def damping(self, damping: ArrayLike) -> None:
-        self._engine.damping = checked_damping(damping, len(self._engine.levels))
-
-    def step(
-        self,
-        q: ArrayLike,
-        velocity: ArrayLike | None = None,
-        *,
-        time: float | None = None,
-        wrenches: Mapping[str, ArrayLike] | None = None,
-        dt: float | None = None,
-    ) -> Step:
-        return self._engine.step(q, velocity, time, wrenches, dt)
-
-    step.__doc__ = VelocityController.step.__doc__
-
-    def tasks_of(self, robot: str) -> Sequence[Task]:
-        return self._engine.tasks
-
-    def _solve(self, state: WorkingState) -> Step:
-        return self._engine.solve(state)
+        self._pipeline.damping = checked_damping(damping, len(self._pipeline.levels))
 
 
-def engine_of(controller: Controller) -> Engine:
+
+def pipeline_of(controller: Controller) -> Pipeline:
     """Return a controller's working side."""
-    return controller._engine  # noqa: SLF001 (its working side)
+    return controller._pipeline  # noqa: SLF001 (its working side)

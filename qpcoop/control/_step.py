@@ -8,8 +8,8 @@ import numpy as np
 from qpcoop._support._alignment import aligned
 from qpcoop._support._arrays import Array
 from qpcoop.cascade import Status
-from qpcoop.control._terms import Term
-from qpcoop.control._workings import BINDING, TaskReport, Workings
+from qpcoop.control.tick._table import RowTable
+from qpcoop.control._diagnostics import BINDING, TaskReport, Diagnostics
 from qpcoop.errors import UnknownNameError, unknown_name
 from qpcoop.tasks._task import Task
 
@@ -49,7 +49,7 @@ class Step:
         velocity: the command in rad/s or m/s, in the order of `robot.model`.
         position: under `command="position"`, the configuration to send; else None.
         status: `ok`, `recovering` or `degraded`. The command is safe to send under each.
-        violated: the hard rows that do not hold, as `task: row`.
+        violated: the hard rows that do not hold, as `task: row`, and readings that cannot be true.
         failed_level: the level on which the solver failed, from 0, or None.
         navigation: from a `Navigator`, what it is doing: `straight`, `planning`, `following` or
             `given up`. Else None.
@@ -62,14 +62,14 @@ class Step:
         self,
         velocity: Array,
         status: Status,
-        hard: Sequence[Term],
-        levels: Sequence[Sequence[Term]],
+        hard: RowTable | None,
+        levels: Sequence[RowTable],
         violated: tuple[str, ...] = (),
         failed_level: int | None = None,
     ) -> None:
         self.velocity, self.status = velocity, status
         self.violated, self.failed_level = violated, failed_level
-        self._workings = Workings(hard, levels, velocity.copy())
+        self._diagnostics = Diagnostics(hard, levels, velocity)
 
     def __repr__(self) -> str:
         return f"<Step {self.status}{': ' * bool(self.reason)}{self.reason}>"
@@ -80,11 +80,11 @@ class Step:
     def table(self) -> str:
         """Return, per task, its largest error and slack, and the binding rows above it if it has slack."""
         lines = [("level", "task", "error", "slack", "held back by")]
-        for report in self._workings.reports:
+        for report in self._diagnostics.reports:
             error, slack = (np.abs(rows).max(initial=0.0) for rows in (report.error, report.slack))
             above = [
                 f"{other.name}: {other.rows[row]}"
-                for other in self._workings.reports
+                for other in self._diagnostics.reports
                 if report.level is not None and (other.level is None or other.level < report.level)
                 for row in np.flatnonzero(other.binding)
             ]
@@ -104,29 +104,29 @@ class Step:
 
     @property
     def reason(self) -> str:
-        """Why the status is not `ok`, in words; empty if it is."""
+        """Why the status is not `ok`, and why a jog has stopped, in words; else empty."""
         reasons = [f"cannot hold {'; '.join(self.violated)}"] if self.violated else []
         if self.failed_level is not None:
-            levels = self._workings.levels
-            terms = levels[self.failed_level] if self.failed_level < len(levels) else ()
+            levels = self._diagnostics.levels
+            terms = levels[self.failed_level].terms if self.failed_level < len(levels) else ()
             names = ", ".join(dict.fromkeys(term.task.name for term in terms)) or "least norm"
             reasons.append(f"the solver failed on level {self.failed_level} ({names})")
-        return "; ".join(reasons)
+        return "; ".join(filter(None, [*reasons, self._diagnostics.held_back]))
 
     @property
     def tasks(self) -> ByTask[TaskReport]:
         """A report for each task, hard ones first, by task or by name."""
-        return ByTask(self._workings.reports, lambda report: report)
+        return ByTask(self._diagnostics.reports, lambda report: report)
 
     @property
     def slack(self) -> ByTask[Array]:
         """The rate by which the command misses each row, by task or by name."""
-        return ByTask(self._workings.reports, lambda report: report.slack)
+        return ByTask(self._diagnostics.reports, lambda report: report.slack)
 
     @property
     def activity(self) -> ByTask[Array]:
         """Each row's activation from 0 to 1, by task or by name."""
-        return ByTask(self._workings.reports, lambda report: report.activation)
+        return ByTask(self._diagnostics.reports, lambda report: report.activation)
 
 
 class AccelerationStep(Step):
@@ -137,15 +137,12 @@ class AccelerationStep(Step):
         velocity: in rad/s or m/s, the velocity that it leads to after one period.
     """
 
-    def __init__(self, solved: Step, acceleration: Array, velocity: Array, dt: float) -> None:
-        vars(self).update(vars(solved))
-        self.acceleration, self.velocity = acceleration, velocity + acceleration * dt
-        self._workings.velocity = self.velocity
+    acceleration: Array
 
 
-def workings_of(step: Step) -> Workings:
+def diagnostics_of(step: Step) -> Diagnostics:
     """Return what a step was made from."""
-    return step._workings  # noqa: SLF001 (what it was made from)
+    return step._diagnostics  # noqa: SLF001 (what it was made from)
 
 
 def flag(step: Step, violated: Sequence[str], failed_level: int | None = None) -> None:

@@ -3,30 +3,26 @@
 from collections.abc import Callable
 
 from qpcoop.control._base import BaseController
-from qpcoop.control._governor import Governor
 from qpcoop.control._step import Step
+from qpcoop.control.tick._pipeline import Pipeline
 
 
 class VelocityController(BaseController[Step]):
-    """A controller whose commands go through a `Governor`."""
-
-    def __init__(self, governor: Governor) -> None:
-        super().__init__(governor)
-        self._governor = governor
+    """A controller whose commands are velocities, or the set-points that those add up to."""
 
     @property
     def command(self) -> str:
         """What the robot is sent: `velocity`, or `position`."""
-        return self._governor.command
+        return self._pipeline.command
 
-    def _governor_for(self, robot: str) -> Governor:
-        return self._governor
+    def _pipeline_for(self, robot: str) -> Pipeline:
+        return self._pipeline
 
 
-def governor_for(policy: object, robot: str) -> Governor | None:
+def pipeline_for(policy: object, robot: str) -> Pipeline | None:
     """Return what commands a robot at present, if a policy is ours and gives it velocities.
 
-    Velocity controllers, navigators, teams and missions answer by their `_governor_for`.
+    Velocity controllers, navigators, teams and missions answer by their `_pipeline_for`.
     """
-    ask: Callable[[str], Governor | None] | None = getattr(policy, "_governor_for", None)
+    ask: Callable[[str], Pipeline | None] | None = getattr(policy, "_pipeline_for", None)
     return None if ask is None else ask(robot)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from qpcoop.control._governor import Governor
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control._policy import Decision, Policy, Reading, decision_of
-from qpcoop.control._velocity import governor_for
+from qpcoop.control._velocity import pipeline_for
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.team._overrun import OVERRUN, Overrun
@@ -35,8 +35,8 @@ class Lone:
         self.robot: Robot | None = controller.robot
         self.command: str | None = controller.command
 
-    def _controller(self) -> Governor:
-        found = governor_for(self.policy, self.name)
+    def _controller(self) -> Pipeline:
+        found = pipeline_for(self.policy, self.name)
         if found is None:
             raise InvalidInputError(
                 f"drive cannot run this {type(self.policy).__name__}. It takes a velocity controller, a "
@@ -50,7 +50,7 @@ class Lone:
 
     def watch(self, period: float) -> None:
         """Take note of how long the last tick took."""
-        if np.abs(self._controller().course.sent).max() < _MOVING:
+        if np.abs(self._controller().history.sent).max() < _MOVING:
             # A robot at rest does not mind, and a first tick or a plan may take long.
             self._watch.forgive()
         else:

@@ -9,6 +9,7 @@ import pinocchio as pin
 
 from qpcoop._support._arrays import Array
 from qpcoop.control._policy import Reading
+from qpcoop.control.tick._evidence import CREEP
 from qpcoop.errors import InvalidInputError
 
 _DRIFT = 1e-3
@@ -23,12 +24,14 @@ class Intake:
     Attributes:
         reading: the latest, or None before the first.
         age: in s, beyond the least delay with which readings have come.
+        frozen: in s, for how long the positions should have shown a motion, whatever their stamps.
     """
 
     def __init__(self, model: Any) -> None:
         self._model, self._moved = model, np.zeros(model.nv)
         self.reading: Reading | None = None
         self.age, self._arrived, self._offset = 0.0, 0.0, math.inf
+        self.frozen, self._blind = 0.0, self._moved
 
     def take(self, reading: Reading | None, now: float, elapsed: float, sent: Array) -> None:
         """Take what the driver has, after `sent` has been in force for a time."""
@@ -45,6 +48,8 @@ class Intake:
                 self.reading = replace(reading, q=np.array(reading.q))
         if self.reading is None:
             return
+        changed = last is None or not np.array_equal(self.reading.q, last.q)
+        self._watch_positions(changed, elapsed, sent)
         if self.reading.time is not None:
             behind = now - self.reading.time
             self._offset = min(self._offset + _DRIFT * elapsed, behind)
@@ -54,6 +59,10 @@ class Intake:
         else:
             # Without a stamp, a robot at rest cannot be told from a sensor that has frozen.
             self.age, self._arrived = 0.0, now
+
+    def _watch_positions(self, changed: bool, elapsed: float, sent: Array) -> None:
+        self._blind = 0.0 * sent if changed else self._blind + sent * elapsed * (np.abs(sent) > CREEP)
+        self.frozen = self.frozen + elapsed if np.abs(self._blind).max() > _NOTICEABLE else 0.0
 
     def present(self, unsent: Array) -> Reading:
         """Return the reading as it would be by now, and once `unsent` is done too."""

@@ -100,6 +100,8 @@ class Loop:
             fault = commander.fault
             if intake.age > commander.timeout and not (commander.plain and self._stamped()):
                 fault = fault or f"the readings are stale: none for {intake.age:.3g} s"
+            if intake.frozen > commander.timeout and not commander.plain:
+                fault = fault or f"the positions are frozen: no change for {intake.frozen:.3g} s"
             if fault or signals.name:
                 self._unused = time
                 return Ending(fault or str(signals.name), bool(fault))

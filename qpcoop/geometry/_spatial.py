@@ -256,3 +256,9 @@ def advanced(model: Any, q: Array, way: Array, factor: float = 1.0) -> Array:
     """Return `pinocchio.integrate` of `way * factor`, which for plain joints is a far quicker sum."""
     flat = finite_sum(q, way, len(way), factor)
     return pin.integrate(model, q, way * factor) if flat is None else flat
+
+
+def way_between(model: Any, start: Array, end: Array) -> Array:
+    """Return `pinocchio.difference`, which for plain joints is a far quicker one."""
+    flat = finite_sum(end, start, model.nv, -1.0)
+    return pin.difference(model, start, end) if flat is None else flat

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qpcoop.control._policy import Decision, Reading
-from qpcoop.control._step import Step, workings_of
-from qpcoop.control._workings import TASK_FIGURES
+from qpcoop.control._step import Step, diagnostics_of
+from qpcoop.control._diagnostics import TASK_FIGURES
 from qpcoop.geometry._spatial import Pose, pose_vector
 from qpcoop.log._routes import Routes
 from qpcoop.log._scenery import Scenery, keep_outs
@@ -129,7 +129,7 @@ class Recorder:
     def _record_step(self, time: float, source: str, step: Step) -> None:
         self._statuses.setdefault(source, {})[self.ticks] = step.status.value
         self._note(time, source, f"{step.status}: {step.reason}".removesuffix(": "), status=True)
-        for report in workings_of(step).reports:
+        for report in diagnostics_of(step).reports:
             prefix = f"{source}/tasks/{report.name.replace('/', '_')}"
             if prefix not in self._tasks:
                 self._tasks[prefix] = RowSeries(len(TASK_FIGURES))

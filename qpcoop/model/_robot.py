@@ -192,3 +192,9 @@ class Robot(RobotModel):
     def grasp(self, frame: FrameLike, q: ArrayLike, held: Pose) -> Offset:
         """Return the frame of an object that is at the pose `held` when `frame` grips it at `q`."""
         return Offset(frame, self.pose(frame, q).actInv(as_pose(held, "The object's pose")))
+
+
+def require_robot(robot: object) -> None:
+    """Raise for anything else, such as a `pinocchio.Model`."""
+    if not isinstance(robot, Robot):
+        raise InvalidInputError(f"Expected a qc.Robot, not {type(robot).__name__}.")

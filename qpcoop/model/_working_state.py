@@ -1,8 +1,10 @@
 """The state that a controller or a planner keeps, and moves many times."""
 
 from collections.abc import Sequence
-from typing import Self, TypeAlias
+from functools import cached_property
+from typing import NamedTuple, Self
 
+import numpy as np
 import pinocchio as pin
 from numpy.lib.stride_tricks import as_strided
 
@@ -12,9 +14,17 @@ from qpcoop.geometry._spatial import Pose
 from qpcoop.model._robot_model import RobotModel
 from qpcoop.model._state import State
 
-Kinematics: TypeAlias = tuple[float, Array, Array, Array, Array]
-"""What the kernel needs: the lead, q, the velocity, and the joints' poses and Jacobians. The last two
-are views of Pinocchio's own memory, which the next move overwrites."""
+_VIEWS = ("joint_poses", "frame_poses", "twists")
+
+
+class Kinematics(NamedTuple):
+    """What the kernel reads of a state. See `WorkingState`, which has the same fields."""
+
+    lead: float
+    q: Array
+    velocity: Array
+    joint_poses: Array
+    twists: Array
 
 
 class WorkingState(State):
@@ -24,15 +34,16 @@ class WorkingState(State):
         lead: in s, how far it looks past the moment for which targets and obstacles were set. Tasks
             remember nothing of a state with a lead.
         stopping: in s, how long the robot would take to stop.
+        delay: in s, until the robot gets here. Targets that have a rate are taken at that time.
     """
 
     def __init__(self, robot: RobotModel, lead: float = 0.0) -> None:
         super().__init__(robot)
-        self.lead, self.stopping = lead, 0.0
-        self._views: tuple[Array, Array] | None = None
+        self.lead, self.stopping, self.delay = lead, 0.0, 0.0
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_views": None}
+        """Leave the views out of a copy, which has other memory."""
+        return {name: value for name, value in vars(self).items() if name not in _VIEWS}
 
     def move(self, q: Array, time: float) -> Self:
         """Go to a configuration that is checked already, and is not copied."""
@@ -40,10 +51,20 @@ class WorkingState(State):
         pin.computeJointJacobians(self.robot.model, self.data, q)
         return self
 
-    def kinematics(self) -> Kinematics:
-        """Return the state as the kernel takes it."""
-        joints, twists = self._views = self._views or _views_of(self)
-        return self.lead, self.q, self.velocity, joints, twists
+    @cached_property
+    def joint_poses(self) -> Array:
+        """A view of Pinocchio's own memory, which the next move overwrites."""
+        return _poses_in_place(self.data.oMi)
+
+    @cached_property
+    def frame_poses(self) -> Array:
+        """Likewise, but a frame's is only as fresh as its last update."""
+        return _poses_in_place(self.data.oMf)
+
+    @cached_property
+    def twists(self) -> Array:
+        """Likewise, the joints' Jacobians about the world's origin."""
+        return np.asarray(self.data.J)
 
 
 def lead_of(state: State) -> float:
@@ -56,15 +77,16 @@ def stopping_of(state: State) -> float:
     return state.stopping if isinstance(state, WorkingState) else 0.0
 
 
-def kinematics_of(state: State) -> Kinematics:
+def delay_of(state: State) -> float:
+    """Return any state's delay."""
+    return state.delay if isinstance(state, WorkingState) else 0.0
+
+
+def kinematics_of(state: State) -> WorkingState | Kinematics:
     """Return any state as the kernel takes it."""
     if isinstance(state, WorkingState):
-        return state.kinematics()
-    return 0.0, state.q, state.velocity, *_views_of(state)
-
-
-def _views_of(state: State) -> tuple[Array, Array]:
-    return _poses_in_place(state.data.oMi), state.data.J
+        return state
+    return Kinematics(0.0, state.q, state.velocity, _poses_in_place(state.data.oMi), state.data.J)
 
 
 def _poses_in_place(poses: Sequence[Pose]) -> Array:

@@ -7,8 +7,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from qpcoop._support._arrays import Array
-from qpcoop.control._controller import Controller, engine_of
-from qpcoop.control._terms import NO_LAW, Law, Term, velocity_terms
+from qpcoop.control._controller import Controller, pipeline_of
+from qpcoop.tasks._terms import Term, all_terms
+from qpcoop.control.tick._measure import TaskGroup, measure
+from qpcoop.control.tick._table import RowTable
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.model._working_state import WorkingState
@@ -29,7 +31,6 @@ class Brief:
 
     Attributes:
         time: in s, for tasks that depend on it.
-        programs: for those who compile some of the tasks, to keep.
     """
 
     def __init__(
@@ -37,7 +38,7 @@ class Brief:
     ) -> None:
         self.robot, self.hard, self.levels, self.time = robot, hard, levels, time
         self.state = WorkingState(robot, lead=1e-12)
-        self.programs: dict[Hashable, Any] = {}
+        self._groups: dict[tuple[Task, ...], TaskGroup] = {}
 
     def __reduce__(self) -> tuple[type["Brief"], tuple[object, ...]]:
         return Brief, (self.robot, self.hard, self.levels, self.time)
@@ -49,23 +50,29 @@ class Brief:
             raise InvalidInputError(
                 f"{caller} needs a qc.Controller, not {type(controller).__name__}."
             )
-        engine, brief = engine_of(controller), _LAST.get(controller)
-        engine.own_window()
-        hard, time = engine.held, engine.time_of_step(None, engine.dt)
+        pipeline, brief = pipeline_of(controller), _LAST.get(controller)
+        hard, time = pipeline.hard_tasks().group.tasks, pipeline.time_of_step(None, pipeline.dt)
         if brief is None or brief.hard is not hard or brief.levels is not controller.levels:
             brief = _LAST[controller] = cls(controller.robot, hard, controller.levels, time)
         brief.time, brief.state.dt = time, controller.dt
-        brief.state.wrenches = engine.state.wrenches
+        brief.state.wrenches = pipeline.state.wrenches
         return brief
 
     def go(self, q: Array) -> WorkingState:
         """Move to a configuration that needs no check."""
         return self.state.move(q, self.time)
 
-    def terms(self, tasks: Sequence[Task], law: Law = NO_LAW) -> list[Term]:
+    def terms(self, tasks: Sequence[Task]) -> list[Term]:
         """Return the terms that say where the robot may be. Those on its speed are left out."""
-        terms = velocity_terms(tasks, self.state, law)
+        terms = all_terms(tasks, self.state)
         return [t for t in terms if t.quantity.value is not None and type(t.task) is not JogTask]
+
+    def tables(self, *groups: Sequence[Task]) -> list[RowTable]:
+        """Return the rows of each group of tasks, those on speed included."""
+        known, keys = self._groups, list(map(tuple, groups))
+        for key in set(keys).difference(known):
+            known[key] = TaskGroup([task for task in key if type(task) is not JogTask])
+        return measure([known[key] for key in keys], self.state)
 
 
 def margins(term: Term) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 from qpcoop._support._arrays import Array
 from qpcoop.planning._brief import MET, Brief, errors_of, margins
 from qpcoop.planning._survey import Survey
-from qpcoop.tasks._task import EDITS, is_built_in
+from qpcoop.tasks._task import is_built_in, revisions_of
 
 
 def goal_errors(brief: Brief, q: Array, depth: int) -> Array:
@@ -38,8 +38,8 @@ class Scene:
     """The hard tasks and their obstacles at one moment."""
 
     def __init__(self, brief: Brief) -> None:
-        self.tasks, self.survey = (EDITS.latest, brief.hard), Survey(brief.hard)
-        # A user's tasks announce no edits, but show them in their rows at any one configuration.
+        self.tasks, self.survey = (revisions_of(brief.hard), brief.hard), Survey(brief.hard)
+        # A user's tasks may change in ways that announce no edit, but show it in their rows at any one configuration.
         own = [task for task in brief.hard if not is_built_in(task)]
         self.margins: Array = np.empty(0)
         if own:

@@ -8,7 +8,7 @@ import numpy as np
 import pinocchio as pin
 
 from qpcoop._support._arrays import Array, Mask
-from qpcoop.control._terms import Term
+from qpcoop.tasks._terms import Term
 from qpcoop.model._robot_model import joints_of
 from qpcoop.planning._brief import Brief, goal_depth, margins
 from qpcoop.planning._newton import Newton, Outcome, Pace

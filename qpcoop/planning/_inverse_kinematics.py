@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 from qpcoop._support._arrays import Array, positive, whole
 from qpcoop.cascade import Status
 from qpcoop.control._controller import Controller
-from qpcoop.control._hard_rows import HardRows
-from qpcoop.control._resolver import Resolver
-from qpcoop.control._step import Step, workings_of
-from qpcoop.control._terms import Law, velocity_terms
+from qpcoop.cascade._cascade import Cascade
+from qpcoop.control.tick._gains import GainSchedule, apply_gains
+from qpcoop.control.tick._hard_rows import HardRows
+from qpcoop.control.tick._measure import TaskGroup, measure
+from qpcoop.control.tick._solve import solve_levels
+from qpcoop.control._step import Step, diagnostics_of, flag
 from qpcoop.planning._brief import Brief, worst
 from qpcoop.planning._goals import Goals
 from qpcoop.planning._newton import Outcome, Pace
@@ -79,12 +81,10 @@ def solve_ik(
         goals = Goals(brief, q, tolerance, whole(seed, "The seed"))
         q = _restarted(brief, goals, whole(restarts, "restarts"), tolerance, last)
         iterations, step = goals.newton.steps, _step_at(brief, q, controller.dt)
-    errors = tuple(worst(terms) for terms in workings_of(step).levels)
-    feasible = step.status != Status.RECOVERING and worst(workings_of(step).hard) <= max(
-        tolerance, 1e-3
-    )
+    breach, *errors = _errors(step)
+    feasible = step.status != Status.RECOVERING and breach <= max(tolerance, 1e-3)
     return IKResult(
-        q, tuple(error <= tolerance for error in errors), errors, feasible, iterations, step
+        q, tuple(error <= tolerance for error in errors), tuple(errors), feasible, iterations, step
     )
 
 
@@ -113,9 +113,15 @@ def _followed(
 
 
 def _met(step: Step, tolerance: float) -> bool:
-    return step.status == Status.OK and all(
-        worst(terms) <= tolerance for terms in (workings_of(step).hard, *workings_of(step).levels)
-    )
+    return step.status == Status.OK and max(_errors(step)) <= tolerance
+
+
+def _errors(step: Step) -> list[float]:
+    """Return the largest error of the hard tasks, and of each level."""
+    diagnostics = diagnostics_of(step)
+    assert diagnostics.hard is not None
+    tables = diagnostics.hard, *diagnostics.levels
+    return [float(np.abs(table.error).max(initial=0.0)) for table in tables]
 
 
 def _restarted(brief: Brief, goals: Goals, restarts: int, tolerance: float, last: int) -> Array:
@@ -143,6 +149,11 @@ def _restarted(brief: Brief, goals: Goals, restarts: int, tolerance: float, last
 
 
 def _step_at(brief: Brief, q: Array, dt: float) -> Step:
-    state, law = brief.go(q), Law(dt, dt)
-    hard, *levels = (velocity_terms(tasks, state, law) for tasks in (brief.hard, *brief.levels))
-    return Resolver("daqp").aim(HardRows(hard, brief.robot.nv, law=law), levels)
+    groups, schedule = [*map(TaskGroup, (brief.hard, *brief.levels))], GainSchedule(dt, dt)
+    stated, *levels = tables = measure(groups, brief.go(q))
+    apply_gains(tables, schedule)
+    hard = HardRows(stated, schedule)
+    found = solve_levels(Cascade("daqp"), hard, levels)
+    step = Step(found.x.copy(), Status.OK, stated, levels)
+    flag(step, hard.violated(found.x), found.failed)
+    return step

@@ -10,7 +10,7 @@ from qpcoop.tasks._collision import CollisionAvoidance
 from qpcoop.tasks._keep_out import KeepOut, Pass
 from qpcoop.tasks._self_collision import SelfCollision
 from qpcoop.tasks._shape_task import ShapeTask, pairs_of
-from qpcoop.tasks._task import EDITS, Task, is_built_in, traits_of
+from qpcoop.tasks._task import Task, is_built_in, revisions_of, traits_of
 
 SLACK = 2e-4
 """In m or rad, by how much a route may miss a hard task."""
@@ -27,7 +27,7 @@ class Judge:
 
     def __init__(self, brief: Brief, equalities: bool = True) -> None:
         self._equalities = equalities
-        self._brief, self._edit = brief, EDITS.latest
+        self._brief, self._revisions = brief, revisions_of(brief.hard)
         self._sieves: dict[ShapeTask, Sieve] = {}
         self._tasks: list[Task] = []
         brief.go(brief.state.q)
@@ -45,7 +45,7 @@ class Judge:
 
     def serves(self, brief: Brief) -> bool:
         """Return whether the tasks and their shapes are still the same."""
-        return (brief is self._brief and self._edit is EDITS.latest) and all(
+        return (brief is self._brief and self._revisions == revisions_of(brief.hard)) and all(
             pairs_of(task, brief.robot, Pass.LOOK_AHEAD)[0] is sieve.pairs
             for task, sieve in self._sieves.items()
         )

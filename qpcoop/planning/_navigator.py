@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from qpcoop._support._arrays import Array, positive, whole
 from qpcoop._support._setting import Setting, fixed
-from qpcoop.control._controller import Controller, engine_of
-from qpcoop.control._engine import Engine
+from qpcoop.control._controller import Controller, pipeline_of
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control._policy import Decision, Reading, decision_of, only_reading
 from qpcoop.control._step import Step
 from qpcoop.control._task_lists import Levels
@@ -83,13 +83,13 @@ class Navigator:
         if not wait:
             packed(brief)
         self.time_limit, self._seed = time_limit, whole(seed, "The seed")
-        self._controller, self._engine = controller, engine_of(controller)
-        self._pilot = Pilot(self._engine)
+        self._controller, self._pipeline = controller, pipeline_of(controller)
+        self._pilot = Pilot(self._pipeline)
         self._errands = Here() if wait else Elsewhere()
         self._forget()
 
     def _forget(self) -> None:
-        self._driver, self._navigation = self._engine, Navigation.STRAIGHT
+        self._driver, self._navigation = self._pipeline, Navigation.STRAIGHT
         self._way: Way | None = None
         self._news: Array | None = None
         self._bearing: Bearing | None = None
@@ -201,7 +201,7 @@ class Navigator:
         if time >= self._glanced + _GLANCE or time < self._glanced or self._asked:
             self._steer(q, time, wrenches or {})
         piloted = self._navigation in (Navigation.PLANNING, Navigation.FOLLOWING)
-        driver = self._pilot.engine if piloted else self._engine
+        driver = self._pilot.pipeline if piloted else self._pipeline
         driver.take_over(self._driver)
         self._driver = driver
         step = (self._pilot if piloted else self._controller).step(
@@ -228,7 +228,7 @@ class Navigator:
             decision.routes[name], self._news = self._news, None
         return decision
 
-    def _governor_for(self, robot: str) -> Engine:
+    def _pipeline_for(self, robot: str) -> Pipeline:
         return self._driver
 
     def _steer(self, q: Array, time: float, wrenches: Mapping[str, ArrayLike]) -> None:
@@ -312,7 +312,7 @@ class Navigator:
         self._bearing = Bearing(brief, q, self._depth)
         errors = self._bearing.errors
         # Trailing a target that moves is no standstill, unless the robot stands still.
-        trailing = shift > _CREEP and np.abs(self._driver.course.decided).max() > 0.01
+        trailing = shift > _CREEP and np.abs(self._driver.history.decided).max() > 0.01
         if np.abs(errors).max(initial=0.0) <= _ARRIVED:
             self._headway, self._routes = None, 0
         elif trailing:
@@ -353,4 +353,4 @@ class Navigator:
 
     def _stalled(self, time: float, distance: float) -> bool:
         self._headway = self._headway or Headway(time, distance)
-        return self._headway.stalled(time, distance, _PATIENCE + 2 * self._driver.law.stopping)
+        return self._headway.stalled(time, distance, _PATIENCE + 2 * self._driver.schedule.stopping)

@@ -1,6 +1,5 @@
 """The cascade as Newton's method: a step that would meet every task at once, if they were linear."""
 
-import copy
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
+from qpcoop._kernel import twinned
 from qpcoop._support._arrays import Array
-from qpcoop.control._blocks import Mode, native_tick
-from qpcoop.control._hard_rows import HardRows
-from qpcoop.control._program import Program
-from qpcoop.control._resolver import Resolver
-from qpcoop.control._terms import Law, Term, row_label
+from qpcoop.cascade._cascade import Cascade
+from qpcoop.control.tick._gains import GainSchedule, apply_gains
+from qpcoop.control.tick._hard_rows import HardRows
+from qpcoop.control.tick._solve import solve_levels
+from qpcoop.control.tick._table import RowTable
 from qpcoop.planning._brief import Brief, worst
 from qpcoop.tasks._task import Task
 
@@ -24,7 +24,7 @@ class Pace(NamedTuple):
     Attributes:
         share: of each level's error that a step is to remove.
         stride: in rad or m, the furthest that a step takes any joint.
-        settling: scales the damping near singularities, as `Law.settling` does.
+        settling: scales the damping near singularities, as `GainSchedule.settling` does.
         patience: the steps in which the error must fall by a tenth.
     """
 
@@ -57,7 +57,7 @@ class Newton:
 
     def __init__(self, brief: Brief) -> None:
         self._brief, self.steps = brief, 0
-        self._model, self._resolver = brief.robot.model, Resolver("daqp")
+        self._model, self._cascade = brief.robot.model, Cascade("daqp")
 
     def descend(
         self,
@@ -73,9 +73,9 @@ class Newton:
 
         The levels below `depth` take part in the steps, but their errors do not count.
         """
-        law, mark, waited = Law(1.0, pace.settling), (math.inf, math.inf), 0
+        schedule, mark, waited = GainSchedule(1.0, pace.settling), (math.inf, math.inf), 0
         while True:
-            step, (breach, *errors) = self._step(q, hard, levels, law, pace.share)
+            step, (breach, *errors) = self._step(q, hard, levels, schedule, pace.share)
             outcome = Outcome(q, errors[:depth], breach)
             met = outcome.met(tolerance)
             left = outcome.errors[met] if met < len(outcome.errors) else outcome.breach
@@ -94,50 +94,28 @@ class Newton:
         """Return the name of the hard row with the largest error at `q`."""
         self._brief.go(q)
         term = max(self._brief.terms(self._brief.hard), key=lambda term: worst([term]))
-        return row_label(term.task, term.quantity, int(np.abs(term.quantity.error).argmax()))
+        return term.row_label(int(np.abs(term.quantity.error).argmax()))
 
     def _step(
         self,
         q: Array,
         hard: Sequence[Task],
         levels: Sequence[Sequence[Task]],
-        law: Law,
+        schedule: GainSchedule,
         share: float,
     ) -> tuple[Array, list[float]]:
         """Return the step, and the largest error of the hard tasks and of each level."""
-        state, gains = self._brief.go(q), (min(1.0, 3 * share), share)
-        context = self._resolver.cascade.context(len(levels), self._model.nv)
-        if context is not None and not (program := self._program(hard, levels)).jogs:
-            held, *asked = (program.posed or program.pose(state, law))[0]
-            answer = native_tick(
-                (held, (), ()),
-                asked,
-                law,
-                (*program.unbounded, None, 0.0, True, 1.0),
-                None,
-                context,
-                (Mode.NEWTON, *gains),
-                (state.kinematics(), program.moving(), (), 0.0, None),
-            )
-            if answer is not None:
-                return answer[0], np.frombuffer(answer[7]).tolist()
-        rows = HardRows(self._terms(hard, law, gains[0]), self._model.nv, law=law)
-        terms = [self._terms(tasks, law, share) for tasks in levels]
-        return self._resolver.aim(rows, terms).velocity, [*map(worst, (rows.terms, *terms))]
+        self._brief.go(q)
+        stated, *asked = tables = self._brief.tables(hard, *levels)
+        errors = [stand_still(stated, min(1.0, 3 * share)), *(stand_still(t, share) for t in asked)]
+        apply_gains(tables, schedule)
+        return solve_levels(self._cascade, HardRows(stated, schedule), asked).x, errors
 
-    def _program(self, hard: Sequence[Task], levels: Sequence[Sequence[Task]]) -> Program:
-        programs, key = self._brief.programs, (tuple(hard), tuple(levels))
-        kept = programs.get(key)
-        if kept is None or not kept[0].serves(*kept[1]):
-            kept = programs[key] = Program(*key, self._brief.state), key
-        program: Program = kept[0]
-        return program
 
-    def _terms(self, tasks: Sequence[Task], law: Law, gain: float) -> list[Term]:
-        terms = self._brief.terms(tasks, law)
-        for term in terms:
-            term.asked_gain = gain
-            if term.quantity.rate is not None:
-                term.quantity = copy.copy(term.quantity)
-                term.quantity.rate = None
-        return terms
+@twinned
+def stand_still(table: RowTable, gain: float) -> float:
+    """Give the rows on values one gain and no feed-forward, free the others, and return the largest error."""
+    speeds = table.has_value == 0
+    table.gain, table.rate = gain, 0.0
+    table.lower[speeds], table.upper[speeds], table.weight[speeds] = -np.inf, np.inf, 0.0
+    return float(np.abs(table.error).max(initial=0.0))

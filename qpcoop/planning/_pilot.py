@@ -1,6 +1,7 @@
 """The controller that drives a robot along a route, or holds it while one is planned."""
 
 from collections.abc import Mapping
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,11 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from qpcoop._support._arrays import Array
-from qpcoop.control._engine import Engine
-from qpcoop.control._step import Step, workings_of
-from qpcoop.control._terms import velocity_terms
+from qpcoop.control.tick._pipeline import Pipeline
+from qpcoop.control._step import Step, diagnostics_of
+from qpcoop.tasks._terms import all_terms
+from qpcoop.control.tick._gains import apply_gains
+from qpcoop.control.tick._measure import measure
 from qpcoop.model._state import Frame
 from qpcoop.planning._brief import Brief
 from qpcoop.planning._follower import RouteTask
@@ -54,9 +57,11 @@ def find_way(
 class Pilot:
     """Stands in for a controller, under its hard tasks, and reports on its levels."""
 
-    def __init__(self, owner: Engine) -> None:
+    def __init__(self, owner: Pipeline) -> None:
         self._owner, self._task = owner, RouteTask(owner.robot)
-        self.engine = owner.with_levels([self._task])
+        stage = copy.deepcopy(owner.solver, {id(owner.robot): owner.robot})
+        self.pipeline = Pipeline(owner.robot, owner.dt, stage, owner.command, owner.lag)
+        self.pipeline.set_levels(((self._task,),))
         self._track: Track | None = None
         self._speed, self._rests_by = 0.0, 0.0
 
@@ -70,30 +75,31 @@ class Pilot:
         dt: float | None,
     ) -> Step:
         """Return the command for one tick."""
-        engine = self.engine
-        engine.hard = self._owner.hard
-        step = engine.step(q, velocity, time, wrenches, dt)
-        workings_of(step).levels = [engine.measure(tasks) for tasks in self._owner.levels]
+        pipeline = self.pipeline
+        pipeline.hard = self._owner.hard
+        step = pipeline.step(q, velocity, time, wrenches, dt)
+        diagnostics_of(step).levels = levels = measure(self._owner.groups[1:], pipeline.state)
+        apply_gains(levels, pipeline.schedule)
         self._speed = max(map(abs, step.velocity.tolist()))
         return step
 
     def reset(self) -> None:
         """Forget every step so far."""
-        self.engine.reset()
+        self.pipeline.reset()
         self._task.reset()
 
     def limits(self, brief: Brief) -> Limits:
         """Return each joint's limits on speed and acceleration, all finite."""
         speed = np.full(brief.robot.nv, np.inf)
-        for term in velocity_terms(brief.hard, brief.state):
+        for term in all_terms(brief.hard, brief.state):
             if (rows := term.quantity).value is None and rows.box:
                 speed = np.minimum(speed, np.minimum(-rows.lower, rows.upper))
         speed = np.where(speed < np.inf, np.maximum(speed, 1e-3), _SPEED)
         return Limits(speed, self._acceleration(), self._owner.dt, self._owner.lag)
 
-    def hold(self, driver: Engine, time: float) -> None:
+    def hold(self, driver: Pipeline, time: float) -> None:
         """Brake along the line of what `driver` last commanded."""
-        velocity = driver.course.decided
+        velocity = driver.history.decided
         duration = 1.25 * float((np.abs(velocity) / self._acceleration()).max())
         self._task.hold(velocity, duration)
         self._speed, self._rests_by = float(np.abs(velocity).max()), time + duration + _LONGEST_STOP
@@ -128,5 +134,7 @@ class Pilot:
         )
 
     def _acceleration(self) -> Array:
-        limit = self._owner.usable_acceleration()
+        hard = self._owner.hard_tasks()
+        if (limit := hard.usable(hard.window)) is None:
+            return np.full(self._owner.robot.nv, _ACCELERATION)
         return np.where(limit < np.inf, limit, _ACCELERATION)

@@ -5,7 +5,7 @@ import pinocchio as pin
 
 from qpcoop._support._arrays import Array, Mask
 from qpcoop.cascade._linalg import least_squares
-from qpcoop.control._terms import Term
+from qpcoop.tasks._terms import Term
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.model._robot_model import description_of

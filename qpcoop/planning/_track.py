@@ -9,7 +9,7 @@ import pinocchio as pin
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
 from qpcoop._support._arrays import Array
-from qpcoop.control._terms import Law
+from qpcoop.control.tick._gains import GainSchedule, apply_gains
 from qpcoop.planning._band import evenly, rounded
 from qpcoop.planning._brief import Brief, margins
 from qpcoop.planning._judge import Judge
@@ -84,24 +84,15 @@ class Track:
         """Return the speed at a point that the gains of the hard rows allow, and the look ahead to a stop."""
         point, tangent, least = self._points[k], self._tangents[k], _CRAWL * speed
         slowness = float((np.abs(tangent) / limits.acceleration).max())
-        law = Law(
-            limits.period,
-            0.0,
-            0.0,
-            speed * slowness + 2 * limits.period,
-            limits.acceleration,
-            limits.lag,
-        )
+        stopping = speed * slowness + 2 * limits.period
+        schedule = GainSchedule(limits.period, 0.0, limits.acceleration, stopping, limits.lag)
         brief.go(pin.integrate(self._model, self._origin, point))
-        for term in brief.terms(brief.hard, law):
-            rows = term.quantity
-            if not rows.equality and len(rows):
-                rate = rows.jacobian.dot(tangent)
-                spare = np.where(rate < 0, *margins(term))
-                speed = min(
-                    speed,
-                    _GAIN_SHARE * term.gain * float(((spare + 1e-3) / (np.abs(rate) + 1e-9)).min()),
-                )
+        apply_gains(tables := brief.tables(brief.hard), schedule)
+        rows = tables[0].take(tables[0].has_value > tables[0].is_equality)
+        rate = rows.jacobian.dot(tangent)
+        spare = np.where(rate < 0, rows.value - rows.lower, rows.upper - rows.value)
+        allowed = _GAIN_SHARE * rows.gain * (spare + 1e-3) / (np.abs(rate) + 1e-9)
+        speed = float(allowed.min(initial=speed))
         while speed > least:
             stop = point + tangent * speed * (speed * slowness + 2 * limits.period)
             if judge.is_clear(pin.integrate(self._model, self._origin, stop)):

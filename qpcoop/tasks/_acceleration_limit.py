@@ -12,7 +12,7 @@ from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.model._robot_model import RobotModel
 from qpcoop.model._state import State
-from qpcoop.tasks._joint_limits import JointLimits
+from qpcoop.tasks._joint_limits import JointRanges
 from qpcoop.tasks._joint_task import JointNames, JointTask, selection_of
 from qpcoop.tasks._quantity import Measured, Quantity
 from qpcoop.tasks._task import Task, TaskOptions, Traits
@@ -26,22 +26,11 @@ def _as_limit(value: object, what: str) -> Array:
     return limit
 
 
-class _JointRanges(JointLimits):
-    """The position limits alone."""
-
-    def follow(self, gain: float, margin: float) -> None:
-        """Take the options of the task that this serves, which has announced them already."""
-        self._gain, self._margin = gain, margin
-
-    def measure(self, state: State) -> tuple[Quantity, ...]:
-        return tuple(part for part in super().measure(state) if part.value is not None)
-
-
 class AccelerationLimit(JointTask):
     """Limits how fast a velocity command changes.
 
-    When hard it is never exceeded, under any status, and the controller keeps a stop in hand: it
-    brakes in time for every other hard limit and for its targets, whatever their gains. It also
+    When hard it is never exceeded, under any status, and the controller can always brake in time
+    for every other hard limit and for its targets, whatever their gains. It also
     keeps the model's position limits, at its own `gain` and `margin`. In a level it only asks.
 
     Args:
@@ -65,7 +54,7 @@ class AccelerationLimit(JointTask):
     ) -> None:
         super().__init__(joints, **options)
         self.limit, self.jerk = limit, jerk
-        self._ranges = _JointRanges(self._joints)
+        self._ranges = JointRanges(self._joints)
 
     def check(self, robot: Robot) -> None:
         combined_limits([self], robot)
@@ -90,7 +79,8 @@ def within_reach(
 def ranges_of(task: AccelerationLimit) -> Task:
     """Return a task for the position limits of a limit's joints."""
     ranges = task._ranges  # noqa: SLF001 (kept between edits)
-    ranges.follow(task.gain, task.margin)
+    if (ranges.gain, ranges.margin) != (task.gain, task.margin):
+        ranges.gain, ranges.margin = task.gain, task.margin
     return ranges
 
 

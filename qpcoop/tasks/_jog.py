@@ -21,6 +21,8 @@ _SLACK = np.repeat((0.02, 0.1), 3)
 """In m and rad. A frame that is pushed further off its line takes the line with it."""
 _STANDOFF = 0.08
 """In rad, how far from a singularity the joints stay, so that they can leave it briskly."""
+_ONWARD = 0.03
+"""The weight of progress against that of the line. A jog that is blocked at 0.1 m/s slides 0.01 mm."""
 _COASTING = 0.1
 _PAUSE = 10
 """In periods. A task that was not asked for this long starts anew, where the frame is."""
@@ -86,7 +88,7 @@ class JogTask(ManipulabilityMeasure):
         across = Measured(error[1:], jacobian[1:], zero, zero, self._names)
         zero = filled(1, 0.0)
         onward = Measured(error[:1], jacobian[:1], zero, zero, ("along",), np.array([speed]))
-        onward.yields = True
+        onward.emphasis = _ONWARD
         return onward, across, self._clear_of_singularities(state)
 
     def _twist(self, anchor: Pose) -> Array:

@@ -139,6 +139,13 @@ class JointLimits(JointTask):
         return Measured(value, jacobian, lower, np.maximum(lower, upper), names)
 
 
+class JointRanges(JointLimits):
+    """The position limits alone."""
+
+    def measure(self, state: State) -> tuple[Quantity, ...]:
+        return tuple(part for part in super().measure(state) if part.value is not None)
+
+
 def _require_sound(joints: Joints) -> None:
     """Raise for limits that were edited into nonsense."""
     lower, upper = joints.position_limits()

@@ -26,6 +26,11 @@ class Pass(Enum):
     LOOK_AHEAD = 0
     QUERY = None
 
+    @staticmethod
+    def of(state: State) -> "Pass":
+        """Return the pass of a controller or a planner at a state."""
+        return Pass.LOOK_AHEAD if lead_of(state) else Pass.TICK
+
     def memory(self, state: State) -> Memory:
         """Return what this pass does with remembered points."""
         if self is Pass.QUERY:
@@ -84,7 +89,7 @@ class KeepOut(Task):
 
     def measure(self, state: State) -> Quantity:
         within = self.distance + self._margin + self.horizon
-        why = Pass.LOOK_AHEAD if lead_of(state) else Pass.TICK
+        why = Pass.of(state)
         value, jacobian, approach, names, room = self._separations(state, within, why)
         lower, upper = filled(len(value), self.distance), filled(len(value), np.inf)
         if room is not None:

@@ -10,7 +10,7 @@ from qpcoop._support._setting import quick_reader
 from qpcoop.cascade import Rows
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._state import State
-from qpcoop.model._working_state import WorkingState, lead_of
+from qpcoop.model._working_state import WorkingState, delay_of, lead_of
 from qpcoop.tasks._quantity import Measured, Quantity, finite_per_row
 from qpcoop.tasks._task import Task, is_built_in, traits_of
 
@@ -35,7 +35,7 @@ def quantities_of(task: Task, state: State) -> Sequence[Measured]:
         parts = [_checked(given, size)]
     margin, rate, acceleration = _OPTIONS(task)
     if parts and (margin or rate is not None or acceleration is not None):
-        first = parts[0] = _fed_forward(parts[0], rate, acceleration, lead_of(state))
+        first = parts[0] = _fed_forward(parts[0], rate, acceleration, state)
         if margin and not traits_of(task).applies_margin:
             lower, upper = (np.asarray(b, float).tobytes() for b in (first.lower, first.upper))
             first.lower, first.upper = _inset(lower, upper, margin)
@@ -55,16 +55,21 @@ def _checked(part: object, size: int) -> Measured:
 
 
 def _fed_forward(
-    m: Measured, rate: Array | None, acceleration: Array | None, lead: float
+    m: Measured, rate: Array | None, acceleration: Array | None, state: State
 ) -> Measured:
-    """Return a copy, with the rate that the bounds have `lead` seconds from now."""
+    """Return a copy whose bounds move at a rate, and have gone on for the state's delay."""
     own = Measured(m.value, m.jacobian, m.lower, m.upper, m.names, m.rate, m.box)
-    own.equality, own.yields = m.equality, m.yields
-    for given, factor, what in (rate, 1, "rate"), (acceleration, lead, "acceleration"):
-        if given is not None and factor:
+    own.equality, own.emphasis, delay = m.equality, m.emphasis, delay_of(state)
+    for given, what, speeding, moving in (
+        (rate, "rate", 1.0, delay),
+        (acceleration, "acceleration", lead_of(state) + delay, delay**2 / 2),
+    ):
+        if given is not None and speeding:
             if given.shape != own.lower.shape:
                 given = finite_per_row(given, len(own), f"The {what}")
-            own.rate = given * factor + (0.0 if own.rate is None else own.rate)
+            own.rate = given * speeding + (0.0 if own.rate is None else own.rate)
+            if moving and own.value is not None:
+                own.value = own.value - given * moving
     return own
 
 

@@ -8,13 +8,15 @@ import pinocchio as pin
 from numpy.typing import ArrayLike, NDArray
 
 from qpcoop._support._arrays import Array
-from qpcoop._support._setting import Setting
+from qpcoop._support._setting import Setting, quick_reader
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot_model import RobotModel, joints_of
 from qpcoop.model._state import State
 from qpcoop.tasks._joint_task import JointNames, JointTask
 from qpcoop.tasks._quantity import Measured, Quantity
 from qpcoop.tasks._task import TaskOptions, as_finite
+
+_TARGET_AND_RESOLVED = quick_reader("target", "resolved")
 
 
 def _as_posture(value: object, what: str) -> Array | dict[str, ArrayLike] | None:
@@ -23,7 +25,7 @@ def _as_posture(value: object, what: str) -> Array | dict[str, ArrayLike] | None
     return as_finite(value, what)
 
 
-def posture_of(target: Array | dict[str, ArrayLike] | None, robot: RobotModel) -> Array:
+def _as_configuration(target: Array | dict[str, ArrayLike] | None, robot: RobotModel) -> Array:
     """Return a target as a configuration. An array is checked and kept, so edits to it count."""
     try:
         q = robot.as_configuration({} if target is None else target)
@@ -60,17 +62,20 @@ class PostureTask(JointTask):
             return np.setdiff1d(np.arange(robot.nv), joints_of(robot).columns("base"))
         return super()._columns(robot)
 
-    def _configuration(self, robot: RobotModel) -> Array:
-        target = self.target
-        if self._resolved[0] is not target or self._resolved[1] is not robot:
-            self._resolved = target, robot, posture_of(target, robot)
-        return self._resolved[2]
-
     def measure(self, state: State) -> Quantity:
         robot, columns, jacobian, names, zero, _ = self._select(state.robot)
-        target = self._configuration(robot)
+        target = configuration_of(self, robot)
         if joints_of(robot).has_curved:
             # Only a joint of several DOF, such as a ball, has an error that is not linear.
             jacobian = pin.dDifference(robot.model, target, state.q, pin.ARG1)[columns]
         error = pin.difference(robot.model, target, state.q)[columns]
         return Measured(error, jacobian, zero, zero, names)
+
+
+def configuration_of(task: PostureTask, robot: RobotModel) -> Array:
+    """Return a posture's target as a configuration."""
+    target, (given, known, configuration) = _TARGET_AND_RESOLVED(task)
+    if given is not target or known is not robot:
+        configuration = _as_configuration(target, robot)
+        task._resolved = target, robot, configuration  # noqa: SLF001 (cached by the task)
+    return configuration  # type: ignore[no-any-return]

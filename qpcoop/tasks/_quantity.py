@@ -75,10 +75,10 @@ class Measured(Quantity):
     Attributes:
         equality: whether all rows are equalities. Passing one array as both bounds says so.
         box: whether the Jacobian is the identity, so that a solver can take the rows as bounds.
-        yields: whether, in a level, the rows get only the freedom that its other rows leave.
+        emphasis: a factor on the task's weight for these rows.
     """
 
-    __slots__ = ("box", "equality", "yields")
+    __slots__ = ("box", "emphasis", "equality")
 
     def __init__(
         self,
@@ -92,7 +92,7 @@ class Measured(Quantity):
     ) -> None:
         self.value, self.jacobian, self.lower, self.upper = value, jacobian, lower, upper
         self.names, self.rate = names, rate
-        self.equality, self.box, self.yields = lower is upper, box, False
+        self.equality, self.box, self.emphasis = lower is upper, box, 1.0
 
     @classmethod
     def of(cls, given: Quantity) -> Self:

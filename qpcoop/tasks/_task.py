@@ -2,7 +2,8 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from operator import attrgetter
 from typing import Any, ClassVar, NamedTuple, TypedDict, Unpack
 
 import numpy as np
@@ -34,13 +35,7 @@ def _as_feed_forward(value: object, what: str) -> Array | None:
     return None if value is None else as_finite(value, what)
 
 
-class _Edits:
-    """`latest` is replaced whenever a task is given more than a new target, so no tick need ask."""
-
-    latest = object()
-
-
-EDITS, _MOVING = _Edits(), ("target", "rate")
+_MOVING = ("target", "rate")
 _store = object.__setattr__
 
 
@@ -112,6 +107,8 @@ class Task(ABC):
     _rate: Array | None = None
     _acceleration: Array | None = None
     _buffer: float = 0.1
+    _revision: object = None
+    """Is replaced whenever the task is given more than a new target or rate."""
     _in_use = False
     """Whether this is a task of the library that a controller has taken."""
     name: str = "task"
@@ -154,8 +151,8 @@ class Task(ABC):
                 "the spelling, or make a new task."
             )
         object.__setattr__(self, name, value)
-        if self._in_use and name not in _MOVING and name[0] != "_":
-            EDITS.latest = object()
+        if name not in _MOVING and name[0] != "_":
+            _store(self, "_revision", object())
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r}>"
@@ -182,10 +179,14 @@ def is_built_in(task: Task) -> bool:
 
 
 def take_into_use(task: Task) -> None:
-    """Have a task of the library announce its edits from now on, and refuse those that none reads."""
+    """Have a task of the library refuse, from now on, assignments that nothing reads."""
     object.__setattr__(task, "_in_use", is_built_in(task))
 
 
-def announces_edits(task: Task) -> bool:
-    """Return whether `EDITS` tells of a task's edits."""
-    return task._in_use  # noqa: SLF001 (set by `take_into_use`)
+revision_of: Callable[[Task], object] = attrgetter("_revision")
+"""Return what differs once a task has been edited."""
+
+
+def revisions_of(tasks: Iterable[Task]) -> list[object]:
+    """Return the same for several."""
+    return list(map(revision_of, tasks))

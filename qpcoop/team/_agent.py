@@ -4,8 +4,10 @@ from collections.abc import Iterable
 
 from qpcoop._support._arrays import as_number, non_negative
 from qpcoop._support._setting import fixed
-from qpcoop.control._engine import Engine
-from qpcoop.control._task_lists import Levels
+from qpcoop.control.tick._pipeline import Pipeline
+from qpcoop.control._task_lists import Levels, checked_hard
+from qpcoop.cascade._choice import SolverChoice
+from qpcoop.control.tick._priorities import stage_for
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import FrameLike
 from qpcoop.tasks._task import Task
@@ -71,19 +73,11 @@ class Agent:
         lag: float = 0.0,
         exact: bool = True,
     ) -> None:
-        engine = Engine(
-            robot,
-            hard,
-            (),
-            dt,
-            solver,
-            compensate_base=compensate_base,
-            base_period=base_period,
-            command=command,
-            lag=lag,
-            exact=exact,
-        )
-        self._carrier = Carrier(name, engine, grasp, above, below, turn_weight, wrench_gain)
+        stage = stage_for(robot, dt, SolverChoice(solver, exact), compensate_base, base_period)
+        pipeline = Pipeline(robot, dt, stage, command, lag)
+        pipeline.hard = checked_hard(hard, robot)
+        self._carrier = Carrier(
+ name, pipeline, SolverChoice(solver, exact), grasp, above, below, turn_weight, wrench_gain)
         self.grasp_gain, self.squeeze = grasp_gain, squeeze
 
     def __repr__(self) -> str:

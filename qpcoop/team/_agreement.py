@@ -73,7 +73,7 @@ class Agreement:
                 ALL_MOTION[:size, :size], wanted, wanted, filled(size, 1.0), filled(size, 0.0)
             )
             bounds = filled(size, -np.inf), filled(size, np.inf)
-            wanted = self._cascade.optimum([allowed, nearest], [], bounds)
+            wanted = self._cascade.optimum([allowed, nearest], [], bounds).x
         twist: Array = self._basis.dot(wanted)
         return twist
 

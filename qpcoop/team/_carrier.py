@@ -6,14 +6,17 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from qpcoop._support._arrays import Array, non_negative, positive
-from qpcoop.cascade._solution import Status
-from qpcoop.control._engine import Engine
-from qpcoop.control._hard_rows import HardRows
+from qpcoop.cascade._cascade import Cascade
+from qpcoop.control._diagnostics import Diagnostics
 from qpcoop.control._policy import Decision, Reading, add_step
-from qpcoop.control._resolver import Resolver
 from qpcoop.control._step import Step, flag
 from qpcoop.control._task_lists import Levels, checked_levels
-from qpcoop.control._terms import Term
+from qpcoop.control.tick._hard_rows import HardRows
+from qpcoop.control.tick._pipeline import Pipeline
+from qpcoop.control.tick._rate_limiter import AccelerationBounds, best_attempt, nearest_equivalent
+from qpcoop.control.tick._solve import solve_levels
+from qpcoop.control.tick._table import RowTable
+from qpcoop.control.tick._tick import Tick
 from qpcoop.geometry._spatial import Pose
 from qpcoop.model._state import FrameLike
 from qpcoop.tasks._manipulability import ManipulabilityLimit
@@ -37,9 +40,10 @@ _WITHOUT_FEEDBACK = 0.85
 class Carrier:
     """Proposes, reviews and executes the twists of a team's object, for one robot.
 
+    It runs its pipeline in two halves, `observe` and `execute`. The team agrees in between.
+
     Attributes:
-        engine: whose levels are the agreed twist, then those above, then those below.
-        hard: the hard rows of the present tick.
+        pipeline: whose levels are the agreed twist, then those above, then those below.
         believed: the last configuration that could be trusted.
         name, grasp_gain, squeeze: as for `Agent`.
     """
@@ -50,26 +54,24 @@ class Carrier:
     def __init__(
         self,
         name: str,
-        engine: Engine,
+        pipeline: Pipeline,
+        solver: str,
         grasp: FrameLike,
         above: Levels,
         below: Levels,
         turn_weight: float | None,
         wrench_gain: tuple[float, float],
     ) -> None:
-        self.name, self.engine, self.robot, self.dt = name, engine, engine.robot, engine.dt
+        self.name, self.pipeline, self.robot, self.dt = name, pipeline, pipeline.robot, pipeline.dt
         self._carry = TwistTask(grasp, name="carry")
-        self._travel = TwistTask(grasp, axes="x y z", name="travel")
-        self._travel_first = turn_weight is None
-        weight = 1.0 if turn_weight is None else positive(turn_weight, "turn_weight")
-        self._turn = TwistTask(grasp, axes="rx ry rz", weight=weight, name="turn")
-        upper = checked_levels(above, self.robot)
-        engine.set_levels([[self._carry], *upper, *checked_levels(below, self.robot)])
-        self._above, engine.in_a_team = len(upper), True
+        self._turn_weight = None if turn_weight is None else positive(turn_weight, "turn_weight")
+        upper, carrying = checked_levels(above, self.robot), checked_levels([self._carry], self.robot)
+        pipeline.set_levels((*carrying, *upper, *checked_levels(below, self.robot)))
+        self._above, self._solver = len(upper), solver
         self._wrench_gain = np.repeat([non_negative(g, "wrench_gain") for g in wrench_gain], 3)
-        self.state, self.hard = engine.state, HardRows([], self.robot.nv)
-        self._levels: list[list[Term]] = []
-        self._alone: Step
+        self.state = pipeline.state
+        self._tick: Tick
+        self._alone: Diagnostics
         self._proposal: Proposal
         self._forget()
 
@@ -81,18 +83,17 @@ class Carrier:
     @grasp.setter
     def grasp(self, frame: FrameLike) -> None:
         TwistTask(frame).check(self.robot)
-        self._carry.frame = self._travel.frame = self._turn.frame = frame
+        self._carry.frame = frame
 
     def reset(self) -> None:
         """Forget every tick so far."""
-        self.engine.reset()
+        self.pipeline.reset()
         for task in self.tasks:
             task.reset()
         self._forget()
 
     def _forget(self) -> None:
-        solver = self.engine.solver
-        self._proposer, self._reviewer = Resolver(solver), Resolver(solver)
+        self._proposer, self._reviewer = Cascade(self._solver), Cascade(self._solver)
         self._watchdog, self.feedback = Watchdog(self.robot), GraspFeedback()
         self.believed: Array | None = None
         self._correction: Array = np.zeros(6)
@@ -100,73 +101,82 @@ class Carrier:
     @property
     def tasks(self) -> Sequence[Task]:
         """All of the agent's tasks."""
-        return self.engine.tasks
+        return self.pipeline.tasks
 
     @property
     def insisted(self) -> list[Task]:
         """The tasks for which this agent holds the team back: the hard ones, and those above."""
-        above = self.engine.levels[1 : 1 + self._above]
-        return [*self.engine.held, *(task for level in above for task in level)]
+        above = self.pipeline.levels[1 : 1 + self._above]
+        return [*self.pipeline.hard_tasks().group.tasks, *(task for level in above for task in level)]
 
     @property
     def at_rest(self) -> bool:
         """Whether the robot was last told to stand, and no smoothing holds any motion back."""
-        course = self.engine.course
-        return bool(np.abs([course.sent, course.decided]).max() < _AT_REST)
+        history = self.pipeline.history
+        return bool(np.abs([history.sent, history.decided]).max() < _AT_REST)
 
     @property
     def stopping(self) -> float:
         """The time in s that this agent needs for a stop."""
-        return self.engine.course.stopping
+        return self.pipeline.history.stopping
 
     def doubt(
         self, time: float, reading: Reading, timeout: float, clock: Callable[[], float]
     ) -> str | None:
         """Return why a reading cannot be believed, if it cannot."""
-        sent = self.engine.course.sent
-        return self._watchdog.doubt(self.name, time, reading, sent, timeout, clock)
+        return self._watchdog.doubt(self.name, time, reading, self.pipeline, timeout, clock)
 
     def observe(self, time: float, reading: Reading, stopping: float) -> Pose:
         """Start a tick in a team that needs `stopping` seconds for a stop. Return the object's pose."""
-        engine = self.engine
-        engine.least_stopping = stopping
-        elapsed = engine.since_last_step(time)
-        state = engine.observe(reading.q, reading.velocity, time, reading.wrenches, elapsed)
-        self.believed = self.robot.as_configuration(reading.q)
-        carrying, *self._levels = map(engine.measure, engine.levels)
-        self.hard = engine.hard_rows([carrying, *self._levels])
-        return state.pose(self.grasp)
+        pipeline = self.pipeline
+        pipeline.least_stopping = stopping
+        elapsed = pipeline.since_last_step(time)
+        tick = self._tick = pipeline.estimate(reading.q, reading.velocity, time, reading.wrenches, elapsed)
+        pipeline.reference(tick)
+        pipeline.measure(tick)
+        self.believed = pipeline.estimator.position
+        self._grasp_pose, self._jacobian = self.state.locate(self.grasp)
+        return self._grasp_pose.copy()
+
+    @property
+    def elapsed(self) -> float:
+        """In s, from the last tick to the present one."""
+        return self._tick.bounds.period
 
     def resumed_twist(self) -> Array | None:
         """Return the object's twist by this robot's last command, unless that was the team's own."""
-        engine = self.engine
-        foreign, engine.interrupted = engine.interrupted, False
-        return self.moving() if foreign or engine.course.fresh else None
+        pipeline = self.pipeline
+        foreign, pipeline.interrupted = pipeline.interrupted, False
+        return self.moving() if foreign or pipeline.history.fresh else None
 
     def moving(self) -> Array:
         """Return the object's twist by this robot's last command."""
-        twist: Array = self.state.locate(self.grasp)[1].dot(self.engine.course.decided)
+        twist: Array = self._jacobian.dot(self.pipeline.history.decided)
         return twist
 
-    def _carrying(self, twist: Array) -> list[Term]:
-        self._carry.target = twist
-        return self.engine.measure([self._carry])
+    def _carrying(self, twist: Array) -> RowTable:
+        """Return the rows that ask for a twist of the object."""
+        measured = self._tick.levels[0]
+        rows = RowTable(measured.numbers.copy(), measured.terms)
+        rows.lower = rows.upper = rows.least = rows.most = twist
+        return rows
 
     def propose(self, reference: Array) -> Proposal:
         """Return what this agent would make of the reference twist alone."""
-        self._travel.target = self._turn.target = reference
-        asked = self.engine.measure([self._travel, self._turn])
-        levels = [
-            *self._levels[: self._above],
-            *([asked[:1], asked[1:]] if self._travel_first else [asked]),
-        ]
-        pose, jacobian = self.state.locate(self.grasp)
-        self._alone = self._proposer.aim(self.hard, levels)
+        hard, asked = self._tick.hard, self._carrying(reference)
+        levels = self._tick.levels[1 : 1 + self._above]
+        if self._turn_weight is None:
+            levels += [RowTable(part, asked.terms) for part in (asked.numbers[:3], asked.numbers[3:])]
+        else:
+            asked.weight[3:] = self._turn_weight
+            levels.append(asked)
+        self._alone = Diagnostics(hard.stated, levels, solve_levels(self._proposer, hard, levels).x)
         # From here on a twist is to be met, or missed by as little as can be.
-        self.hard.slowing = False
-        if any(map(_nears_a_ridge, self.hard.terms)):
-            self.hard.caution = 1 + _WARIER * (self.hard.caution - 1)
-        twist = jacobian @ self._alone.velocity
+        hard.slowing, self._caution = False, hard.caution
+        if _nears_a_ridge(hard.stated):
+            hard.caution = 1 + _WARIER * (hard.caution - 1)
+        pose, jacobian = self._grasp_pose, self._jacobian
+        twist = jacobian.dot(self._alone.solution)
         difficulty = math.dist(reference.tolist(), twist.tolist())
         self._proposal = Proposal(twist, difficulty, motion_space(jacobian), pose.copy())
         if self.squeeze is not None or has_sensor(self.state, self.grasp):
@@ -181,24 +191,25 @@ class Carrier:
         What the agent can do is a convex set, so the plane through the twist's projection onto that
         set, across the miss, excludes the twist and nothing that the agent can do.
         """
-        return self._objection(
-            twist, self._reviewer.aim(self.hard, [self._carrying(twist)]).velocity
-        )
+        return self._objection(twist, self._best_for(self._carrying(twist)))
+
+    def _best_for(self, level: RowTable) -> Array:
+        return solve_levels(self._reviewer, self._tick.hard, [level]).x
 
     def review_reach(self, twist: Array) -> Objection | None:
         """Do the same for what the agent can reach in this very tick."""
-        reach = self.hard.reach
-        if reach is None or reach.change is None:
+        bounds, projections = self._tick.bounds, self.pipeline.command_filter.projections
+        if bounds.change is None:
             return self.review(twist)
-        reach = reach._replace(change=_WITHOUT_FEEDBACK * reach.change)
+        bounds = AccelerationBounds(bounds.last, bounds.period, _WITHOUT_FEEDBACK * bounds.change)
         # The last command held a correction, which is this agent's own and no part of the twist.
         corrected = twist + self._correction
-        command = self._reviewer.attempt(self.hard, self._carrying(corrected), reach)
+        command = best_attempt(projections, bounds, self._tick.hard, self._carrying(corrected))
         cut = self._objection(corrected, command)
         return cut and Objection(cut.normal, cut.offset - float(cut.normal @ self._correction))
 
     def _objection(self, twist: Array, command: Array) -> Objection | None:
-        nearest = self.state.locate(self.grasp)[1] @ command
+        nearest = self._jacobian.dot(command)
         miss = math.dist(twist.tolist(), nearest.tolist())
         if miss <= ACCEPTABLE:
             return None
@@ -207,11 +218,13 @@ class Carrier:
 
     def ability(self, aim: Array) -> float:
         """Return how many times over this agent could take the team's twist to `aim` in one tick."""
-        reach = self.hard.reach
-        if reach is None or reach.change is None:
+        tick, projections = self._tick, self.pipeline.command_filter.projections
+        if tick.bounds.change is None:
             return math.inf
-        command = self._reviewer.nearest(self.hard, self._carrying(aim + self._correction))
-        return FOR_THE_TWIST / max(reach.load(command), 1e-6)
+        level = self._carrying(aim + self._correction)
+        best = self._best_for(level)
+        command = nearest_equivalent(projections, best, tick.bounds, tick.hard, [level])
+        return FOR_THE_TWIST / max(tick.bounds.load(command), 1e-6)
 
     def torn(self, proposals: Sequence[Proposal], most: tuple[float, float]) -> str | None:
         """Return how the grasp has opened, if by more than a distance or an angle."""
@@ -225,63 +238,66 @@ class Carrier:
 
     def execute(self, twist: Array, proposals: Sequence[Proposal]) -> Step:
         """Return the command for the agreed twist, with the grasp's drift and force corrected."""
-        law = self.engine.law
+        tick = self._tick
         if self.squeeze is None:
-            gain = min(self.grasp_gain, 1 / law.period)
+            gain = min(self.grasp_gain, 1 / tick.schedule.period)
             correction = self.feedback.holding(
-                self._proposal, proposals, gain, self._wrench_gain, law
+                self._proposal, proposals, gain, self._wrench_gain, tick.schedule
             )
         else:
             correction = squeezing(self._proposal, proposals, self._wrench_gain)
         self._correction = capped(correction)
         # The agreement has kept the twist from what is hard to do. Now it has to be done.
-        self.hard.caution = max(1.0, self.engine.caution() / _BOLDER)
-        return self._command(self.hard, [self._carrying(twist + self._correction), *self._levels])
+        tick.hard.caution = max(1.0, self._caution / _BOLDER)
+        return self._command(twist + self._correction, tick.levels[1:])
 
     def execute_as_published(self, twist: Array) -> Step:
         """Return the command with the twist above every limit but the speeds, and no feedback."""
-        speeds = [term for term in self.hard.terms if term.quantity.value is None]
-        limits = [term for term in self.hard.terms if term.quantity.value is not None]
-        tasks = dict.fromkeys(term.task for term in limits)
-        levels = [[term for term in limits if term.task is task] for task in tasks]
-        hard = HardRows(speeds, self.robot.nv, law=self.hard.law)
-        hard.reach = self.hard.reach
-        return self._command(hard, [self._carrying(twist), *levels, *self._levels])
+        tick = self._tick
+        stated, levels = tick.hard.stated, []
+        for task in dict.fromkeys(t.task for t in stated.terms if t.quantity.value is not None):
+            levels.append(stated.of_terms(lambda t, task=task: t.task is task and t.quantity.value is not None))
+        tick.hard = HardRows(stated.of_terms(lambda term: term.quantity.value is None), tick.schedule)
+        return self._command(twist, [*levels, *tick.levels[1:]])
 
     def brake(self, time: float, twist: Array, reading: Reading | None) -> Step | None:
         """Return the command for one tick of a stop, or None if the robot has never been seen.
 
         The readings may be what is wrong, so the robot is taken to have done as it was told.
         """
-        engine = self.engine
+        pipeline = self.pipeline
         if self.believed is None and reading is None:
             return None
         if self.believed is not None:
-            period = engine.since_last_step(time) or self.dt
-            reading = Reading(self.robot.integrate(self.believed, engine.course.sent, period))
+            period = pipeline.since_last_step(time) or self.dt
+            reading = Reading(self.robot.integrate(self.believed, pipeline.history.sent, period))
         assert reading is not None
         self.observe(time, reading, 0.0)
         if twist.any():
-            return self._command(self.hard, [self._carrying(twist)])
+            return self._command(twist, [])
         return self.halt()
 
     def may_halt(self) -> bool:
         """Tell whether the hard rows let this agent stand still."""
-        standing = self._reviewer.aim(self.hard, [self._carrying(np.zeros(6))])
-        return standing.status is Status.OK and np.abs(standing.velocity).max() < NEARLY_STILL
+        command = self._best_for(self._carrying(np.zeros(6)))
+        return np.abs(command).max() < NEARLY_STILL and not self._tick.hard.violated(command)
 
     def halt(self) -> Step:
         """Return the command that slows all joints in proportion, which keeps a resting object still."""
-        reach = self.hard.reach
-        assert reach is not None
-        step = Step(reach.braked(), Status.OK, self.hard.terms, [])
-        self.engine.commanded(step)
-        return step
+        tick = self._tick
+        tick.aim = tick.command = tick.bounds.braked()
+        tick.levels = []
+        return self.pipeline.send(tick)
 
-    def _command(self, hard: HardRows, levels: list[list[Term]]) -> Step:
-        step = self.engine.resolve(self.state, hard, levels, None)
-        self.engine.commanded(step)
-        return step
+    def _command(self, twist: Array, below: Sequence[RowTable]) -> Step:
+        pipeline, tick = self.pipeline, self._tick
+        tick.levels = [self._carrying(twist), *below]
+        pipeline.solver.solve(tick)
+        if tick.unmet_level == 0:
+            # The team smooths its twist as one. An agent that did so alone would tear the grasp.
+            tick.unmet_level = 1
+        pipeline.filter(tick)
+        return pipeline.send(tick)
 
     def enter_stop(self, decision: Decision, step: Step | None, fault: str | None) -> None:
         """Put a command of a stop into a decision."""
@@ -305,23 +321,25 @@ class Carrier:
             return None
         return tuple(
             f"{report.name}: {report.rows[row]}"
-            for report in self._alone.tasks.values()
+            for report in self._alone.reports
             for row in np.flatnonzero(report.binding)
         )
 
 
 def harmonise(carriers: Sequence[Carrier]) -> None:
     """Give all agents one window for the jerk, or the slowest would trail the others."""
-    window = max(carrier.engine.own_window() for carrier in carriers)
+    window = max(carrier.pipeline.hard_tasks().window for carrier in carriers)
     for carrier in carriers:
-        carrier.engine.least_window = window
+        carrier.pipeline.least_window = window
 
 
-def _nears_a_ridge(term: Term) -> bool:
-    """Return whether a term is a limit on manipulability that is about to bear.
+def _nears_a_ridge(hard: RowTable) -> bool:
+    """Return whether a limit on manipulability is about to bear.
 
     Manipulability peaks along an arm's self-motion. A twist that needs the last of it would swing
     the joints to and fro across that peak.
     """
-    value, task = term.quantity.value, term.task
-    return isinstance(task, ManipulabilityLimit) and value is not None and value[0] < 2 * task.lower
+    return any(
+        isinstance(term.task, ManipulabilityLimit) and term.quantity.value[0] < 2 * term.task.lower
+        for term in hard.terms
+    )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qpcoop._support._arrays import Array, as_vector
-from qpcoop.control._terms import Law
+from qpcoop.control.tick._gains import GainSchedule
 from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._spatial import displacement, mean_pose, unit_and_length, wrench_to_world
 from qpcoop.model._frames import hand_of
@@ -47,22 +47,22 @@ class GraspFeedback:
         everyones: Sequence[Proposal],
         gain: float,
         wrench_gain: Array,
-        law: Law,
+        schedule: GainSchedule,
     ) -> Array:
         """Return the twist toward the mean of all grasps that also yields to an internal wrench.
 
         A rigid object that is not quite where the grasps say leaves a gap that no motion closes.
         The sum of what was yielded comes to cancel the pull on that gap, and so the force.
         """
-        share = law.period / (law.period + self.smoothing)
+        share = schedule.period / (schedule.period + self.smoothing)
         gap = self._gap = self._gap + share * (_gap(own, everyones) - self._gap)
-        if law.limit is not None and (size := math.hypot(*gap.tolist())):
-            gain = min(gain, math.sqrt(_SHORTEST_LEVER * law.limit.min() / size))
+        if schedule.limit is not None and (size := math.hypot(*gap.tolist())):
+            gain = min(gain, math.sqrt(_SHORTEST_LEVER * schedule.limit.min() / size))
         if not all(proposal.wrench_error.any() for proposal in everyones):
             return gain * gap
         yielding = _GENTLY * squeezing(own, everyones, wrench_gain)
         self._relief = capped(
-            self._relief + law.period * (_LEARNING * yielding - _FORGETTING * self._relief)
+            self._relief + schedule.period * (_LEARNING * yielding - _FORGETTING * self._relief)
         )
         return gain * gap + yielding + self._relief
 

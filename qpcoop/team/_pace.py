@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from qpcoop._support._arrays import Array
-from qpcoop.control._roughness import Roughness
+from qpcoop.control.tick._chatter import ChatterDetector, smooth_share
 from qpcoop.team._agreement import Agreement
 from qpcoop.team._messages import Objection
 
@@ -24,7 +24,7 @@ class Pace:
 
     def __init__(self) -> None:
         self.twist: Array = np.zeros(6)
-        self._roughness, self._braking = Roughness(6), 0.0
+        self._chatter, self._braking = ChatterDetector(), 0.0
 
     def toward(
         self,
@@ -47,7 +47,7 @@ class Pace:
         """
         share = min(ability, 1.0)
         if ability < np.inf:
-            share = min(share, self._roughness.share(self.twist, aim, period))
+            share = min(share, smooth_share(self._chatter, self.twist, aim, period))
         if share < 1:
             wanted = self.twist + share * (aim - self.twist)
             aim, heeded = _heeding(wanted, heard, agreement), list(heard)

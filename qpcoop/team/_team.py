@@ -9,7 +9,7 @@ import numpy as np
 from qpcoop._support._arrays import Array, per_row, positive
 from qpcoop._support._setting import Setting
 from qpcoop.cascade._cascade import Cascade
-from qpcoop.control._governor import Governor
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control._policy import Decision, Reading, reading_of
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.tasks._task import Task
@@ -122,8 +122,8 @@ class Team:
         names = (*(agent.name for agent in self._carriers), COORDINATOR)
         self._cascades = {name: Cascade("daqp") for name in names}
 
-    def _governor_for(self, robot: str) -> Governor | None:
-        return next((agent.engine for agent in self._carriers if agent.name == robot), None)
+    def _pipeline_for(self, robot: str) -> Pipeline | None:
+        return next((agent.pipeline for agent in self._carriers if agent.name == robot), None)
 
     def tasks_of(self, robot: str) -> Sequence[Task]:
         """Return the tasks of the agent with this name."""
@@ -188,7 +188,7 @@ class Team:
         self._fault = self._fault or next(filter(None, faults), None)
 
     def _stop(self, time: float, readings: Mapping[Carrier, Reading], stopping: float) -> Decision:
-        period = self._carriers[0].engine.since_last_step(time) or self.dt
+        period = self._carriers[0].pipeline.since_last_step(time) or self.dt
         twist = self._pace.brake(stopping, period)
         decision = Decision({}, seconds=self._seconds, record={"team/twist": twist})
         decision.events["team"] = f"stopped: {self._fault}"
@@ -225,7 +225,7 @@ class Team:
         if found := [own for own in resumed if own is not None]:
             self._pace.twist = np.mean(found, axis=0)
         ability = min(self._each(lambda agent: agent.ability(twist)))
-        period = self._carriers[0].engine.elapsed
+        period = self._carriers[0].elapsed
         return self._pace.toward(twist, ability, period, first, review_reach), first.weights
 
     def _watch(self, time: float, reference: Array, twist: Array, decision: Decision) -> None:

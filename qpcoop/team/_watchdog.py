@@ -9,6 +9,7 @@ import pinocchio as pin
 
 from qpcoop._support._arrays import Array, as_number
 from qpcoop.control._policy import Reading
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.model._robot import Robot
 from qpcoop.model._robot_model import joints_of
 
@@ -32,7 +33,7 @@ class Watchdog:
         name: str,
         time: float,
         reading: Reading,
-        sent: Array,
+        pipeline: Pipeline,
         timeout: float,
         clock: Callable[[], float],
     ) -> str | None:
@@ -42,7 +43,12 @@ class Watchdog:
             if abs(age) > timeout:
                 when = "ago" if age > 0 else "ahead"
                 return f"the reading of {name} is stamped {abs(age):.3g} s {when}"
-        joint = self.stray_joint(time, self._robot.as_configuration(reading.q), sent)
+        estimator = pipeline.estimator
+        if estimator.is_lost:
+            return f"the readings of {name} have jumped"
+        # The last reading that was believed, since one wild sample is no fault.
+        q = estimator.reading
+        joint = None if q is None else self.stray_joint(time, q, pipeline.history.sent)
         return joint and f"{joint} of {name} does not follow its commands"
 
     def age(self, stamp: float, time: float, clock: Callable[[], float]) -> float:

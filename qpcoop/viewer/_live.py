@@ -8,7 +8,7 @@ import numpy as np
 
 from qpcoop._support._arrays import Array
 from qpcoop.control._policy import Decision
-from qpcoop.control._step import workings_of
+from qpcoop.control._step import diagnostics_of
 from qpcoop.drivers._driver import Pacer
 from qpcoop.log._recorder import Recorder
 from qpcoop.report._bodies import drawn_poses
@@ -74,7 +74,7 @@ def _sources(decision: Decision) -> list[Source]:
             step.status.value,
             [
                 (t.name, t.rows[row])
-                for t in workings_of(step).reports
+                for t in diagnostics_of(step).reports
                 for row in np.flatnonzero(t.binding)
             ],
             float(np.asarray(decision.record.get(f"{name}/weight", np.nan))),

@@ -43,8 +43,8 @@ def test_agents_without_a_limit_on_acceleration_keep_the_grasp(scene, duration):
     """Their joints reverse abruptly here, which sets off the smoothing."""
     problem = qc.load_scene(scene, solver="daqp", duration=duration)
     for agent in problem.controller.agents:
-        engine = carrier_of(agent).engine
-        engine.hard = tuple(t for t in engine.hard if not isinstance(t, qc.AccelerationLimit))
+        pipeline = carrier_of(agent).pipeline
+        pipeline.hard = tuple(t for t in pipeline.hard if not isinstance(t, qc.AccelerationLimit))
     assert qc.run(problem)["object/gap"][:, 0].max() < 1e-3
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qpcoop._support._arrays import Array, excess
-from qpcoop.cascade._cascade import tapping
+from qpcoop.cascade._cascade import observing
 from qpcoop.cascade._rows import CurvedRows, Rows, stack
 from qpcoop.errors import InvalidInputError, QpcoopError
 from qpcoop.running._loop import tick_count
@@ -51,7 +51,7 @@ def record(problem: Problem, count: int) -> tuple[list[Sample], int]:
     """Run a scene. Return at most `count` cascades, spread over the run, and how many it solved."""
     sampler = _Sampler(count)
     try:
-        with tapping(sampler.tap):
+        with observing(sampler.tap):
             _drive(problem, sampler.end_tick)
     except QpcoopError:
         raise

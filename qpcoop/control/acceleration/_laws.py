@@ -1,83 +1,48 @@
-"""Laws that bound `jacobian @ acceleration`.
-
-After Gracia, Sala and Garelli, "Robot coordination using task-priority and sliding-mode
-techniques". Both laws keep a quantity's *surface* between its bounds: the value plus its rate over
-the gain (equation 24), or the rate alone where only a rate is bounded.
-"""
+"""The laws of Gracia et al.: from each row's surface to bounds on `jacobian @ acceleration`."""
 
 import numpy as np
 
 from qpcoop._support._arrays import Array, Mask, excess
 from qpcoop.control.acceleration._motion import Motion
+from qpcoop.control.tick._table import RowTable
 
 
-def gain_of(motion: Motion, dt: float) -> float:
-    """Return the task's gain, within what a sampled second-order loop bears."""
-    return min(max(motion.task.gain, 1e-9), 0.5 / dt)
-
-
-def surface(motion: Motion, dt: float) -> tuple[Array, float]:
-    """Return the surface, and the factor by which `jacobian @ acceleration` enters its rate."""
-    if motion.quantity.value is None:
-        return motion.rate, 1.0
-    lag = 1.0 / gain_of(motion, dt)
-    return motion.quantity.value + lag * motion.rate, lag
-
-
-def surface_excess(motion: Motion, dt: float) -> Array:
-    """Return the paper's phi, with the sign of the bound that is passed; zero between the bounds."""
-    return excess(surface(motion, dt)[0], motion.quantity.lower, motion.quantity.upper)
-
-
-def free_rate(motion: Motion, dt: float) -> Array:
-    """Return the surface's rate at zero acceleration."""
-    assert motion.drift is not None
-    if motion.quantity.value is None:
-        return motion.drift
-    return motion.rate + motion.drift / gain_of(motion, dt)
-
-
-def model_bounds(motion: Motion, dt: float) -> tuple[Array, Array]:
+def model_bounds(motion: Motion, free_rate: Array) -> tuple[Array, Array]:
     """Return the bounds under which the surface nears a bound no faster than exponentially.
 
     For an equality this is equation 39, with position gain `gain**2` and velocity gain `2 * gain`.
     """
-    level, lag = surface(motion, dt)
-    gain, free, quantity = gain_of(motion, dt), free_rate(motion, dt), motion.quantity
-    lower = (gain * (quantity.lower - level) - free) / lag
-    return lower, lower if quantity.equality else (gain * (quantity.upper - level) - free) / lag
+    table, gain, surface = motion.table, motion.gain, motion.surface
+    lower = (gain * (table.lower - surface) - free_rate) / motion.lag
+    return lower, (gain * (table.upper - surface) - free_rate) / motion.lag
 
 
 def switching_bounds(
-    motion: Motion, level: Array, lag: float, amplitude: float, dt: float, one_sided: bool
+    table: RowTable, surface: Array, lag: Array, amplitude: float, dt: float, one_sided: bool
 ) -> tuple[Array, Array]:
     """Return the bounds that drive a surface back at `amplitude` once it is out (equations 27, 35).
 
     Between its bounds the paper leaves a surface free, and then one tick of a lower level can throw
     it far outside. Here that tick may take it out by half the chattering band at most.
     """
-    quantity, push = motion.quantity, amplitude / lag
-    below, above = quantity.lower - level, quantity.upper - level
+    push, below, above = amplitude / lag, table.lower - surface, table.upper - surface
     lower, upper = below / (dt * lag) - push / 2, above / (dt * lag) + push / 2
-    side = np.sign(excess(level, quantity.lower, quantity.upper))
-    switched = (side != 0) | (quantity.lower == quantity.upper)
-    lower[switched] = upper[switched] = -push * side[switched]
+    side = np.sign(excess(surface, table.lower, table.upper))
+    switched = (side != 0) | (table.lower == table.upper)
+    lower[switched] = upper[switched] = -(push * side)[switched]
     if one_sided:
         lower[side > 0], upper[side < 0] = -np.inf, np.inf
     return lower, upper
 
 
-def rate_intervals(motion: Motion) -> Mask:
+def rate_intervals(table: RowTable) -> Mask:
     """Return the rows that keep a rate within an interval."""
-    quantity = motion.quantity
-    return (quantity.lower < quantity.upper) & (quantity.value is None)
+    return (table.lower < table.upper) & (table.has_value == 0)
 
 
-def is_speed_limit(motion: Motion) -> bool:
-    """Return whether a quantity bounds rates, and a robot at rest meets it."""
-    quantity = motion.quantity
-    allows_rest = (quantity.lower <= 0) & (quantity.upper >= 0)
-    return bool(rate_intervals(motion).any() and allows_rest.all())
+def speed_limits(table: RowTable) -> Mask:
+    """Return those of them that a robot at rest meets."""
+    return rate_intervals(table) & (table.lower <= 0) & (table.upper >= 0)
 
 
 def speed_bounds(
@@ -89,7 +54,7 @@ def speed_bounds(
     disturbance, though that soon outweighs the amplitude. Here the next tick's surface is solved
     for, so it stays within. One that is out already returns at `amplitude`.
     """
-    quantity, level = motion.quantity, motion.rate + lead * change
-    lower = np.minimum(quantity.lower, level + amplitude * dt)
-    upper = np.maximum(quantity.upper, level - amplitude * dt)
+    table, surface = motion.table, motion.rate + lead * change
+    lower = np.minimum(table.lower, surface + amplitude * dt)
+    upper = np.maximum(table.upper, surface - amplitude * dt)
     return (lower - motion.rate) / (lead + dt), (upper - motion.rate) / (lead + dt)

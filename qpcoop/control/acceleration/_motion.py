@@ -1,86 +1,94 @@
-"""A task's quantities as they move: what the acceleration laws start from."""
+"""Rows as they move: what the acceleration laws start from."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
-import pinocchio as pin
 
 from qpcoop._support._arrays import Array
-from qpcoop.control._terms import velocity_terms
+from qpcoop.control.tick._measure import TaskGroup, measure
+from qpcoop.control.tick._table import RowTable
+from qpcoop.geometry._spatial import advanced
 from qpcoop.model._working_state import WorkingState
-from qpcoop.tasks._quantity import Measured
-from qpcoop.tasks._task import Task, traits_of
 
 _LEAD = 1e-7
+"""In s, the step of the derivative: about the root of the rounding, which leaves it seven digits."""
 
 
-class Motion(NamedTuple):
-    """A quantity whose second derivative is `jacobian @ acceleration + drift`.
+class Motion:
+    """All rows of a tick, whose values' second derivative is `jacobian @ acceleration + drift`.
+
+    Args:
+        groups, tables: the tasks, and their rows at `state`. Those become views of `table`.
+        state, ahead: the present state, and one to move for the drift.
 
     Attributes:
-        rate: the value's rate against its bounds.
-        drift: None if it was not asked for.
+        rate: each value's rate against its bounds.
+        gain: the task's, within what a sampled second-order loop bears.
+        surface: the value a time `lag` from now or, for a row that bounds a rate, that rate.
+        lag: the factor by which `jacobian @ acceleration` enters the surface's rate.
     """
 
-    task: Task
-    quantity: Measured
-    weight: Array
-    rate: Array
-    drift: Array | None
+    def __init__(
+        self,
+        groups: Sequence[TaskGroup],
+        tables: Sequence[RowTable],
+        state: WorkingState,
+        ahead: WorkingState,
+    ) -> None:
+        self._groups, self._tables, self._state, self._ahead = groups, tables, state, ahead
+        table, start = _joined(tables), 0
+        for own in tables:
+            own.numbers = table.numbers[start : (start := start + len(own))]
+        self.table, self.rate = table, _rates(table, state.velocity)
+        self.has_value = table.has_value > 0
+        self.gain: Array = np.minimum(np.maximum(table.gain, 1e-9), 0.5 / state.dt)
+        self.lag: Array = np.where(self.has_value, 1.0 / self.gain, 1.0)
+        self.surface: Array = table.value + self.lag * self.rate
+
+    @cached_property
+    def drift(self) -> Array:
+        """The rates' derivative along the present velocity.
+
+        It is taken numerically, so it includes moving obstacles and targets, and no task needs second
+        derivatives of its own.
+        """
+        state, ahead, velocity = self._state, self._ahead, self._state.velocity
+        lead = ahead.lead = _LEAD / max(1.0, *map(abs, velocity.tolist()))
+        ahead.velocity, ahead.wrenches = velocity, state.wrenches
+        ahead.move(advanced(state.robot.model, state.q, velocity, lead), state.time + lead)
+        later = measure(self._groups, ahead)
+        joined = _joined(later)
+        rates = _rates(joined, velocity)
+        alike = _names(later) == _names(self._tables) and np.array_equal(joined.code, self.table.code)
+        if not alike:
+            # A row that is about to vanish has no drift.
+            by_key = dict(zip(_keys(later), rates.tolist(), strict=True))
+            now = zip(_keys(self._tables), self.rate.tolist(), strict=True)
+            rates = np.array([by_key.get(key, rate) for key, rate in now])
+        return (rates - self.rate) / lead
+
+    @property
+    def free_rate(self) -> Array:
+        """The surface's rate at zero acceleration."""
+        return self.has_value * self.rate + self.lag * self.drift
 
 
-class Prober:
-    """Measures tasks, and differentiates their rates along the present velocity.
-
-    The drift is that derivative, taken over a step so short that it is right to about seven digits.
-    So it includes moving obstacles and targets, and no task needs second derivatives of its own.
-    """
-
-    def __init__(self, state: WorkingState) -> None:
-        self._state, self._ahead = state, WorkingState(state.robot)
-        self._probed: Array | None = None
-
-    def motions(self, tasks: Iterable[Task], with_drift: bool) -> list[Motion]:
-        """Return the tasks' quantities at the state."""
-        velocity, motions = self._state.velocity, []
-        for task in tasks:
-            terms = velocity_terms([task], self._state)
-            constant = not traits_of(task).curved and task.acceleration is None
-            later = (
-                velocity_terms([task], self._look_ahead()) if with_drift and not constant else None
-            )
-            for index, term in enumerate(terms):
-                quantity = term.quantity
-                rate = _rate(quantity, velocity)
-                drift = np.zeros(len(rate)) if with_drift else None
-                if later is not None:
-                    drift = (
-                        _change(quantity, rate, later[index].quantity, velocity) / self._ahead.lead
-                    )
-                motions.append(Motion(task, quantity, term.weights, rate, drift))
-        return motions
-
-    def _look_ahead(self) -> WorkingState:
-        state, ahead = self._state, self._ahead
-        if self._probed is not state.q:
-            ahead.lead = _LEAD / max(1.0, float(np.abs(state.velocity).max()))
-            q = pin.integrate(state.robot.model, state.q, state.velocity * ahead.lead)
-            ahead.update(q, state.velocity, state.time + ahead.lead)
-            ahead.wrenches, self._probed = state.wrenches, state.q
-        return ahead
+def _joined(tables: Sequence[RowTable]) -> RowTable:
+    return RowTable(np.concatenate([table.numbers for table in tables]), ())
 
 
-def _rate(quantity: Measured, velocity: Array) -> Array:
-    rate: Array = quantity.jacobian.dot(velocity)
-    return rate if quantity.rate is None else rate - quantity.rate
+def _rates(table: RowTable, velocity: Array) -> Array:
+    return table.jacobian.dot(velocity) - table.rate
 
 
-def _change(quantity: Measured, rate: Array, later: Measured, velocity: Array) -> Array:
-    """Return each row's change of rate. A row that is about to vanish has none."""
-    later_rate = _rate(later, velocity)
-    if later.names == quantity.names and len(later) == len(quantity):
-        return later_rate - rate
-    by_name = dict(zip(later.names or (), later_rate.tolist(), strict=False))
-    names = quantity.names or [""] * len(rate)
-    return np.array([by_name.get(name, now) - now for name, now in zip(names, rate, strict=True)])
+def _names(tables: Sequence[RowTable]) -> list[object]:
+    return [term.quantity.names for table in tables for term in table.terms]
+
+
+def _keys(tables: Sequence[RowTable]) -> list[tuple[int, float, str]]:
+    return [
+        (index, term, name)
+        for index, table in enumerate(tables)
+        for term, name in zip(table.term.tolist(), table.names(), strict=True)
+    ]

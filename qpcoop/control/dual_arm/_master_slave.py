@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from qpcoop._support._setting import fixed
 from qpcoop.cascade._choice import SolverChoice
-from qpcoop.control._resolver import Resolver
-from qpcoop.control._step import Step
+from qpcoop.control.dual_arm._arms import Arms
+from qpcoop.control.tick._priorities import PriorityStage
 from qpcoop.control._task_lists import Levels, checked_levels
 from qpcoop.control.dual_arm._two_arms import TwoArmController
 from qpcoop.geometry._spatial import Pose
@@ -46,36 +46,18 @@ class MasterSlaveController(TwoArmController):
         lag: float = 0.0,
         exact: bool = True,
     ) -> None:
-        super().__init__(robot, hands, hard, dt, arms, grip, command, lag)
-        names = [
-            joints_of(robot).velocity_names[column] for column in (*self._common, *self._arms[0])
-        ]
+        parts, stage = Arms(robot, hands, arms), PriorityStage(SolverChoice(solver, exact))
+        super().__init__(parts, hard, dt, stage, grip, command, lag)
+        names = [joints_of(robot).velocity_names[joint] for joint in (*parts.common, *parts.own[0])]
         settle = JointVelocityTask(0.0, joints=names, name="master_speed")
-        self._levels = (
-            *checked_levels(master_levels, robot),
-            (settle,),
-            *checked_levels(slave_levels, robot),
-        )
-        self._solver = SolverChoice(solver, exact)
-        self._forget()
+        master, slave = checked_levels(master_levels, robot), checked_levels(slave_levels, robot)
+        self._pipeline.set_levels((*master, (settle,), *slave))
 
     @property
     def levels(self) -> tuple[tuple[Task, ...], ...]:
         """The master's levels, the one that settles its speed, and the slave's. They may be set."""
-        return self._levels
+        return self._pipeline.levels
 
     @levels.setter
     def levels(self, levels: Levels) -> None:
-        self._levels = checked_levels(levels, self._robot)
-
-    def _forget(self) -> None:
-        super()._forget()
-        self._resolver = Resolver(self._solver)
-
-    def tasks_of(self, robot: str) -> Sequence[Task]:
-        return [*self.hard, *(task for level in self.levels for task in level)]
-
-    def _solve(self, state: WorkingState) -> Step:
-        self._start(state)
-        levels = [self._governor.measure(level) for level in self._levels]
-        return self._resolver.solve(self._governor.hard_rows(levels), levels)
+        self._pipeline.set_levels(checked_levels(levels, self._robot))

@@ -7,9 +7,9 @@ from typing import TypeAlias
 import numpy as np
 
 from qpcoop._support._arrays import Array
-from qpcoop.control._governor import Governor
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control._policy import Decision, Policy, Reading, include
-from qpcoop.control._velocity import governor_for
+from qpcoop.control._velocity import pipeline_for
 from qpcoop.errors import InvalidInputError
 from qpcoop.tasks._task import Task
 
@@ -72,9 +72,9 @@ def policies_of(action: Action, robot: str | None = None) -> list[Policy]:
     return [p for name, p in policies_by_robot(action).items() if not name or robot in (None, name)]
 
 
-def governors_of(action: Action, robots: Iterable[str]) -> dict[str, Governor]:
+def pipelines_of(action: Action, robots: Iterable[str]) -> dict[str, Pipeline]:
     """Return, by robot, what commands it, if that is a velocity controller of ours."""
-    found = (governor_for(p, r) for r in robots for p in policies_of(action, r))
+    found = (pipeline_for(p, r) for r in robots for p in policies_of(action, r))
     return {robot: own for robot, own in zip(robots, found, strict=False) if own}
 
 

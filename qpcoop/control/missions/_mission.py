@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from qpcoop._support._arrays import Array, as_array, as_number, non_negative, positive
 from qpcoop._support._setting import fixed
 from qpcoop.cascade._solution import worst
-from qpcoop.control._governor import Governor
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control._policy import Decision, Reading
 from qpcoop.control._step import Step, flag
 from qpcoop.control._velocity import VelocityController
@@ -18,7 +18,7 @@ from qpcoop.control.missions._action import (
     Situation,
     decision_by,
     exit_of,
-    governors_of,
+    pipelines_of,
     policies_by_robot,
     policies_of,
 )
@@ -142,8 +142,8 @@ class Mission:
             for policy in policies_of(action):
                 getattr(policy, "reset", lambda: None)()
 
-    def _governor_for(self, robot: str) -> Governor | None:
-        return governors_of(self.actions[self.current], [robot]).get(robot)
+    def _pipeline_for(self, robot: str) -> Pipeline | None:
+        return pipelines_of(self.actions[self.current], [robot]).get(robot)
 
     def tasks_of(self, robot: str) -> Sequence[Task]:
         """Return the tasks that any action has for a robot."""
@@ -187,7 +187,7 @@ class Mission:
         if before is None or before.controller is not action.controller:
             self._admit(self._actions)
             if before is not None:
-                hand_over(governors_of(before, readings), governors_of(action, readings))
+                hand_over(pipelines_of(before, readings), pipelines_of(action, readings))
             # A copy, so that a controller which is assigned to the action shows as a change.
             self._commanding = Action(action.controller)
         self._last_time = time
@@ -244,7 +244,7 @@ def destination(mission: Mission, name: str, exit_: int) -> str | None:
     return chosen
 
 
-def hand_over(old: Mapping[str, Governor], new: Mapping[str, Governor]) -> None:
+def hand_over(old: Mapping[str, Pipeline], new: Mapping[str, Pipeline]) -> None:
     """Have each robot's new controller go on from what its old one has commanded."""
     for robot in old.keys() & new.keys():
         new[robot].take_over(old[robot])
@@ -260,7 +260,7 @@ def _blend(
 ) -> None:
     """Give an action's decision this share of each command, and the earlier action the rest."""
     fading = decision_by(earlier, time, readings, _shared(action, earlier, decision))
-    new, old = governors_of(action, readings), governors_of(earlier, readings)
+    new, old = pipelines_of(action, readings), pipelines_of(earlier, readings)
     for robot, command in decision.commands.items():
         # In place, since a step holds the same arrays.
         command += (1 - share) * (fading.commands[robot] - command)

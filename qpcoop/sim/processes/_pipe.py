@@ -9,7 +9,7 @@ import numpy as np
 from qpcoop.cascade import Status
 from qpcoop.control._policy import Decision
 from qpcoop.control._step import Step
-from qpcoop.control._workings import TASK_FIGURES, TaskReport
+from qpcoop.control._diagnostics import TASK_FIGURES, TaskReport
 from qpcoop.tasks._task import Task
 
 
@@ -82,7 +82,7 @@ class _RemoteStep(Step):
     """What the log needs of a step that another process took."""
 
     def __init__(self, packed: dict[str, Any]) -> None:
-        super().__init__(np.empty(0), Status(packed["status"]), [], [])
+        super().__init__(np.empty(0), Status(packed["status"]), None, ())
         self._reason = str(packed["reason"])
         self._reports = [
             TaskReport(_RemoteTask(), name, level, rows, *map(np.array, figures))

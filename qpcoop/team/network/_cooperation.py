@@ -7,7 +7,6 @@ import numpy as np
 from qpcoop._support._arrays import Array
 from qpcoop.cascade._cascade import Cascade
 from qpcoop.control._policy import Decision, Reading, add_step
-from qpcoop.control._step import Step, flag
 from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._spatial import mean_pose
 from qpcoop.team._agent import carrier_of
@@ -61,7 +60,7 @@ class Cooperation:
         self._team, self._name, self._origin = team, name, origin
         self._carriers, self._cascade = tuple(map(carrier_of, team.agents)), Cascade("daqp")
         agent = self._agent = next((own for own in self._carriers if own.name == name), None)
-        self.controller = None if agent is None else agent.engine
+        self.controller = None if agent is None else agent.pipeline
         if agent is not None:
             # Where an earlier action last saw the robot is no place to brake from.
             agent.feedback.smoothing, agent.believed = _SMOOTHING, None
@@ -99,7 +98,7 @@ class Cooperation:
         agent = self._agent
         assert agent is not None
         agent.observe(time, reading, 0.0)
-        add_step(decision, self._name, self._stand(agent))
+        add_step(decision, self._name, agent.halt())
 
     def rest(
         self, time: float, reading: Reading | None, decision: Decision, fault: str | None
@@ -109,18 +108,12 @@ class Cooperation:
         if agent is None:
             return
         if twist.any():
-            period = agent.engine.since_last_step(time) or agent.dt
+            period = agent.pipeline.since_last_step(time) or agent.dt
             twist = self._pace.brake(self._stopping, period)
         if fault is None:
             agent.believed = None
         step = agent.brake(time, twist, reading and Reading(reading.q))
         agent.enter_stop(decision, step, fault)
-
-    def _stand(self, agent: Carrier) -> Step:
-        """Return the command toward rest, whose status tells of hard rows that rest does not keep."""
-        step = agent.halt()
-        flag(step, agent.hard.violated(True, [step.velocity], None))
-        return step
 
     def _carry(
         self,
@@ -165,13 +158,13 @@ class Cooperation:
 
         slowest = min(ability, *(statement.ability for statement in heard.values()))
         cuts = [cut for statement in heard.values() for cut in statement.objections]
-        twist = self._pace.toward(twist, slowest, agent.engine.elapsed, agreement, review, cuts)
+        twist = self._pace.toward(twist, slowest, agent.elapsed, agreement, review, cuts)
         objections = (*objections[: MOST_ROUNDS - len(late)], *late)
         self.fault = self.fault or agent.torn(proposals, self._team.max_gap)
         self.halting = self.halting or (not fade and bool(np.abs(twist).max() < NEARLY_STILL))
         if self.halting:
             twist = self._pace.twist = np.zeros(6)
-        step = self._stand(agent) if self.halting else agent.execute(twist, proposals)
+        step = agent.halt() if self.halting else agent.execute(twist, proposals)
         agent.enter(decision, step, agreement.weights[0])
         moving = agent.moving()
         if self._team.coordinator:

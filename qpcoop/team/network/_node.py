@@ -4,7 +4,7 @@ import time as clocks
 from collections.abc import Callable, Mapping, Sequence
 
 from qpcoop._support._setting import fixed
-from qpcoop.control._governor import Governor
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control._policy import Decision, Reading, reading_of
 from qpcoop.control.missions._mission import Mission
 from qpcoop.errors import InvalidInputError, unknown_name
@@ -101,12 +101,12 @@ class Node:
         return dict(self._link.dropped)
 
     @property
-    def _controller(self) -> Governor | None:
+    def _controller(self) -> Pipeline | None:
         """What commands this member's robot at present; None for a coordinator."""
         return self._part.controller
 
     @property
-    def _set_up(self) -> tuple[float, Governor | None]:
+    def _set_up(self) -> tuple[float, Pipeline | None]:
         return self._timeout, self._controller
 
     def tasks_of(self, robot: str) -> Sequence[Task]:
@@ -156,8 +156,8 @@ class Node:
     def _doubt(self, time: float, reading: Reading | None) -> str | None:
         if reading is None or self._watchdog is None or self._controller is None:
             return None
-        sent = self._controller.course.sent
-        return self._watchdog.doubt(self.name, time, reading, sent, self._timeout, self._clock)
+        pipeline = self._controller
+        return self._watchdog.doubt(self.name, time, reading, pipeline, self._timeout, self._clock)
 
     def _overrun(self) -> str | None:
         """Return how this node's ticks take too long, if they do while the team moves."""
@@ -167,6 +167,6 @@ class Node:
         return self._watch.fault(self._ticked_at - earlier)
 
 
-def set_up_of(node: Node) -> tuple[float, Governor | None]:
+def set_up_of(node: Node) -> tuple[float, Pipeline | None]:
     """Return a node's time-out, and what commands its robot; None for a coordinator."""
     return node._set_up  # noqa: SLF001 (shared with the loop)

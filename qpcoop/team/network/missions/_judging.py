@@ -8,7 +8,7 @@ import numpy as np
 
 from qpcoop._support._arrays import Array
 from qpcoop.control._policy import Decision, Reading
-from qpcoop.control._step import Step, workings_of
+from qpcoop.control._step import Step, diagnostics_of
 from qpcoop.control.missions._action import Action, Situation, exit_of
 from qpcoop.errors import InvalidInputError
 from qpcoop.tasks._task import Task
@@ -19,7 +19,7 @@ from qpcoop.team.network.missions._stage import UNMEASURED, Report, View
 def report_of(action: Action, robot: str, reading: Reading, step: Step) -> Report:
     """Return a robot's report. It is a copy, in the very form in which the peers will get it."""
     largest = {
-        r.task: np.abs(r.error).max(initial=0.0) for r in reversed(workings_of(step).reports)
+        r.task: np.abs(r.error).max(initial=0.0) for r in reversed(diagnostics_of(step).reports)
     }
     errors = np.array([largest.get(task, UNMEASURED) for task in tasks_in(action, robot)])
     velocity = None if reading.velocity is None else np.array(reading.velocity, float)

@@ -12,9 +12,9 @@ depends on any one arriving:
 
 from collections.abc import Mapping
 
-from qpcoop.control._governor import Governor
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control._policy import Decision, Reading
-from qpcoop.control.missions._action import Action, governors_of, policies_by_robot
+from qpcoop.control.missions._action import Action, pipelines_of, policies_by_robot
 from qpcoop.control.missions._mission import (
     Mission,
     begin_agreed,
@@ -55,7 +55,7 @@ class Player:
         self._role = self._cast()
 
     @property
-    def controller(self) -> Governor:
+    def controller(self) -> Pipeline:
         """What commands the robot at present."""
         assert self._role.controller is not None
         return self._role.controller
@@ -137,7 +137,7 @@ class Player:
         action, name = self._action, self._name
         if isinstance(action.controller, Team):
             return Cooperation(action.controller, name, self._origin)
-        return Solo(policies_by_robot(action)[name], governors_of(action, [name])[name], name)
+        return Solo(policies_by_robot(action)[name], pipelines_of(action, [name])[name], name)
 
     def _follow(self, time: float, stages: Mapping[str, Stage]) -> None:
         """Take up what the peers have found, and the next turn if it is due."""
@@ -227,8 +227,8 @@ class Player:
         since = time - min(self._left_at.values())
         phase = min(1.0, since / max(place_of(self._mission).transition, _SHORTEST_FADE))
         statement = self._role.act(time, reading, heard, decision, 1 - phase**2 * (3 - 2 * phase))
-        course = self.controller.course
-        still = self._role.halting and not (course.sent.any() or course.decided.any())
+        history = self.controller.history
+        still = self._role.halting and not (history.sent.any() or history.decided.any())
         self._moved_at = self._moved_at if still else time
         settled = still and time - self._moved_at > _SETTLING * self.controller.lag
         self._stage = self._stage._replace(leaving=since, resting=self._stage.resting or settled)

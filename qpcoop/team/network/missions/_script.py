@@ -4,8 +4,8 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 
-from qpcoop.control._governor import Governor
-from qpcoop.control.missions._action import Action, governors_of, policies_by_robot, policies_of
+from qpcoop.control.tick._pipeline import Pipeline
+from qpcoop.control.missions._action import Action, pipelines_of, policies_by_robot, policies_of
 from qpcoop.control.missions._mission import Mission, place_of
 from qpcoop.errors import InvalidInputError
 from qpcoop.tasks._task import Task
@@ -34,7 +34,7 @@ def robots_of(mission: Mission) -> list[str]:
     return list(first)
 
 
-def _drivers(action: Action) -> dict[str, Governor]:
+def _drivers(action: Action) -> dict[str, Pipeline]:
     controller = action.controller
     if isinstance(controller, Team):
         require_fit(controller)
@@ -43,19 +43,19 @@ def _drivers(action: Action) -> dict[str, Governor]:
                 "The teams of a mission have no coordinator on a network. Leave it out: the twist "
                 "is the same."
             )
-        return governors_of(action, [agent.name for agent in controller.agents])
+        return pipelines_of(action, [agent.name for agent in controller.agents])
     if not isinstance(controller, Mapping) or not controller:
         raise InvalidInputError(
             "On a network an action is a Team, or controllers by robot as in {'a': controller}, "
             f"not a {type(controller).__name__}."
         )
     for robot, policy in controller.items():
-        if not governors_of(action, [robot]):
+        if not pipelines_of(action, [robot]):
             raise InvalidInputError(
                 f"On a network {robot!r} needs a velocity controller or a Navigator, which can be "
                 f"braked, not a {type(policy).__name__}."
             )
-    return governors_of(action, list(controller))
+    return pipelines_of(action, list(controller))
 
 
 def tasks_in(action: Action, robot: str) -> Sequence[Task]:
@@ -71,7 +71,7 @@ def fingerprint(mission: Mission) -> bytes:
         host = team.agents[0].name if isinstance(team, Team) else None
         parts = [
             (robot, driver.robot.joint_names, [task.name for task in tasks_in(action, robot)])
-            for robot, driver in governors_of(action, robots).items()
+            for robot, driver in pipelines_of(action, robots).items()
         ]
         outline.append((name, host, list(action.branches), action.until is None, parts))
     described = json.dumps((outline, mission.current, mission.dt, place_of(mission).transition))

@@ -1,6 +1,6 @@
 """One robot's share in an action in which each works alone."""
 
-from qpcoop.control._governor import Governor
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control._policy import Decision, Policy, Reading, add_step, include
 from qpcoop.control._step import flag
 from qpcoop.team.network._wire import SILENCE, Statement
@@ -11,7 +11,7 @@ class Solo:
 
     fault: str | None = None
 
-    def __init__(self, policy: Policy, controller: Governor, name: str) -> None:
+    def __init__(self, policy: Policy, controller: Pipeline, name: str) -> None:
         self._policy, self.controller, self._name = policy, controller, name
         self.halting = False
 
@@ -38,10 +38,10 @@ class Solo:
         """Add a command toward rest, whose status tells of hard rows that it does not keep."""
         controller = self.controller
         elapsed = controller.since_last_step(time)
-        controller.observe(reading.q, reading.velocity, time, reading.wrenches, elapsed)
-        hard = controller.hard_rows([])
+        tick = controller.estimate(reading.q, reading.velocity, time, reading.wrenches, elapsed)
+        controller.measure(tick)
         step = controller.coast_down(time)
-        flag(step, hard.violated(True, [step.velocity], None))
+        flag(step, tick.hard.violated(step.velocity))
         add_step(decision, self._name, step)
 
     def rest(

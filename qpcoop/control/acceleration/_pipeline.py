@@ -1,0 +1,63 @@
+"""The pipeline of a robot that takes accelerations."""
+
+import numpy as np
+
+from qpcoop.cascade import Status
+from qpcoop.control._step import AccelerationStep, diagnostics_of, flag
+from qpcoop.control.acceleration._path import Path, pacer_of
+from qpcoop.control.acceleration._stage import AccelerationStage, Options
+from qpcoop.control.tick._hard_rows import HardRows
+from qpcoop.control.tick._limits import HardTasks
+from qpcoop.control.tick._measure import measure
+from qpcoop.control.tick._pipeline import Pipeline
+from qpcoop.control.tick._tick import Tick
+from qpcoop.model._robot import Robot
+
+
+class AccelerationPipeline(Pipeline):
+    """Leaves out what a velocity needs: the solve stage bounds the acceleration, and brakes, itself.
+
+    The history holds the velocity that each command leads to.
+
+    Attributes:
+        path: moves a task's target, if there is one.
+    """
+
+    solver: AccelerationStage
+
+    def __init__(self, robot: Robot, options: Options) -> None:
+        super().__init__(robot, options.dt, AccelerationStage(robot, options))
+        self.path: Path | None = None
+        self._is_limited = bool(np.isfinite(options.limit).any())
+
+    def reference(self, tick: Tick) -> None:
+        if self.path is not None and self.solver.reserve is not None:
+            pacer_of(self.path).advance(self.path, self.solver.reserve, self.dt)
+
+    def measure(self, tick: Tick) -> None:
+        self.solver.groups = self.groups
+        stated, *tick.levels = measure(self.groups, tick.state)
+        tick.hard, tick.damping = HardRows(stated, None, self.estimator.noise), self.damping
+        if self.estimator.is_lost:
+            # Braking needs the state, so the readings are believed again at once.
+            self.solver.stopping_for = self.solver.stopping_for or tick.faults
+            self.estimator.reading = None
+
+    def filter(self, tick: Tick) -> None:
+        tick.command = self.solver.acceleration
+
+    def send(self, tick: Tick) -> AccelerationStep:
+        history, stopping_for = self.history, self.solver.stopping_for
+        history.decided = history.sent = tick.state.velocity + tick.command * self.dt
+        history.time, history.fresh = tick.state.time, False
+        step = AccelerationStep(tick.aim, Status.OK, tick.hard.stated, tick.levels)
+        step.acceleration, step.velocity = tick.command.copy(), history.sent.copy()
+        diagnostics_of(step).velocity = history.sent
+        flag(step, [*(stopping_for or tick.hard.violated()), *tick.faults], tick.failed_level)
+        return step
+
+    def _is_wary(self, hard: HardTasks) -> bool:
+        return self._is_limited
+
+    def _shared(self) -> list[object]:
+        return [*super()._shared(), self.path]

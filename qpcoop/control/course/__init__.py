@@ -1,1 +1,0 @@
-"""Where the commands so far are taking a robot that lags, and senses with noise."""

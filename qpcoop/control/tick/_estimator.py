@@ -1,0 +1,156 @@
+"""The estimate stage: from readings, which are evidence and never commands, to the state to control."""
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from qpcoop._support._arrays import Array
+from qpcoop.control.tick._evidence import PUSH, Evidence, Verdict, weigh
+from qpcoop.control.tick._hard_rows import HardRows
+from qpcoop.control.tick._history import CommandHistory
+from qpcoop.control.tick._lag import Lag
+from qpcoop.control.tick._servo import FOLLOWING_ERROR, Servo
+from qpcoop.geometry._spatial import advanced, way_between
+from qpcoop.model._robot import Robot
+from qpcoop.model._robot_model import joints_of
+
+_GLITCH = 3
+"""The most wild readings in a row that are taken for a glitch. More mean that the robot is elsewhere."""
+_WILD, _STALLED = int(Verdict.WILD), int(Verdict.STALLED)
+
+
+class Estimator:
+    """Works out where a robot will be once it has done all that it has been told.
+
+    Args:
+        robot: the robot.
+        sets_points: whether it is sent positions.
+        lag: in s, as stated for a velocity-controlled robot.
+
+    Attributes:
+        reading: the last that was believed, or None before the first.
+        noise: in rad or m, how far noise may carry each joint's reading.
+        trail: how far the robot is behind the estimate, if it lags.
+        servo: of a robot that is sent positions.
+        faults: what is wrong with the present readings, in words.
+        is_lost: whether the robot has to be stopped before the readings are believed again.
+    """
+
+    def __init__(self, robot: Robot, sets_points: bool, lag: float) -> None:
+        self._robot, self._model, self._stated_lag = robot, robot.model, lag
+        self._evidence = Evidence(robot.nv, sets_points, lag)
+        self._take_views()
+        self._lag: Lag | None = None
+        self._wild_run, self._stalled = 0, False
+        self.reading: Array | None = None
+        self.trail: Array | None = None
+        self.servo: Servo | None = None
+        self.faults: list[str] = []
+        self.is_lost = False
+
+    def _take_views(self) -> None:
+        self._offset, self.noise = self._evidence.offset, self._evidence.band
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self._take_views()
+
+    def continued(self, sets_points: bool, lag: float) -> Self:
+        """Return a copy, for another controller of the same robot."""
+        twin = copy.copy(self)
+        twin._evidence, twin._stated_lag = copy.copy(self._evidence), lag  # noqa: SLF001 (its own kind)
+        twin._evidence.sets_points = sets_points  # noqa: SLF001
+        twin._take_views()  # noqa: SLF001
+        return twin
+
+    @property
+    def position(self) -> Array:
+        """Where the robot is taken to be now."""
+        assert self.reading is not None
+        return advanced(self._model, self.reading, self._offset)
+
+    def locate(self, q: Array, history: CommandHistory, period: float, wary: bool) -> Array:
+        """Take a reading, and return the configuration at which to measure the tasks.
+
+        Args:
+            q: the reading.
+            history: whose set-point is started from the reading, if there is none to go on from.
+            period: in s, since the last reading.
+            wary: whether the reading may be set aside. If not, a jump in it may be meant.
+        """
+        model, sets_points, self.faults = self._model, self._evidence.sets_points, []
+        verdict = 0
+        if self.reading is None or (self.is_lost and history.is_at_rest):
+            self._start_from(q, history)
+        else:
+            move, velocity = way_between(model, self.reading, q), history.sent
+            if self._stated_lag and not sets_points:
+                earlier = self._lag or Lag.steady(velocity)
+                self._lag = earlier.after(move, velocity, period, self._stated_lag)
+                velocity = self._lag.moved / period
+            verdict = weigh(self._evidence, move, velocity, period, wary)
+            if verdict or self._wild_run or self._stalled:
+                self._heed(verdict, wary)
+            if verdict != _WILD:
+                self.reading = q
+        if sets_points:
+            return self._by_set_point(history, period, not verdict)
+        history.set_point = self.servo = None
+        q = advanced(model, self.reading, self._offset)
+        self.trail = self._lag.coasting if self._stated_lag and self._lag else None
+        if self.trail is not None:
+            q = advanced(model, q, self.trail)
+        return advanced(model, q, history.unsent) if len(history.backlog) else q
+
+    def believes(self, velocity: Array, fresh: bool) -> bool:
+        """Return whether a measured velocity can be true. If not, add that to the faults."""
+        speeds = joints_of(self._robot).speed if fresh else self._evidence.peak
+        wild = np.abs(velocity) > speeds + PUSH
+        if is_wild := bool(np.count_nonzero(wild)):
+            self._name(wild, "reading: the velocity of {} is implausible")
+        return not is_wild
+
+    def restrain(self, hard: HardRows, history: CommandHistory, period: float) -> None:
+        """Slow the joints to what the following-error limit allows, and stop those that do not follow."""
+        if self.servo is not None and hard.schedule is not None:
+            hard.slow_to(*self.servo.speeds(history.unsent, hard.schedule.limit, period))
+        if self._stalled:
+            # The other way stays open, so that a robot can back off from what it has hit.
+            blocked = self._evidence.is_stalled * self._evidence.unanswered
+            hard.slow_to(np.where(blocked < 0, -1e-9, -np.inf), np.where(blocked > 0, 1e-9, np.inf))
+
+    def _start_from(self, q: Array, history: CommandHistory) -> None:
+        self._evidence.start_anew()
+        self.reading, self._wild_run, self._stalled, self.is_lost = q, 0, False, False
+        history.set_point = self.servo = None
+
+    def _heed(self, verdict: int, wary: bool) -> None:
+        evidence = self._evidence
+        self._wild_run = self._wild_run + 1 if verdict == _WILD else 0
+        self.is_lost = self._wild_run > _GLITCH
+        trusted = wary and (evidence.alive or evidence.sets_points)
+        self._stalled = trusted and bool(evidence.is_stalled.any())
+        self._name(evidence.is_wild, "reading: the position of {} jumps")
+        if self._stalled:
+            source = "set-point" if evidence.sets_points else "reading"
+            self._name(evidence.is_stalled, source + ": {} does not follow")
+
+    def _by_set_point(self, history: CommandHistory, period: float, learns: bool) -> Array:
+        assert self.reading is not None
+        if history.set_point is None or self.servo is None:
+            history.set_point, self.servo = self.reading, Servo.at_rest(self._robot.nv)
+        lead = way_between(self._model, self.reading, history.set_point)
+        if self._wild_run:
+            lead = lead - self._offset
+        servo = self.servo = self.servo.after(history.sent * period, lead, period, learns)
+        if (furthest := max(map(abs, lead.tolist()))) > 0.95 * FOLLOWING_ERROR:
+            self._name(np.abs(lead) > 0.95 * FOLLOWING_ERROR, "set-point: {} does not follow")
+            # Something has carried the robot off, and its servos would snap back.
+            self.is_lost = self.is_lost or furthest > 2 * FOLLOWING_ERROR
+        self.trail = lead + servo.sag
+        return advanced(self._model, history.set_point, servo.sag + history.unsent)
+
+    def _name(self, joints: np.ndarray, fault: str) -> None:
+        names = joints_of(self._robot).velocity_names
+        self.faults += [fault.format(names[joint]) for joint in np.flatnonzero(joints)]

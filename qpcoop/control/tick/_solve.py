@@ -1,0 +1,39 @@
+"""The cascade, on tables of rows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qpcoop._kernel import twinned
+from qpcoop.cascade._cascade import Cascade, Result, observer
+from qpcoop.cascade._descent import Speeds
+from qpcoop.cascade._rows import stack
+from qpcoop.control.tick._hard_rows import HardRows
+from qpcoop.control.tick._table import RowTable
+
+
+def solve_levels(
+    cascade: Cascade,
+    hard: HardRows,
+    levels: Sequence[RowTable],
+    damping: Sequence[float] | None = None,
+) -> Result:
+    """Return the command that a robot would get if it could reach any at once."""
+    if (observe := observer()) is not None:
+        region, speeds = hard.regions()
+        lower, upper = (np.clip(bound, region.lower, region.upper) for bound in speeds[1:])
+        rows = stack([region.rows, speeds.rows], hard.size)
+        observe([level.rows() for level in levels], rows, (lower, upper))
+    # The kernel has only the exact cascade.
+    return (_compiled if cascade.exact else _solve_tables)(cascade, hard, levels, damping)
+
+
+def _solve_tables(
+    cascade: Cascade, hard: HardRows, levels: Sequence[RowTable], damping: Sequence[float] | None
+) -> Result:
+    region, speeds = hard.regions()
+    rows = [level.rows() for level in levels]
+    return cascade.descend(rows, region, Speeds(speeds, hard.slowing, hard.caution), damping)
+
+
+_compiled = twinned(_solve_tables, makes=Result)
