@@ -49,13 +49,16 @@ class Body:
         ]
         self._as_made = b"".join(self._poses)
         model = robot.model
+        self._mounts: dict[int, Pose] = {}
         for shape, solid in zip(shapes, solids, strict=True):
             refuse_cloud(shape, "carried by a robot")
             if not isinstance(shape.frame, str):
                 raise InvalidInputError(
                     f"A carried shape needs the name of the frame= that carries it: {shape!r}."
                 )
-            frame = model.frames[robot.frame_index(shape.frame)]
+            index = robot.frame_index(shape.frame)
+            frame = model.frames[index]
+            self._mounts[index] = frame.placement.copy()
             placement = frame.placement * as_pose(shape.pose, f"The pose of {shape.name!r}")
             self.parts.append(Part(shape, solid, frame.parentJoint, placement))
         supports = np.eye(model.njoints)
@@ -74,6 +77,12 @@ class Body:
     def is_moved(self) -> bool:
         """Return whether a shape has since been given another pose in its frame."""
         return b"".join(self._poses) != self._as_made
+
+    def is_remounted(self) -> bool:
+        """Return whether a frame that carries a shape has since been given another placement."""
+        # Not through views, as for the shapes: adding a frame moves all the others in memory.
+        frames = self.robot.model.frames
+        return any(frames[index].placement != mount for index, mount in self._mounts.items())
 
     def place(self, state: State) -> tuple[list[Pose], Array]:
         """Return each part's pose, and the centre of its ball."""

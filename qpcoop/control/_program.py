@@ -25,7 +25,6 @@ from qpcoop.control._foresight import Foresight, is_path, is_wall
 from qpcoop.control._sheet import Slot, Sources
 from qpcoop.control._terms import Law, Term, velocity_terms
 from qpcoop.control.course._course import Course
-from qpcoop.geometry._shapes import EDITS as SHAPE_EDITS
 from qpcoop.model._robot_model import RobotModel, joints_of
 from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._collision import CollisionAvoidance
@@ -41,8 +40,6 @@ from qpcoop.tasks._self_collision import SelfCollision
 from qpcoop.tasks._shape_task import pairs_of
 from qpcoop.tasks._task import EDITS, Task, traits_of
 
-_SELDOM = 16
-_SHAPE_LISTS = quick_reader("carried", "obstacles")
 _RATE, _TARGET, _TARGET_OF = slot_of("rate"), slot_of("target"), quick_reader("target")
 
 
@@ -69,9 +66,6 @@ class Program:
         ]
         every = [item for items in self._items for item in items]
         self.paired = [item for item in every if type(item) is Slot and item.pairs is not None]
-        loose = [shape for s in self.paired for shape in (*s.task.carried, *s.task.obstacles)]
-        self._patience = 1 if any(shape.kind == "mesh" for shape in loose) else _SELDOM
-        self._ticks, self._as_bound = 0, list[object]()
         self._movers, self._paths = SimpleNamespace(), list[str]()
         self._blocks = {id(item): self._block(item) for item in every if type(item) is Slot}
         self.moving: Callable[[], Block] = tuple
@@ -108,21 +102,7 @@ class Program:
 
     def has_its_shapes(self) -> bool:
         """Return whether the shapes are as they were, but for their poses."""
-        self._ticks += 1
-        # A robot's own mesh files are seldom rewritten, and looking at one costs a tenth of a tick.
-        if self._ticks % self._patience and self._shapes() == self._as_bound:
-            return True
-        if any(pairs_of(s.task, self._robot, Pass.TICK)[0] is not s.pairs for s in self.paired):
-            return False
-        self._as_bound = [list(part) if isinstance(part, list) else part for part in self._shapes()]
-        return True
-
-    def _shapes(self) -> list[object]:
-        """Return what differs whenever the shapes do, but for their files and the obstacles' poses."""
-        shapes = [SHAPE_EDITS.latest, self._robot.collisions]
-        for task, *_, pairs in self.paired:
-            shapes += *_SHAPE_LISTS(task), pairs is None or pairs.body.is_moved()
-        return shapes
+        return all(pairs_of(s.task, self._robot, Pass.TICK)[0] is s.pairs for s in self.paired)
 
     def pose(self, state: WorkingState, law: Law) -> Posed:
         """Return this tick's blocks and their sources, measuring the tasks that the kernel cannot."""

@@ -54,10 +54,15 @@ class Surroundings:
         self.radii = np.array([solid.radius + math.hypot(*solid.centre) for solid in solids])
         # Views of the shapes' own memory: joining them is far quicker than asking each shape.
         self._views = [view for obstacle in obstacles for view in memory_of(obstacle)]
+        self._as_read = b"", np.empty((0, 18))
 
     def frames(self) -> Array:
         """Return each obstacle's rotation by columns, position and twist, in a row of 18."""
-        return np.frombuffer(b"".join(self._views)).reshape(-1, 18)
+        memory, (before, frames) = b"".join(self._views), self._as_read
+        if memory != before:
+            frames = np.ndarray((len(self.shapes), 18), float, memory)
+            self._as_read = memory, frames
+        return frames
 
     def centres(self, lead: float = 0.0) -> Array:
         """Return where the obstacles are, `lead` seconds from now."""

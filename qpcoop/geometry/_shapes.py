@@ -1,6 +1,7 @@
 """Solid shapes: obstacles in the world, and the parts of robots and of what they carry."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
+from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypedDict, Unpack
@@ -22,15 +23,7 @@ _NOT_READ = {
     **dict.fromkeys(("placement", "rotation", "translation"), "Set its pose or its position."),
 }
 """Names that look like a shape's own. Any other is free for a program's notes."""
-
-
-class _Edits:
-    """`latest` is replaced whenever any shape is edited, so a tick need not ask every one."""
-
-    latest = object()
-
-
-EDITS = _Edits()
+_REVISION = attrgetter("_revision")
 
 
 def _as_color(value: object, what: str) -> list[float] | None:
@@ -97,8 +90,8 @@ class Shape:
         color: ArrayLike | None = None,
     ) -> None:
         self._size = self._checked(size)
-        # Past `__setattr__`, since making a shape is no edit.
-        vars(self).update(name=name or self.kind, frame=frame)
+        # Past `__setattr__`, since a subclass's may read what is not there yet.
+        vars(self).update(name=name or self.kind, frame=frame, _revision=object())
         self._pose = as_placement(pose, f"The pose of {self.name!r}")
         self._twist = np.zeros(6)
         self.velocity, self.angular_velocity = velocity, angular_velocity
@@ -111,12 +104,14 @@ class Shape:
             raise InvalidInputError(f"A {kind.__name__}'s {name} cannot be set. {_NOT_READ[name]}")
         object.__setattr__(self, name, value)
         if name in _WATCHED:
-            EDITS.latest = object()
+            vars(self)["_revision"] = object()
 
     def __copy__(self) -> Self:
         """Return a shape that can be moved without moving this one."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _pose=self._pose.copy(), _twist=self._twist.copy())
+        vars(twin).update(
+            vars(self), _pose=self._pose.copy(), _twist=self._twist.copy(), _revision=object()
+        )
         twin.acceleration, twin.color = self.acceleration, self.color
         return twin
 
@@ -345,6 +340,11 @@ class PointCloud(Shape):
     @radius.setter
     def radius(self, value: float) -> None:
         self.size = value
+
+
+def revisions_of(shapes: Iterable[Shape]) -> list[object]:
+    """Return a token for each shape, which is replaced when its solid, name or frame is set."""
+    return list(map(_REVISION, shapes))
 
 
 def memory_of(shape: Shape) -> list[memoryview]:

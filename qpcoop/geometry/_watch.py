@@ -5,7 +5,7 @@ from pathlib import Path
 
 from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._mesh_files import Stamp, stamp_of
-from qpcoop.geometry._shapes import EDITS, Mesh, Shape, form_of
+from qpcoop.geometry._shapes import Mesh, Shape, form_of, revisions_of
 from qpcoop.geometry._solids import Solid, solid_of
 
 
@@ -20,7 +20,7 @@ class Watch:
         self._stamps: dict[Path, Stamp | None] = {}
         self._files: list[Path] = []
         self._turn = 0
-        self._edit: object = None
+        self._revisions: list[object] = []
 
     def solids(self, shapes: list[Shape], files: int | None) -> list[Solid]:
         """Return the shapes' solids: the same list until a solid, a name or a frame changes.
@@ -29,8 +29,8 @@ class Watch:
             shapes: as they are now.
             files: how many of the mesh files to look at, in turn; None for all.
         """
-        rewritten = self._rewritten(files) if self._files else {}
-        if rewritten or self._edit is not EDITS.latest or shapes != self._shapes:
+        rewritten = self._rewritten(files) if self._files and files != 0 else {}
+        if rewritten or shapes != self._shapes or revisions_of(shapes) != self._revisions:
             self._refresh(shapes, rewritten)
         return self._solids
 
@@ -45,12 +45,14 @@ class Watch:
         return found
 
     def _refresh(self, shapes: Sequence[Shape], rewritten: dict[Path, Stamp]) -> None:
-        edit, known = EDITS.latest, self._stamps | rewritten
-        built: dict[Hashable, Solid] = {}
-        stamps, solids = {}, []
         for shape in shapes:
             if not isinstance(shape, Shape):
                 raise InvalidInputError(f"Expected a shape such as qc.Sphere, not {shape!r}.")
+        # Read first, so that an edit which another thread makes meanwhile is seen next time.
+        revisions, known = revisions_of(shapes), self._stamps | rewritten
+        built: dict[Hashable, Solid] = {}
+        stamps, solids = {}, []
+        for shape in shapes:
             form, fresh = form_of(shape), False
             if isinstance(shape, Mesh):
                 if shape.path not in known:
@@ -63,4 +65,5 @@ class Watch:
         roles = [(shape.name, shape.frame) for shape in shapes]
         if (shapes, solids, roles) != (self._shapes, self._solids, self._roles):
             self._shapes, self._solids, self._roles = list(shapes), solids, roles
-        self._built, self._stamps, self._files, self._edit = built, stamps, list(stamps), edit
+        self._built, self._stamps, self._files = built, stamps, list(stamps)
+        self._revisions = revisions

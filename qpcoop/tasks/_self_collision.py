@@ -102,7 +102,7 @@ class SelfCollision(ShapeTask):
 
     def _paired(self, robot: RobotModel, why: Pass) -> tuple[Pairs, Array | None]:
         plan = self._plan(self._body(robot, why))
-        if why is Pass.TICK and plan.close:
+        if plan.close and why is Pass.TICK:
             self._name(plan)
         self._pairs = plan.pairs
         return plan.pairs, plan.room if plan.close else None

@@ -18,11 +18,23 @@ from qpcoop.model._state import State
 from qpcoop.tasks._keep_out import KeepOut, Pass, Separations, as_shapes
 from qpcoop.tasks._task import TaskOptions
 
+_SELDOM = 16
+"""Every how many ticks the robot's own mesh files and frames are looked at. They seldom change, and
+a look costs a third of a tick."""
+
 
 def _as_links(links: Iterable[str] | None, what: str) -> tuple[str, ...] | None:
     if links is not None and not isinstance(links, Iterable):
         raise InvalidInputError(f"{what} must be names, or None for all, not {links!r}.")
     return None if links is None else (links,) if isinstance(links, str) else tuple(links)
+
+
+def _shapes_of(robot: RobotModel, links: tuple[str, ...]) -> list[Shape]:
+    shapes = [shape for shape in robot.collisions if shape.frame in links]
+    for link in set(links).difference([shape.frame for shape in shapes]):
+        with_shapes = (shape.frame or "" for shape in robot.collisions)
+        raise unknown_name("link with a collision shape", link, with_shapes)
+    return shapes
 
 
 class ShapeTask(KeepOut):
@@ -39,6 +51,7 @@ class ShapeTask(KeepOut):
         self._watch = Watch()
         self._pairs: Pairs | None = None
         self._bound: Body | None = None
+        self._ticks, self._carries_mesh = 0, False
 
     def __getstate__(self) -> dict[str, object]:
         """Leave coal's geometry out of a copy, which builds it again."""
@@ -49,20 +62,27 @@ class ShapeTask(KeepOut):
 
     def _body(self, robot: RobotModel, why: Pass) -> Body:
         """Return the shapes as they are now: the same object until any of them changes."""
-        own, links, body = robot.collisions, self.links, self._bound
-        if links is not None:
-            own = [shape for shape in own if shape.frame in links]
-            for link in set(links).difference([shape.frame for shape in own]):
-                with_shapes = (shape.frame or "" for shape in robot.collisions)
-                raise unknown_name("link with a collision shape", link, with_shapes)
-        shapes = [*own, *self.carried]
+        links, body = self.links, self._bound
+        shapes = [*(robot.collisions if links is None else _shapes_of(robot, links)), *self.carried]
         if not shapes:
             raise InvalidInputError(
                 f"{robot.name!r} has no collision shapes. Give some as carried=, or use ObstacleDistance."
             )
-        solids = self._watch.solids(shapes, why.value)
-        if body is None or body.robot is not robot or body.solids is not solids or body.is_moved():
+        if why is Pass.TICK:
+            self._ticks += 1
+            thorough = self._ticks % _SELDOM == 0
+        else:
+            thorough = why is Pass.QUERY
+        solids = self._watch.solids(shapes, why.value if thorough or self._carries_mesh else 0)
+        if (
+            body is None
+            or body.robot is not robot
+            or body.solids is not solids
+            or body.is_moved()
+            or (thorough and body.is_remounted())
+        ):
             body = self._bound = Body(robot, shapes, solids)
+            self._carries_mesh = any(shape.kind == "mesh" for shape in self.carried)
         return body
 
     def reset(self) -> None:

@@ -109,6 +109,37 @@ def test_each_of_many_files_is_looked_at_in_turn(slider, tmp_path):
         assert [least() for _ in range(4)][-1] == pytest.approx(1.5 - 0.125 * number)
 
 
+def test_a_carried_mesh_follows_its_file_at_once_and_a_robots_own_in_16_steps(slider, tmp_path):
+    own, held = (qc.Mesh(write_obj(tmp_path / f"{k}.obj", CUBE, 1.0), frame="tool") for k in "ab")
+    slider.collisions[:] = [own]
+    task = qc.CollisionAvoidance(qc.Sphere(0, (0, 0, 2)), horizon=9)
+    least = running(slider, task)
+    write_obj(own.path, CUBE, 1.5)
+    assert [least() for _ in range(16)][-1] == pytest.approx(1.25)
+    task.carried.append(held)
+    least()
+    write_obj(held.path, CUBE, 2.0)
+    assert least() == pytest.approx(1.0)
+
+
+def test_a_shape_follows_the_placement_of_its_frame(slider):
+    task = qc.CollisionAvoidance(qc.Sphere(0, (0, 0, 2)), horizon=9)
+    least, frames, tool = running(slider, task), slider.model.frames, slider.frame_index("tool")
+    frames[tool].placement = qc.pose((0, 0, 0.5))
+    assert [least() for _ in range(16)][-1] == pytest.approx(1.4)
+    frames[tool].placement.translation[2] = 1.0
+    assert task.clearance(slider.state(slider.home)) == pytest.approx(0.9 - task.distance)
+
+
+def test_a_copy_that_takes_a_shapes_place_is_followed(slider):
+    task = qc.CollisionAvoidance(qc.Sphere(0, (0, 0, 2)), horizon=9)
+    least = running(slider, task)
+    twin = task.obstacles[0] = copy.copy(task.obstacles[0])
+    least()
+    twin.size = 0.5
+    assert least() == pytest.approx(1.4)
+
+
 def test_points_remembered_of_a_shape_go_when_it_shrinks(slider):
     ceiling = qc.Box((1, 1, 0.2), (0, 0, 0.23))
     slider.collisions[:] = [qc.Box((0.2, 0.2, 0.2), qc.pose(rpy=(0.01, 0.01, 0)), frame="tool")]

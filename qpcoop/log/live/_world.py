@@ -13,8 +13,7 @@ from qpcoop._support._arrays import Array
 from qpcoop._support._setting import Setting
 from qpcoop.control._policy import Policy
 from qpcoop.geometry._scan import Scan
-from qpcoop.geometry._shapes import EDITS as SHAPE_EDITS
-from qpcoop.geometry._shapes import Mesh, PointCloud, Shape, memory_of, scan_cell
+from qpcoop.geometry._shapes import Mesh, PointCloud, Shape, memory_of, revisions_of, scan_cell
 from qpcoop.model._robot import Robot
 from qpcoop.tasks._keep_out import KeepOut
 from qpcoop.tasks._task import EDITS, Task, announces_edits
@@ -51,6 +50,7 @@ class Lookout:
         self._lists: list[tuple[Any, list[Shape]]] = []
         self._settings: list[tuple[Task, str, object]] = []
         self._shapes: dict[Shape, object] = {}
+        self._revisions: list[object] = []
         self._tasks: dict[Any, object] = {}
         self._scans: dict[PointCloud, Scan | None] = {}
         self._memory: list[memoryview] = []
@@ -59,7 +59,7 @@ class Lookout:
     def changes(self, hurried: bool = True) -> Changes | None:
         """Return what `Mirror.follow` takes. It must be given every result, in order."""
         tasks, layout = self._policy.tasks_of(self._name), None
-        now = EDITS.latest, SHAPE_EDITS.latest, list(tasks)
+        now = EDITS.latest, list(tasks)
         if now != self._seen or self._is_rearranged():
             self._seen, layout = now, self._layout(tasks)
         poses, clouds = b"".join(self._memory), {}
@@ -74,6 +74,8 @@ class Lookout:
         return layout, poses, clouds
 
     def _is_rearranged(self) -> bool:
+        if revisions_of(self._shapes) != self._revisions:
+            return True
         for held, copy in self._lists:
             if held != copy:
                 return True
@@ -101,7 +103,9 @@ class Lookout:
             for name, attribute in vars(kind).items()
             if isinstance(attribute, Setting)
         ]
-        shapes = {shape: _described(shape) for own in lists for shape in own}
+        listed = dict.fromkeys(shape for own in lists for shape in own)
+        revisions = revisions_of(listed)
+        shapes = {shape: _described(shape) for shape in listed}
         pickles = {task: (task.name, self._pickled(task, shapes)) for task in drawn}
         layout = Layout(
             {id(s): None if now == self._shapes.get(s) else now for s, now in shapes.items()},
@@ -111,7 +115,7 @@ class Lookout:
         if list(shapes) != list(self._shapes):
             self._memory = [view for shape in shapes for view in memory_of(shape)[:2]]
         self._scans = {s: self._scans.get(s) for s in shapes if isinstance(s, PointCloud)}
-        self._shapes, self._tasks = dict(shapes), dict(pickles)
+        self._shapes, self._revisions, self._tasks = dict(shapes), revisions, dict(pickles)
         return layout
 
     def _pickled(self, task: Task, shapes: dict[Shape, Any]) -> bytes:
