@@ -39,6 +39,29 @@ PyObject *new_indices(const double *values, int count);
 PyObject *new_matrix(Matrix matrix);
 PyObject *new_vector(const double *values, int count);
 
+/* balls.c */
+PyObject *closing_speed(Arena *arena, PyObject *const *arguments);
+PyObject *ball_gaps(Arena *arena, PyObject *const *arguments);
+
+/* checks.c */
+PyObject *require_finite(Arena *arena, PyObject *const *arguments);
+PyObject *finite_per_row(Arena *arena, PyObject *const *arguments);
+PyObject *checked_rows(Arena *arena, PyObject *const *arguments);
+
+/* ellipsoids.c */
+PyObject *shared_volume(Arena *arena, PyObject *const *arguments);
+
+/* frames.c */
+PyObject *displaced_matrix(Arena *arena, PyObject *const *arguments);
+PyObject *mean_matrix(Arena *arena, PyObject *const *arguments);
+PyObject *shifted_between(Arena *arena, PyObject *const *arguments);
+PyObject *rotated(Arena *arena, PyObject *const *arguments);
+PyObject *wrench_to_world(Arena *arena, PyObject *const *arguments);
+PyObject *midway(Arena *arena, PyObject *const *arguments);
+PyObject *origins_of(Arena *arena, PyObject *const *arguments);
+PyObject *angle_to_axis(Arena *arena, PyObject *const *arguments);
+double unit_and_length(double *vector, const double *normal_to); /* Makes `vector` the unit. */
+
 /* cloud.c */
 PyObject *cloud_touches(Arena *arena, PyObject *const *arguments);
 PyObject *point_distances(Arena *arena, PyObject *const *arguments);

@@ -77,6 +77,11 @@ static PyObject *finite_sum_of(Arena *arena, PyObject *const *arguments) {
 }
 
 #define FUNCTIONS(X) \
+    X(closing_speed, closing_speed, 3) X(ball_gaps, ball_gaps, 6) X(require_finite, require_finite, 2) \
+    X(finite_per_row, finite_per_row, 3) X(checked_rows, checked_rows, 3) X(shared_volume, shared_volume, 2) \
+    X(displaced_matrix, displaced_matrix, 2) X(mean_matrix, mean_matrix, 1) X(shifted_between, shifted_between, 3) \
+    X(rotated, rotated, 2) X(wrench_to_world, wrench_to_world, 3) X(midway, midway, 5) \
+    X(origins_of, origins_of, 2) X(angle_to_axis, angle_to_axis, 4) \
     X(solve, solve, 6) X(tick, run_tick, 8) X(smoothed, smoothed, 8) X(displacement, displacement_of, 2) X(pose_error, pose_error_of, 3) \
     X(sort_points, sort_points, 1) X(cloud_touches, cloud_touches, 7) X(point_distances, point_distances, 4) \
     X(shifted, shifted_of, 2) X(cross, cross_of, 2) X(is_rigid, is_rigid_of, 1) \

@@ -24,6 +24,7 @@ def as_array(value: object, what: str) -> Array:
         raise InvalidInputError(f"{what} must be numbers: {error}.") from None
 
 
+@twinned
 def require_finite(array: Array, what: str) -> None:
     """Refuse NaN and infinity, naming the first such entry."""
     if not np.isfinite(array).all():

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 import pinocchio as pin
-from scipy.spatial.distance import cdist
+from numpy.typing import NDArray
 
+from qpcoop._kernel import twinned
 from qpcoop._support._arrays import Array
 from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._shapes import Shape, memory_of
 from qpcoop.geometry._solids import Solid
-from qpcoop.geometry._spatial import Pose, as_pose, cross
+from qpcoop.geometry._spatial import Pose, as_pose, cross, unit_and_length
 from qpcoop.geometry._watch import Watch
 
 
@@ -83,20 +84,17 @@ class Surroundings:
                 f"The pose or motion of the obstacle {name!r} is NaN or infinite."
             )
 
-    def fastest(self) -> float:
-        """Return a bound on the speed of any obstacle's centre."""
-        return 3**0.5 * float(np.abs(self.frames()[:, 12:15]).max(initial=0.0))
-
-    def near(
-        self, points: Array, reach: Array | float, lead: float, flat: bool = False
-    ) -> tuple[list[int], list[int]]:
-        """Return the points and obstacles that may be within `reach`; seen from above if `flat`."""
-        axes, centres = 2 if flat else 3, self.centres(lead)
-        if len(points) == 1 and len(centres) < 3:
-            return [0] * len(centres), list(range(len(centres)))
-        squares = cdist(points[:, :axes], centres[:, :axes], "sqeuclidean")
-        point, obstacle = np.nonzero(squares < (np.reshape(reach, (-1, 1)) + self.radii) ** 2)
-        return point.tolist(), obstacle.tolist()
+    def ahead(self, lead: float) -> Array:
+        """Return `frames`, with the positions and velocities that they have `lead` seconds from now."""
+        frames = self.frames()
+        if lead and self.shapes:
+            frames = frames.copy()
+            frames[:, 9:12] += lead * frames[:, 12:15]
+            frames[:, 12:15] += lead * np.array([shape.acceleration for shape in self.shapes])
+        if not math.isfinite(np.vdot(frames, frames)):
+            # It names an obstacle whose position is lost. A motion counts only if it is near.
+            self.centres(lead)
+        return frames
 
     def pose(self, index: int, lead: float) -> Pose:
         """Return an obstacle's pose, `lead` seconds from now."""
@@ -111,13 +109,47 @@ class Surroundings:
         return pin.SE3(turn @ pose.rotation, pose.translation + lead * obstacle.velocity)
 
 
+@twinned
+def closing_speed(jacobians: Array, velocity: Array, frames: Array) -> float:
+    """Return a bound on how fast any of some points and any obstacle's centre approach each other."""
+    of_points = np.abs(jacobians.dot(velocity)).sum(axis=1).max()
+    return float(of_points + 3**0.5 * np.abs(frames[:, 12:15]).max(initial=0.0))
+
+
+@twinned
+def ball_gaps(
+    points: Array, jacobians: Array, frames: Array, radii: Array, within: float, flat: bool
+) -> tuple[NDArray[np.intp], Array, Array, Array]:
+    """Return the gaps below `within` from points to balls about obstacles; from above if `flat`.
+
+    Returns:
+        For each gap: its index among all pairs, point by point; its size; that size's Jacobian; and
+        the speed at which the obstacle closes it.
+    """
+    levers = points[:, None] - frames[:, 9:12]
+    spans = levers * (1.0, 1.0, 0.0 if flat else 1.0)
+    distances = (np.linalg.norm(spans, axis=2) - radii).ravel()
+    pairs = np.flatnonzero(distances < within)
+    rows, approach = np.empty((len(pairs), jacobians.shape[2])), np.empty(len(pairs))
+    for row, pair in enumerate(pairs.tolist()):
+        point, obstacle = divmod(pair, len(frames))
+        away, twist = unit_and_length(spans[point, obstacle])[0], frames[obstacle, 12:]
+        rows[row] = away.dot(jacobians[point])
+        approach[row] = away.dot(twist[:3] + cross(twist[3:], levers[point, obstacle]))
+    return pairs, distances[pairs], rows, approach
+
+
 def speed_along(obstacle: Shape, point: Array, direction: Array, lead: float) -> float:
     """Return how fast an obstacle's material at a point moves in a direction."""
     velocity = obstacle.velocity + lead * obstacle.acceleration if lead else obstacle.velocity
     if np.count_nonzero(obstacle.angular_velocity):
         centre = obstacle.position + lead * obstacle.velocity
         velocity = velocity + cross(obstacle.angular_velocity, point - centre)
-    speed = float(velocity.dot(direction))
+    return checked_speed(obstacle, float(velocity.dot(direction)))
+
+
+def checked_speed(obstacle: Shape, speed: float) -> float:
+    """Return an obstacle's speed, unless its motion was edited in place into nonsense."""
     if not math.isfinite(speed):
         raise InvalidInputError(f"The motion of the obstacle {obstacle.name!r} is NaN or infinite.")
     return speed

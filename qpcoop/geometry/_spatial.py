@@ -207,6 +207,18 @@ def shifted(jacobian: Array, lever: Array) -> Array:
 
 
 @twinned
+def shifted_between(jacobian: Array, start: Pose, end: Pose) -> Array:
+    """Return a Jacobian that is about the origin of `start`, about that of `end`."""
+    return shifted(jacobian, end.translation - start.translation)
+
+
+@twinned
+def rotated(rotation: Array, twists: Array) -> Array:
+    """Return a twist, or a Jacobian, with its linear and its angular part rotated."""
+    return np.concatenate((rotation.dot(twists[:3]), rotation.dot(twists[3:])))
+
+
+@twinned
 def displacement(start: Pose, end: Pose) -> Array:
     """Return the twist that, held for one second, takes `start` straight to `end`."""
     turn = pin.log3(end.rotation.dot(start.rotation.T))
@@ -215,13 +227,28 @@ def displacement(start: Pose, end: Pose) -> Array:
 
 def displaced(start: Pose, twist: Array) -> Pose:
     """Return the pose that `start` reaches under a twist held for one second."""
-    return pin.SE3(pin.exp3(twist[3:]).dot(start.rotation), start.translation + twist[:3])
+    return pin.SE3(displaced_matrix(start, twist))
+
+
+@twinned
+def displaced_matrix(start: Pose, twist: Array) -> Array:
+    """Return `displaced` as a 4x4 matrix, which the kernel can make."""
+    matrix: Array = start.homogeneous
+    matrix[:3, :3] = pin.exp3(twist[3:]).dot(start.rotation)
+    matrix[:3, 3] += twist[:3]
+    return matrix
 
 
 def mean_pose(poses: Sequence[Pose]) -> Pose:
     """Return the mean of poses that lie close together."""
+    return pin.SE3(mean_matrix(poses))
+
+
+@twinned
+def mean_matrix(poses: Sequence[Pose]) -> Array:
+    """Return `mean_pose` of a list or a tuple as a 4x4 matrix."""
     steps = [displacement(poses[0], other) for other in poses[1:]]
-    return displaced(poses[0], sum(steps, np.zeros(6)) / len(poses))
+    return displaced_matrix(poses[0], sum(steps, np.zeros(6)) / len(poses))
 
 
 def pose_vector(value: Pose) -> Array:
@@ -230,6 +257,7 @@ def pose_vector(value: Pose) -> Array:
     return vector
 
 
+@twinned
 def wrench_to_world(wrench: Array, frame: Pose, point: Array) -> Array:
     """Return a wrench that is given in a frame, in world axes and about `point`."""
     force = frame.rotation.dot(wrench[:3])

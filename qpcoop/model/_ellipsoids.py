@@ -4,6 +4,7 @@ task-oriented dual arm manipulability" (1989)."""
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qpcoop._kernel import twinned
 from qpcoop._support._arrays import Array, as_array, require_finite
 from qpcoop.errors import InvalidInputError
 
@@ -26,9 +27,16 @@ def dual_arm_manipulability(first: ArrayLike, second: ArrayLike) -> float:
     if any(j.ndim != 2 for j in jacobians) or len(jacobians[0]) != len(jacobians[1]):
         shapes = " and ".join(str(jacobian.shape) for jacobian in jacobians)
         raise InvalidInputError(f"The Jacobians need the same number of rows, not shapes {shapes}.")
-    axes, volumes = [], []
     for jacobian in jacobians:
         require_finite(jacobian, "A Jacobian")
+    return shared_volume(*jacobians)
+
+
+@twinned
+def shared_volume(first: Array, second: Array) -> float:
+    """Return `dual_arm_manipulability` of Jacobians that are checked already."""
+    axes, volumes = [], []
+    for jacobian in first, second:
         left, values, _ = np.linalg.svd(jacobian, full_matrices=False)
         if len(values) < len(jacobian) or values[-1] <= 1e-12 * values[0]:
             return 0.0

@@ -6,6 +6,7 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
+from qpcoop._kernel import twinned
 from qpcoop._support._arrays import Array, as_vector
 from qpcoop._support._setting import Setting
 from qpcoop.errors import InvalidInputError
@@ -14,9 +15,9 @@ from qpcoop.geometry._spatial import (
     as_direction,
     as_placement,
     cross,
-    displaced,
+    displaced_matrix,
     displacement,
-    shifted,
+    shifted_between,
     unit_and_length,
 )
 from qpcoop.model._state import Frame, FrameLike, State
@@ -76,7 +77,7 @@ class Offset(_Derived):
     def locate(self, state: State) -> tuple[Pose, Array]:
         carrier, jacobian = state.locate(self.frame)
         placed = carrier * self._placement
-        return placed, shifted(jacobian, placed.translation - carrier.translation)
+        return placed, shifted_between(jacobian, carrier, placed)
 
 
 class Midpoint(_Derived):
@@ -99,19 +100,25 @@ class Midpoint(_Derived):
         return f"midpoint of {self.first} and {self.second}"
 
     def locate(self, state: State) -> tuple[Pose, Array]:
-        (first, first_jacobian), (second, second_jacobian) = map(
-            state.locate, (self.first, self.second)
-        )
-        between = displacement(first, second)
-        turn, angle = between[3:], math.hypot(*between[3:].tolist())
-        if turn.dot(first.rotation.dot(self.turn)) < (angle - math.pi) * angle:
-            turn *= 1 - 2 * math.pi / angle
-            angle = 2 * math.pi - angle
-        jacobian = (first_jacobian + second_jacobian) * 0.5
-        # The mean angular velocity, less what the two frames' relative spin adds across the turn.
-        lean = math.tan(angle / 4) / (2 * angle) if angle else 0.0
-        jacobian[3:] -= pin.skew(lean * turn).dot(second_jacobian[3:] - first_jacobian[3:])
-        return displaced(first, 0.5 * between), jacobian
+        matrix, jacobian = midway(*state.locate(self.first), *state.locate(self.second), self.turn)
+        return pin.SE3(matrix), jacobian
+
+
+@twinned
+def midway(
+    first: Pose, first_jacobian: Array, second: Pose, second_jacobian: Array, rough_turn: Array
+) -> tuple[Array, Array]:
+    """Return the pose of a `Midpoint` as a 4x4 matrix, and its Jacobian."""
+    between = displacement(first, second)
+    turn, angle = between[3:], math.hypot(*between[3:].tolist())
+    if turn.dot(first.rotation.dot(rough_turn)) < (angle - math.pi) * angle:
+        turn *= 1 - 2 * math.pi / angle
+        angle = 2 * math.pi - angle
+    jacobian = (first_jacobian + second_jacobian) * 0.5
+    # The mean angular velocity, less what the two frames' relative spin adds across the turn.
+    lean = math.tan(angle / 4) / (2 * angle) if angle else 0.0
+    jacobian[3:] -= pin.skew(lean * turn).dot(second_jacobian[3:] - first_jacobian[3:])
+    return displaced_matrix(first, 0.5 * between), jacobian
 
 
 class Span(_Derived):

@@ -73,7 +73,8 @@ class State:
         located = self._located.get(frame)
         if located is None:
             if type(frame) is not str and isinstance(frame, Frame):
-                located = frame.locate(self)
+                placed, jacobian = frame.locate(self)
+                located = placed, np.asarray(jacobian, float)
             else:
                 # Its own names, since `data` has no room for a frame that was added since.
                 model, index = self.robot.model, self._frames.get(frame)

@@ -73,7 +73,8 @@ class AdmittanceTask(FrameTask):
         self._dead_band = [
             non_negative(d, "The dead band") for d in per_row(dead_band, 2, "The dead band")
         ]
-        self._tare, self._mass = non_negative(tare, "tare"), non_negative(mass, "The mass")
+        self._tare = non_negative(tare, "tare")
+        self._load = GRAVITY * non_negative(mass, "The mass")
         self._bias = {name: np.zeros(6) for name in names}
         for name, value in (bias or {}).items():
             if name not in names:
@@ -95,30 +96,30 @@ class AdmittanceTask(FrameTask):
     def measure(self, state: State) -> Quantity:
         placed, jacobian = state.locate(self.frame)
         wrench = self._net_wrench(state, placed.translation)
-        for part, dead_band in zip((wrench[:3], wrench[3:]), self._dead_band, strict=True):
-            if not dead_band:
-                continue
-            size = math.hypot(*part.tolist())
-            part *= 1 - dead_band / size if size > dead_band else 0.0
+        for start, dead_band in zip((0, 3), self._dead_band, strict=True):
+            if dead_band:
+                part = wrench[start : start + 3]
+                size = math.hypot(*part.tolist())
+                part *= 1 - dead_band / size if size > dead_band else 0.0
         twist = (wrench / self._damping)[self._rows]
         return Measured(None, jacobian.take(self._rows, axis=0), twist, twist, self._axes)
 
     def _net_wrench(self, state: State, point: Array) -> Array:
         """Return the sum of the wrenches less bias and weight, or zero while the bias is learnt."""
-        share = GRAVITY * (self._mass / len(self._sources))
-        poses = {sensor: state.locate(sensor)[0] for sensor in self._sources}
-        wrenches = {sensor: self._read(sensor, state) - self._bias[sensor] for sensor in poses}
+        wrenches = {name: self._read(name, state) - bias for name, bias in self._bias.items()}
         times = self._tared_at
         if self._tare and (not times or state.time < times[0] + self._tare):
             if not lead_of(state) and (not times or state.time > times[-1]):
                 times.append(state.time)
+                share = self._load / len(wrenches)
                 for sensor, wrench in wrenches.items():
-                    unexplained = wrench - wrench_to_frame(share, point, poses[sensor])
+                    unexplained = wrench - wrench_to_frame(share, point, state.locate(sensor)[0])
                     self._bias[sensor] += unexplained / len(times)
             return np.zeros(6)
-        return sum(
-            (wrench_to_world(wrenches[s], poses[s], point) - share for s in poses), np.zeros(6)
-        )
+        net: Array = -self._load
+        for sensor, wrench in wrenches.items():
+            net += wrench_to_world(wrench, state.locate(sensor)[0], point)
+        return net
 
     def _read(self, sensor: str, state: State) -> Array:
         source = self._sources[sensor]

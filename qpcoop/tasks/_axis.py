@@ -7,9 +7,10 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
+from qpcoop._kernel import twinned
 from qpcoop._support._arrays import Array, filled, non_negative
 from qpcoop._support._setting import Setting, fixed
-from qpcoop.geometry._spatial import as_direction, as_point, cross, shifted, unit_and_length
+from qpcoop.geometry._spatial import Pose, as_direction, as_point, cross, shifted, unit_and_length
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import FrameTask
 from qpcoop.tasks._interval import IntervalTask
@@ -26,12 +27,15 @@ class AxisTask(FrameTask):
         super().__init__(frame, **options)
         self.axis = axis
 
-    def _angle_to(self, state: State, direction: Array) -> tuple[Array, Array]:
-        """Return the angle from a direction in the world to the axis, and its Jacobian."""
-        placed, jacobian = state.locate(self.frame)
-        axis = placed.rotation.dot(self.axis)
-        hinge, sine = unit_and_length(cross(direction, axis), normal_to=axis)
-        return np.array([math.atan2(sine, direction.dot(axis))]), hinge.dot(jacobian[3:])[None]
+
+@twinned
+def angle_to_axis(
+    placed: Pose, jacobian: Array, axis: Array, direction: Array
+) -> tuple[float, Array]:
+    """Return the angle from a direction in the world to an axis in a frame, and its Jacobian."""
+    axis = placed.rotation.dot(axis)
+    hinge, sine = unit_and_length(cross(direction, axis), normal_to=axis)
+    return math.atan2(sine, direction.dot(axis)), hinge.dot(jacobian[3:])[None]
 
 
 @fixed("angle", "up")
@@ -63,8 +67,8 @@ class TiltLimit(AxisTask, IntervalTask):
         self._bound(-non_negative(angle, "The angle"), angle)
 
     def measure(self, state: State) -> Quantity:
-        angle, jacobian = self._angle_to(state, self._up)
-        return self._bounded(math.pi / 2 - angle, -jacobian, ("tilt",))
+        angle, jacobian = angle_to_axis(*state.locate(self.frame), self.axis, self._up)
+        return self._bounded(np.array([math.pi / 2 - angle]), -jacobian, ("tilt",))
 
 
 @fixed("angle")
@@ -95,7 +99,8 @@ class ConeLimit(AxisTask, IntervalTask):
         self._bound(None, non_negative(angle, "The angle"))
 
     def measure(self, state: State) -> Quantity:
-        return self._bounded(*self._angle_to(state, self.direction), ("angle",))
+        angle, jacobian = angle_to_axis(*state.locate(self.frame), self.axis, self.direction)
+        return self._bounded(np.array([angle]), jacobian, ("angle",))
 
 
 class _AimTask(AxisTask):

@@ -6,9 +6,11 @@ from typing import TypeAlias, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
+from qpcoop._kernel import twinned
 from qpcoop._support._arrays import Array
 from qpcoop._support._setting import fixed
 from qpcoop.errors import InvalidInputError, unknown_name
+from qpcoop.geometry._spatial import Pose
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import Frame, FrameLike, State
 from qpcoop.tasks._task import Task, TaskOptions
@@ -49,9 +51,15 @@ class FramesTask(Task):
 
     def _origins(self, state: State) -> tuple[Array, Array]:
         """Return the origins, k x 3, and their Jacobians, k x 3 x nv."""
-        located = [state.locate(frame) for frame in self._frames]
-        points = np.array([placed.translation for placed, _ in located])
-        return points, np.array([jacobian[:3] for _, jacobian in located])
+        return origins_of(list(map(state.locate, self._frames)), state.robot.nv)
+
+
+@twinned
+def origins_of(located: list[tuple[Pose, Array]], size: int) -> tuple[Array, Array]:
+    """Return the origins of located frames, and the linear rows of their Jacobians of `size` columns."""
+    points = np.array([placed.translation for placed, _ in located])
+    jacobians = np.array([jacobian[:3] for _, jacobian in located], order="C")
+    return points, jacobians.reshape(len(located), 3, size)
 
 
 def select_axes(axes: Axes, among: tuple[str, ...]) -> tuple[NDArray[np.intp], tuple[str, ...]]:

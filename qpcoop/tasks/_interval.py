@@ -31,7 +31,5 @@ class IntervalTask(Task):
         return lower, upper
 
     def _bounded(self, value: Array, jacobian: Array, names: Sequence[str]) -> Quantity:
-        lower, upper = self._ordered()
-        return Measured(
-            value, jacobian, filled(len(value), lower), filled(len(value), upper), names
-        )
+        (lower, upper), count = self._ordered(), len(value)
+        return Measured(value, jacobian, filled(count, lower), filled(count, upper), names)

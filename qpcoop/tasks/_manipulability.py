@@ -73,12 +73,11 @@ class ManipulabilityMeasure(FrameTask):
         return np.setdiff1d(columns, joints.columns("base")) if self._joints is None else columns
 
     def _chain(self, state: State) -> _Chain:
-        robot, joints = state.robot, joints_of(state.robot)
-        frame = self.frame
+        robot, frame = state.robot, self.frame
         # A derived frame may be moved to another link, so it is known by the joints that move it.
         key = frame if isinstance(frame, str) else state.locate(frame)[1].any(axis=0).tobytes()
         if self._bound is None or self._bound.robot is not robot or self._bound.frame != key:
-            columns = self._arm(state)
+            joints, columns = joints_of(robot), self._arm(state)
             columns = columns[state.locate(self.frame)[1][:, columns].any(axis=0)]
             if not len(columns):
                 raise InvalidInputError(f"None of the joints moves {self.frame}.")
@@ -89,7 +88,8 @@ class ManipulabilityMeasure(FrameTask):
 
     def manipulability(self, state: State) -> tuple[float, Array]:
         """Return the manipulability and its gradient with respect to the velocity."""
-        return manipulability(state.locate(self.frame)[1], self._rows, *self._chain(state)[1:3])
+        chain = self._chain(state)
+        return manipulability(state.locate(self.frame)[1], self._rows, chain.columns, chain.carried)
 
 
 class ManipulabilityLimit(ManipulabilityMeasure):

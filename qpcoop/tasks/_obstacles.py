@@ -1,5 +1,6 @@
 """Keeping points of a robot away from obstacles."""
 
+import math
 from collections.abc import Iterable
 from typing import Unpack
 
@@ -11,10 +12,10 @@ from qpcoop._support._setting import fixed
 from qpcoop.collision._touches import TRAIL, Limits, touches
 from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._gauge import Gauge, contact_name
-from qpcoop.geometry._proximity import speed_along
+from qpcoop.geometry._proximity import ball_gaps, checked_speed, closing_speed, speed_along
 from qpcoop.geometry._shapes import PointCloud, Shape
 from qpcoop.geometry._solids import POINT, POLE
-from qpcoop.geometry._spatial import Pose, unit_and_length
+from qpcoop.geometry._spatial import Pose
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import FrameLike, State
 from qpcoop.model._working_state import lead_of
@@ -23,6 +24,13 @@ from qpcoop.tasks._keep_out import KeepOut, Pass, Separations
 from qpcoop.tasks._task import TaskOptions
 
 _UPRIGHT = np.eye(3)
+
+
+def _stacked(contacts: list[tuple[float, Array, float, str]], size: int) -> Separations:
+    """Return contacts as arrays, given the distance, row, approach and name of each."""
+    distances, rows, approach, names = zip(*contacts, strict=True) if contacts else ((),) * 4
+    jacobian = np.array(rows).reshape(len(contacts), size)
+    return Separations(np.array(distances), jacobian, np.array(approach), list(names))
 
 
 class ObstacleDistance(FramesTask, KeepOut):
@@ -54,52 +62,62 @@ class ObstacleDistance(FramesTask, KeepOut):
         self._avoid(obstacles, distance, horizon)
         self._gauge = Gauge()
         self._trails: dict[tuple[int, int], Array] = {}
+        self._named: tuple[list[str] | None, list[str]] = None, []
 
     def reset(self) -> None:
         self._trails.clear()
 
     def _separations(self, state: State, within: float, why: Pass) -> Separations:
-        (points, jacobians), world = self._origins(state), self._surroundings
-        distances, rows, approach, names = [], [], [], []
+        (points, jacobians), world, lead = self._origins(state), self._surroundings, lead_of(state)
         world.follow(self.obstacles, why.value)
         travel = 0.0
         if why is not Pass.QUERY:
-            speed = np.abs(jacobians.dot(state.velocity)).sum(axis=1).max() + world.fastest()
+            speed = closing_speed(jacobians, np.asarray(state.velocity, float), world.frames())
             travel = speed * self._warning_time(state)
             within = max(within, within - self.horizon + travel)
-        for index, other in zip(
-            *world.near(points, within, lead_of(state), self._flat), strict=True
-        ):
-            obstacle, point = world.shapes[other], points[index]
-            pose = world.pose(other, lead_of(state))
+        # The ball about an obstacle is the broad phase, and for a sphere the answer too.
+        indices, distances, rows, approach = ball_gaps(
+            points, jacobians, world.ahead(lead), world.radii, within, self._flat
+        )
+        pairs, speeds, names = indices.tolist(), approach.tolist(), self._pair_names()
+        if all(world.round) and math.isfinite(sum(speeds)):
+            return Separations(distances, rows, approach, [names[pair] for pair in pairs])
+        found: list[tuple[float, Array, float, str]] = []
+        for pair, distance, row, speed in zip(pairs, distances, rows, speeds, strict=True):
+            index, other = divmod(pair, len(world.shapes))
+            obstacle = world.shapes[other]
+            if world.round[other]:
+                found.append((distance, row, checked_speed(obstacle, speed), names[pair]))
+                continue
+            point, pose = points[index], world.pose(other, lead)
             if isinstance(obstacle, PointCloud):
                 limits = Limits.of(within, self.distance + self._margin, travel, state)
                 trail = self._trails.setdefault((index, other), np.zeros(TRAIL))
                 solid, here = POLE if self._flat else POINT, pin.SE3(_UPRIGHT, point)
-                found = touches(solid, here, obstacle, pose, limits, trail, why.memory(state))
-                gaps = [(gap.distance, -gap.normal, gap.first) for gap in found]
+                touched = touches(solid, here, obstacle, pose, limits, trail, why.memory(state))
+                gaps = [(gap.distance, -gap.normal, gap.first) for gap in touched]
             else:
                 gaps = [(*self._gap(point, other, pose), point)]
-            for place, (distance, away, at) in enumerate(gaps):
-                if distance < within:
-                    distances.append(distance)
-                    rows.append(away.dot(jacobians[index]))
-                    approach.append(speed_along(obstacle, at, away, lead_of(state)))
-                    name = f"{self._labels[index]} to {world.names[other]}"
-                    names.append(contact_name(name, place))
-        jacobian = np.array(rows).reshape(-1, state.robot.nv)
-        return Separations(np.array(distances), jacobian, np.array(approach), names)
+            for place, (size, away, at) in enumerate(gaps):
+                if size < within:
+                    closing = speed_along(obstacle, at, away, lead)
+                    name = contact_name(names[pair], place)
+                    found.append((size, away.dot(jacobians[index]), closing, name))
+        return _stacked(found, state.robot.nv)
+
+    def _pair_names(self) -> list[str]:
+        """Return the name of every pair of an origin and an obstacle, origin by origin."""
+        obstacles = self._surroundings.names
+        if self._named[0] is not obstacles:
+            self._named = obstacles, [f"{a} to {b}" for a in self._labels for b in obstacles]
+        return self._named[1]
 
     def _gap(self, point: Array, obstacle: int, pose: Pose) -> tuple[float, Array]:
         """Return the signed distance from an obstacle to a point, and the direction away from it."""
-        solid, is_round = self._surroundings.solids[obstacle], self._surroundings.round[obstacle]
+        solid = self._surroundings.solids[obstacle]
         if self._flat:
             # A mesh's origin may lie far above or below it.
-            centre = pose.translation if is_round else pose.act(solid.centre)
-            point = np.array((point[0], point[1], centre[2]))
-        if is_round:
-            away, length = unit_and_length(point - pose.translation)
-            return length - solid.radius, away
+            point = np.array((point[0], point[1], pose.act(solid.centre)[2]))
         gap = self._gauge(solid, pose, POINT, pin.SE3(_UPRIGHT, point))
         return (np.inf, point) if gap is None else (gap.distance, gap.normal)
 

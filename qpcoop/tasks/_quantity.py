@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qpcoop._kernel import twinned
 from qpcoop._support._arrays import Array, excess, per_row, require_finite
 from qpcoop.cascade import Rows
 from qpcoop.errors import InvalidInputError
@@ -44,18 +45,18 @@ class Quantity:
         rate: ArrayLike | None = None,
         names: Sequence[str] | None = None,
     ) -> None:
-        rows = Rows(
-            jacobian, -np.inf if lower is None else lower, np.inf if upper is None else upper
+        self.jacobian, self.lower, self.upper = checked_rows(
+            jacobian, _NO_LOWER if lower is None else lower, _NO_UPPER if upper is None else upper
         )
+        count = len(self.lower)
         if lower is _NO_LOWER and upper is _NO_UPPER:
             _doubt("has no bound, so it asks nothing. For an equality, pass lower=0, upper=0")
-        if value is not None and len(rows) > 1 and np.ndim(value) == 0 and value != 0:
-            _doubt(f"has one value for the {len(rows)} rows of its Jacobian. Pick the value's row")
-        self.jacobian, self.lower, self.upper = rows.matrix, rows.lower, rows.upper
-        self.value = None if value is None else finite_per_row(value, len(rows), "The value")
-        self.rate = None if rate is None else finite_per_row(rate, len(rows), "The rate")
-        if names is not None and len(names) != len(rows):
-            raise InvalidInputError(f"There are {len(names)} names for {len(rows)} rows.")
+        if value is not None and count > 1 and np.ndim(value) == 0 and value != 0:
+            _doubt(f"has one value for the {count} rows of its Jacobian. Pick the value's row")
+        self.value = None if value is None else finite_per_row(value, count, "The value")
+        self.rate = None if rate is None else finite_per_row(rate, count, "The rate")
+        if names is not None and len(names) != count:
+            raise InvalidInputError(f"There are {len(names)} names for {count} rows.")
         self.names = names
 
     def __len__(self) -> int:
@@ -98,7 +99,7 @@ class Measured(Quantity):
     def of(cls, given: Quantity) -> Self:
         """Return a user's quantity."""
         own = cls(given.value, given.jacobian, given.lower, given.upper, given.names, given.rate)
-        own.equality = bool((given.lower == given.upper).all())
+        own.equality = all((given.lower == given.upper).tolist())
         return own
 
 
@@ -106,6 +107,16 @@ def _doubt(fault: str) -> None:
     warnings.warn(f"This Quantity {fault}.", stacklevel=3)
 
 
+@twinned
+def checked_rows(
+    matrix: ArrayLike, lower: ArrayLike, upper: ArrayLike
+) -> tuple[Array, Array, Array]:
+    """Return copies of a matrix and of its bounds, as `Rows` checks and shapes them."""
+    rows = Rows(matrix, lower, upper)
+    return rows.matrix, rows.lower, rows.upper
+
+
+@twinned
 def finite_per_row(value: object, count: int, what: str) -> Array:
     """Return one finite number for each row."""
     array = per_row(value, count, what)

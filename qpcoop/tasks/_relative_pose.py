@@ -4,7 +4,7 @@ from typing import Unpack
 
 from qpcoop._support._arrays import Array
 from qpcoop._support._setting import Setting
-from qpcoop.geometry._spatial import Pose, as_pose, shifted
+from qpcoop.geometry._spatial import Pose, as_pose, rotated, shifted_between
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import FrameLike, State
 from qpcoop.tasks._frame_task import TWIST_AXES, Axes
@@ -17,10 +17,8 @@ def locate_in(state: State, frame: FrameLike, reference: FrameLike) -> tuple[Pos
     """Return a frame's pose and Jacobian as an observer who rides on `reference` sees them."""
     placed, jacobian = state.locate(frame)
     observer, observer_jacobian = state.locate(reference)
-    relative = jacobian - shifted(observer_jacobian, placed.translation - observer.translation)
-    return observer.actInv(placed), (observer.rotation.T @ relative.reshape(2, 3, -1)).reshape(
-        6, -1
-    )
+    relative = jacobian - shifted_between(observer_jacobian, observer, placed)
+    return observer.actInv(placed), rotated(observer.rotation.T, relative)
 
 
 class RelativePoseTask(TargetTask):

@@ -40,8 +40,8 @@ class HalfSpaceLimit(FramesTask, IntervalTask):
         self._bound(lower, upper)
 
     def measure(self, state: State) -> Quantity:
-        points, jacobians = self._origins(state)
-        return self._bounded(points.dot(self.direction), self.direction @ jacobians, self._labels)
+        (points, jacobians), direction = self._origins(state), self.direction
+        return self._bounded(points.dot(direction), direction.dot(jacobians), self._labels)
 
 
 class HeightLimit(HalfSpaceLimit):

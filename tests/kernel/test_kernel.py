@@ -39,7 +39,35 @@ def arguments_of(name, rng):
     )
     backlog = np.c_[rng.uniform(0.005, 0.015, 6), rng.normal(size=(6, 9))][: rng.integers(7)]
     limits = (None, tuple(rng.uniform(10, 500, (2, 9))))[rng.integers(2)]
+    other_jacobian, frames = rng.normal(size=(6, 9)), rng.normal(size=(rng.integers(4), 18))
+    # The first point lies at an obstacle's centre, where any direction leads away.
+    points = np.r_[frames[:1, 9:12], rng.normal(size=(2, 3))]
+    linear, radii = rng.normal(size=(len(points), 3, 9)), rng.random(len(frames))
+    bounds = (-1, -np.inf, -rng.random(6)), (np.float64(2), np.inf, list(range(6)))
+    stretch = (1.0, 1.7, np.diag([3.0, 1, 1, 1, 1, 1]), np.diag([0.0, 1, 1, 1, 1, 1]))[
+        rng.integers(4)
+    ]
+    second_arm = (np.dot(stretch, jacobian), other_jacobian[:, : rng.integers(5, 10)])
     return {
+        "closing_speed": (linear, jacobian[0], frames),
+        "ball_gaps": (points, linear, frames, radii, 1.5, bool(rng.integers(2))),
+        "require_finite": (jacobian[:: rng.integers(1, 3)], "It"),
+        "finite_per_row": ((1, 0.5, jacobian[:, 0], [1] * 6)[rng.integers(4)], 6, "It"),
+        "checked_rows": (jacobian.T[:6], *(side[rng.integers(3)] for side in bounds)),
+        "shared_volume": (jacobian, second_arm[rng.integers(2)]),
+        "displaced_matrix": (pose, jacobian[:, 0] * rng.choice([0, 1e-9, 1])),
+        "mean_matrix": ([pose, other, random_pose(rng)][: rng.integers(1, 4)],),
+        "shifted_between": (jacobian, pose, random_pose(rng)),
+        "rotated": (pose.rotation, (jacobian, jacobian[:, 0])[rng.integers(2)]),
+        "wrench_to_world": (jacobian[:, 0], pose, rng.normal(size=3)),
+        "midway": (pose, jacobian, other, other_jacobian, rng.normal(size=3)),
+        "origins_of": ([(pose, jacobian), (other, np.asfortranarray(other_jacobian))], 9),
+        "angle_to_axis": (
+            pose,
+            jacobian,
+            np.eye(3)[0],
+            (pose.rotation[:, 0], points[-1])[rng.integers(2)],
+        ),
         "smoothed": (backlog, *rng.normal(size=(4, 9)), 0.01, rng.uniform(0.005, 0.1), limits),
         "displacement": (pose, other),
         "pose_error": (pose, other, jacobian),
@@ -82,6 +110,26 @@ def test_a_function_agrees_with_its_twin(name, rng):
         np.testing.assert_allclose(
             flat(getattr(_kernel.native, name)(*arguments)), expected, rtol=1e-7, atol=1e-8
         )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (([[1, np.nan]], 0, 1), "matrix has NaN"),
+        ((np.ones((1, 1, 2)), 0, 1), "two axes"),
+        ((np.ones(2, complex), 0, 1), "must be numbers"),
+        ((None, 0, 1), "must be numbers"),
+        ((np.eye(2), [0, 0, 0], 1), "one per row"),
+        ((np.eye(2), [[0, 0]], 1), "one per row"),
+        ((np.eye(2), 0, [1, np.nan]), "NaN in row 1"),
+        ((np.eye(2), "low", 1), "must be numbers"),
+        ((np.eye(2), [0, 2], 1), "Row 1 has no value"),
+        ((np.eye(2), np.inf, np.inf), "Row 0 has no value"),
+    ],
+)
+def test_the_kernel_refuses_rows_in_the_words_of_its_twin(arguments, message):
+    with pytest.raises(qc.InvalidInputError, match=message):
+        _kernel.native.checked_rows(*arguments)
 
 
 def plainly(monkeypatch, work):
