@@ -41,11 +41,12 @@ class Agreement:
     def __init__(self, proposals: Sequence[Proposal], cascade: Cascade | None = None) -> None:
         self._cascade = cascade or Cascade("daqp")
         weights = [_BASE_WEIGHT + proposal.difficulty for proposal in proposals]
-        self.weights: Array = np.array(weights) / sum(weights)
+        total = sum(weights)
+        self.weights: Array = np.array([weight / total for weight in weights])
         self._basis = shared_motion(proposals)
         self._mean = self.weights.dot([proposal.twist for proposal in proposals]).dot(self._basis)
         self._objections: list[Objection] = []
-        self.twist: Array = self._basis @ self._mean
+        self.twist: Array = self._basis.dot(self._mean)
 
     def heed(self, objections: Sequence[Objection]) -> None:
         """Move the twist to the nearest one that meets these objections and all earlier ones."""
@@ -96,5 +97,5 @@ def negotiate(
             break
         twist = heed(objections)
         objections = review(twist)
-    miss = max((normal @ twist - max(offset, 0.0) for normal, offset in objections), default=0.0)
+    miss = max((normal.dot(twist) - max(offset, 0.0) for normal, offset in objections), default=0.0)
     return twist, _TOLERABLE / max(_TOLERABLE, float(miss))

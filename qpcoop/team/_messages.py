@@ -14,11 +14,12 @@ MOST_ROUNDS = 4
 ALL_MOTION = np.eye(6)
 ALL_MOTION.flags.writeable = False
 _LOST_DIRECTION = 1e-6
+_LEAST_SQUARE = _LOST_DIRECTION**2 * ALL_MOTION
 
 
 def motion_space(jacobian: Array) -> Array:
     """Return the projector onto the twists that a Jacobian can make."""
-    _, singular = lapack.dpotrf(jacobian.dot(jacobian.T) - _LOST_DIRECTION**2 * ALL_MOTION)
+    _, singular = lapack.dpotrf(jacobian.dot(jacobian.T) - _LEAST_SQUARE)
     if not singular:
         return ALL_MOTION
     left, values, _ = svd(jacobian)

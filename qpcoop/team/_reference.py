@@ -88,9 +88,14 @@ def asked_by(reference: Reference, time: float, pose: Pose, stopping: float) -> 
     return limited(reference, as_vector(reference.twist(time, pose), 6, "The reference twist"))
 
 
+def _speeds(twist: Array) -> tuple[float, float]:
+    x, y, z, rx, ry, rz = twist.tolist()
+    return math.hypot(x, y, z), math.hypot(rx, ry, rz)
+
+
 def limited(reference: Reference, twist: Array) -> Array:
     """Return a twist, slowed to the limits. Scaling it whole keeps an agreed twist feasible."""
-    speed, turn_rate = math.hypot(*twist[:3].tolist()), math.hypot(*twist[3:].tolist())
+    speed, turn_rate = _speeds(twist)
     return twist / max(1.0, speed / reference.max_speed, turn_rate / reference.max_turn_rate)
 
 
@@ -113,12 +118,14 @@ class Goal(Reference):
 
     def _braking_gain(self) -> float:
         """Return the gain, lowered to one that the team can brake for."""
-        return self.gain / max(1.0, self.gain * self._briefing.stopping)
+        gain = self.gain
+        return gain / max(1.0, gain * self._briefing.stopping)
 
     def twist(self, time: float, pose: Pose) -> Array:
         twist = self._braking_gain() * displacement(pose, self.pose)
-        twist[:3] /= max(1.0, math.hypot(*twist[:3].tolist()) / self.max_speed)
-        twist[3:] /= max(1.0, math.hypot(*twist[3:].tolist()) / self.max_turn_rate)
+        speed, turn_rate = _speeds(twist)
+        linear, angular = max(1.0, speed / self.max_speed), max(1.0, turn_rate / self.max_turn_rate)
+        twist /= np.array((linear, linear, linear, angular, angular, angular))
         return twist
 
 
@@ -186,7 +193,7 @@ class Waypoints(Goal):
             self._outdated = None
         while (
             self._index + 1 < len(self._waypoints)
-            and math.hypot(*displacement(pose, self.pose)) < self._radius
+            and math.hypot(*displacement(pose, self.pose).tolist()) < self._radius
         ):
             self._aim(self._index + 1, self.pose)
         return super().twist(time, pose)

@@ -2,7 +2,11 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from qpcoop._support._arrays import as_number, non_negative, positive
 from qpcoop._support._setting import Setting, fixed
@@ -18,6 +22,11 @@ def _as_task(task: object, what: str) -> PoseTask | PositionTask:
     if not isinstance(task, PoseTask | PositionTask):
         raise InvalidInputError(f"A path moves a PoseTask or a PositionTask, not {task!r}.")
     return task
+
+
+@cache
+def _rows_of(axes: tuple[str, ...]) -> NDArray[np.intp]:
+    return np.array([TWIST_AXES.index(axis) for axis in axes])
 
 
 @fixed("curve", "max_rate", "ramp")
@@ -81,14 +90,17 @@ class Pacer:
         task, step = path.task, min(_STEP, path.end / 2)
         centre = min(max(path.parameter, step), path.end - step)
         points = []
-        for parameter in centre - step, centre, centre + step:
+        # The task checks and converts each point. The centre comes last, since it is to stay.
+        for parameter in centre - step, centre + step, centre:
             task.target = self._curve(parameter)
             points.append(task.target)
-        task.target = points[1] if centre == path.parameter else self._curve(path.parameter)
+        if centre != path.parameter:
+            task.target = self._curve(path.parameter)
+        before, after, middle = points
         between = displacement if isinstance(task, PoseTask) else lambda start, end: end - start
-        behind, ahead = between(points[0], points[1]), between(points[1], points[2])
+        behind, ahead = between(before, middle), between(middle, after)
         scale = path.speed * self._max_rate / step
-        rows = [TWIST_AXES.index(axis) for axis in axes_of(task)]
+        rows = _rows_of(axes_of(task))
         task.rate = (ahead + behind)[rows] * (scale / 2)
         task.acceleration = (ahead - behind)[rows] * scale**2
 

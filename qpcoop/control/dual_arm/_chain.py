@@ -7,7 +7,7 @@ import pinocchio as pin
 from qpcoop._support._arrays import Array
 from qpcoop.cascade._linalg import least_squares
 from qpcoop.errors import InvalidInputError, unknown_name
-from qpcoop.geometry._spatial import Pose, displacement
+from qpcoop.geometry._spatial import Pose, displacement, rotated
 from qpcoop.mechanism._description import Description
 from qpcoop.model._robot import Robot
 
@@ -64,7 +64,4 @@ class Chain:
             if step.dot(step) < 1e-18:
                 break
             self.q = pin.integrate(model, self.q, step)
-        axes = mount.rotation
-        return (axes @ jacobian.reshape(2, 3, -1)).reshape(6, -1), -miss.reshape(2, 3).dot(
-            axes.T
-        ).ravel()
+        return rotated(mount.rotation, jacobian), rotated(mount.rotation, -miss)
