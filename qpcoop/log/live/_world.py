@@ -13,11 +13,10 @@ from qpcoop._support._arrays import Array
 from qpcoop._support._setting import Setting
 from qpcoop.control._policy import Policy
 from qpcoop.geometry._scan import Scan
-from qpcoop.geometry._shapes import EDITS as SHAPE_EDITS
-from qpcoop.geometry._shapes import Mesh, PointCloud, Shape, memory_of, scan_cell
+from qpcoop.geometry._shapes import Mesh, PointCloud, Shape, memory_of, revisions_of, scan_cell
 from qpcoop.model._robot import Robot
 from qpcoop.tasks._keep_out import KeepOut
-from qpcoop.tasks._task import EDITS, Task, announces_edits
+from qpcoop.tasks._task import Task, revision_of
 from qpcoop.tasks._workspace import HalfSpaceLimit
 
 _MOST_POINTS = 4000
@@ -49,8 +48,8 @@ class Lookout:
         self._policy, self._name, self._robot = policy, name, robot
         self._seen: object = None
         self._lists: list[tuple[Any, list[Shape]]] = []
-        self._settings: list[tuple[Task, str, object]] = []
         self._shapes: dict[Shape, object] = {}
+        self._revisions: list[object] = []
         self._tasks: dict[Any, object] = {}
         self._scans: dict[PointCloud, Scan | None] = {}
         self._memory: list[memoryview] = []
@@ -59,7 +58,7 @@ class Lookout:
     def changes(self, hurried: bool = True) -> Changes | None:
         """Return what `Mirror.follow` takes. It must be given every result, in order."""
         tasks, layout = self._policy.tasks_of(self._name), None
-        now = EDITS.latest, SHAPE_EDITS.latest, list(tasks)
+        now = list(tasks), list(map(revision_of, tasks))
         if now != self._seen or self._is_rearranged():
             self._seen, layout = now, self._layout(tasks)
         poses, clouds = b"".join(self._memory), {}
@@ -74,11 +73,10 @@ class Lookout:
         return layout, poses, clouds
 
     def _is_rearranged(self) -> bool:
+        if revisions_of(self._shapes) != self._revisions:
+            return True
         for held, copy in self._lists:
             if held != copy:
-                return True
-        for task, name, value in self._settings:
-            if getattr(task, name) is not value:
                 return True
         return bool(self._lists) and self._robot.collisions is not self._lists[0][0]
 
@@ -92,16 +90,9 @@ class Lookout:
         ]
         lists = [self._robot.collisions, *lists] if lists else []
         self._lists = [(shapes, list(shapes)) for shapes in lists]
-        # A user's subclass announces no edits.
-        self._settings = [
-            (task, name, getattr(task, name))
-            for task in drawn
-            if not announces_edits(task)
-            for kind in type(task).__mro__
-            for name, attribute in vars(kind).items()
-            if isinstance(attribute, Setting)
-        ]
-        shapes = {shape: _described(shape) for own in lists for shape in own}
+        listed = dict.fromkeys(shape for own in lists for shape in own)
+        revisions = revisions_of(listed)
+        shapes = {shape: _described(shape) for shape in listed}
         pickles = {task: (task.name, self._pickled(task, shapes)) for task in drawn}
         layout = Layout(
             {id(s): None if now == self._shapes.get(s) else now for s, now in shapes.items()},
@@ -111,7 +102,7 @@ class Lookout:
         if list(shapes) != list(self._shapes):
             self._memory = [view for shape in shapes for view in memory_of(shape)[:2]]
         self._scans = {s: self._scans.get(s) for s in shapes if isinstance(s, PointCloud)}
-        self._shapes, self._tasks = dict(shapes), dict(pickles)
+        self._shapes, self._revisions, self._tasks = dict(shapes), revisions, dict(pickles)
         return layout
 
     def _pickled(self, task: Task, shapes: dict[Shape, Any]) -> bytes:
