@@ -49,6 +49,7 @@ docs: $(VENV)/.dev
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/clang-format --dry-run --Werror qpcoop/_kernel/*.[ch]
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
