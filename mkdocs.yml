@@ -80,13 +80,17 @@ extra:
 extra_css: [assets/manual.css]
 
 markdown_extensions:
+  - pymdownx.arithmatex:
+      generic: true
+      inline_syntax: [dollar]
+      block_syntax: [dollar]
   - pymdownx.highlight
   - pymdownx.superfences
   - pymdownx.tasklist
   - toc:
       permalink: true
 
-hooks: [docs/_mkdocs/hooks.py]
+hooks: [docs/_mkdocs/hooks.py, docs/_mkdocs/maths.py]
 
 plugins:
   - search:
