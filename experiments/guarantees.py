@@ -5,12 +5,14 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import numpy as np
 from _publish import publish_table
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests/support"))
 from random_jobs import AIMS, GUARANTEES, Figures, Job
+from tracking_jobs import SCORES, scores
 
-TICKS, BATCH = 1_000_000, 100
+TICKS, BATCH, SCORED = 1_000_000, 100, 200
 LABELS = {
     "speed": "Joint speed over its limit",
     "acceleration": "Acceleration over its limit",
@@ -22,6 +24,9 @@ LABELS = {
     "not_ok_under_delay": "The same under a pure delay",
     "reversals": "Ticks of a run that reverse an acceleration above 2",
     "reversals_at_rest": "The same above 0.5, in its last second",
+    "off_the_line": "Off the straight line to a target in free space (m)",
+    "response": "Time to come within 5 mm of it, over the least",
+    "tracking_error": "Rms error on a moving, jittery target (m)",
 }
 
 
@@ -33,24 +38,28 @@ def run(seed: int) -> Figures:
     return figures
 
 
-def publish(runs: list[Figures]) -> None:
-    rows = []
-    for name, label in LABELS.items():
-        values = [getattr(figures, name) for figures in runs]
-        bound, kind = (GUARANTEES | AIMS)[name], "aim" if name in AIMS else "guarantee"
-        beyond = sum(value > bound for value in values)
-        rows.append([label, kind, f"{bound:.4g}", f"{max(values):.4g}", beyond])
+def row(name: str, values: np.ndarray) -> list[object]:
+    bound = (GUARANTEES | AIMS | SCORES)[name]
+    kind = "guarantee" if name in GUARANTEES else "aim"
+    if name in SCORES:
+        kind = f"aim for the median of {len(values)} easy jobs, which is {np.median(values):.3g}"
+    return [LABELS[name], kind, f"{bound:.4g}", f"{values.max():.4g}", (values > bound).sum()]
+
+
+def publish(runs: list[Figures], scored: dict[str, np.ndarray]) -> None:
+    values = {name: np.array([vars(run)[name] for run in runs]) for name in GUARANTEES | AIMS}
+    rows = [row(name, (values | scored)[name]) for name in LABELS]
     size = f"{len(runs):,} runs, {sum(figures.ticks for figures in runs):,} ticks"
     publish_table("motion.md", "guarantees", [size, "Kind", "Bound", "Worst", "Runs beyond"], rows)
 
 
 def main() -> int:
     runs: list[Figures] = []
-    seeds = itertools.count()
+    seeds, scored = itertools.count(), scores(range(SCORED))
     with ProcessPoolExecutor() as pool:
         while sum(figures.ticks for figures in runs) < TICKS:
             runs += pool.map(run, itertools.islice(seeds, BATCH))
-            publish(runs)
+            publish(runs, scored)
     return any(figures.beyond(GUARANTEES) for figures in runs)
 
 
