@@ -9,7 +9,7 @@ import numpy as np
 from _publish import publish_table
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests/support"))
-from random_jobs import AIMS, GUARANTEES, Figures, Job
+from random_jobs import AIMS, GUARANTEES, Figures, draw_job
 from tracking_jobs import SCORES, scores
 
 TICKS, BATCH, SCORED = 1_000_000, 100, 200
@@ -17,10 +17,12 @@ LABELS = {
     "speed": "Joint speed over its limit",
     "acceleration": "Acceleration over its limit",
     "jerk": "Jerk over its limit",
+    "set_point_jump": "A set-point's step less its velocity's (rad or m)",
     "tool_speed": "Tool speed over its `SpeedLimit`",
     "past_a_joint_limit": "Past a joint limit (rad or m)",
     "past_a_curved_limit": "Past a floor or an obstacle's distance (m)",
-    "not_ok": "Ticks of a run that are not `ok`",
+    "grasp_gap": "Gap between two grasps of one object (m)",
+    "not_ok": "Ticks of a run that are not `ok`, but for those with a wild sample",
     "not_ok_under_delay": "The same under a pure delay",
     "reversals": "Ticks of a run that reverse an acceleration above 2",
     "reversals_at_rest": "The same above 0.5, in its last second",
@@ -31,8 +33,12 @@ LABELS = {
 
 
 def run(seed: int) -> Figures:
-    job = Job(seed)
-    figures = job.run()
+    job = draw_job(seed)
+    try:
+        figures = job.run()
+    except Exception as error:
+        error.add_note(f"seed {seed}: {job}")
+        raise
     if broken := figures.beyond(GUARANTEES):
         print(f"seed {seed}: {broken} with {job}", flush=True)
     return figures
