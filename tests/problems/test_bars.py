@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-import qpcoop as qc
-
 
 def link_ends(joints, x):
     return x + np.cumsum(np.exp(1j * np.cumsum(joints, axis=1)), axis=1)
@@ -15,8 +13,8 @@ def link_ends(joints, x):
 @pytest.mark.parametrize(
     ("scene", "tolerance"), [("planar-bar", 0.0005), ("planar-bar-sliding", 0.01)]
 )
-def test_the_planar_bar_keeps_its_limits_and_finishes(scene, tolerance):
-    run = qc.run(qc.load_scene(scene, solver="daqp"))
+def test_the_planar_bar_keeps_its_limits_and_finishes(scene, tolerance, scene_run):
+    run = scene_run(scene)
     a, b = link_ends(run["a/joints"], -0.5), link_ends(run["b/joints"], 0.5)
     bar, middle, ends = b[:, 2] - a[:, 2], (a[:, 2] + b[:, 2]) / 2, np.c_[a, b]
 
@@ -60,8 +58,8 @@ def puma_tool(joints, position, turn):
         pytest.param("puma-bar-sliding", 0.003, 0.005, marks=pytest.mark.long),
     ],
 )
-def test_the_puma_bar_passes_the_sphere(scene, rigid, overshoot):
-    run = qc.run(qc.load_scene(scene, solver="daqp"))
+def test_the_puma_bar_passes_the_sphere(scene, rigid, overshoot, scene_run):
+    run = scene_run(scene)
     a, a_turn = puma_tool(run["a/joints"], np.zeros(3), Rotation.identity())
     b, b_turn = puma_tool(run["b/joints"], np.array([0, 2.0, 0]), Rotation.from_euler("z", np.pi))
     axis = a_turn.apply([0, 0, 1])

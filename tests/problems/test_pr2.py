@@ -8,8 +8,8 @@ HANDS = ("l_gripper_tool_frame", "r_gripper_tool_frame")
 
 
 @pytest.mark.long
-def test_the_pr2_meets_its_constraints_and_follows_the_wrench(pr2):
-    run = qc.run(qc.load_scene("pr2-constraints"))
+def test_the_pr2_meets_its_constraints_and_follows_the_wrench(pr2, scene_run):
+    run = scene_run("pr2-constraints")
     joints, late = run["pr2/joints"][::5], run["t"][::5] >= 5
     states = (pr2.state(dict(zip(run["pr2/joint_names"], row, strict=True))) for row in joints)
     hands = [[state.pose(hand) for hand in HANDS] for state in states]
@@ -28,13 +28,5 @@ def test_the_pr2_meets_its_constraints_and_follows_the_wrench(pr2):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(
-    ("scene", "settings"),
-    [
-        ("pr2-table", {}),
-        ("pr2-manipulability", {}),
-        ("pr2-manipulability", {"method": "master-slave"}),
-    ],
-)
-def test_the_scene_passes_its_checks(scene, settings):
-    assert qc.run(qc.load_scene(scene, solver="daqp", **settings)).passed
+def test_the_master_slave_baseline_passes_the_checks():
+    assert qc.run(qc.load_scene("pr2-manipulability", solver="daqp", method="master-slave")).passed

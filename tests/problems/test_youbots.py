@@ -6,8 +6,8 @@ import qpcoop as qc
 
 
 @pytest.mark.long
-def test_b_leads_round_the_obstacle_and_the_bar_arrives(solver):
-    run = qc.run(qc.load_scene("youbot-obstacle", solver=solver))
+def test_b_leads_round_the_obstacle_and_the_bar_arrives(solver, scene_run):
+    run = scene_run("youbot-obstacle", solver=solver)
     figures = measure(run, [(1.8, 1.5)])
     assert run.passed
     assert figures.goal <= 0.005
@@ -43,8 +43,8 @@ def test_with_a_plan_the_team_gets_past_the_gate(solver):
 
 
 @pytest.mark.long
-def test_the_team_passes_a_door_that_is_narrower_than_it_stands():
-    run = qc.run(qc.load_scene("youbot-doorway", solver="daqp"))
+def test_the_team_passes_a_door_that_is_narrower_than_it_stands(scene_run):
+    run = scene_run("youbot-doorway")
     figures = measure(run, [], travel=(0.0, 3.8, 0.0))
     assert run.passed
     assert figures.goal <= 0.005
@@ -65,19 +65,13 @@ def test_the_published_policy_breaks_a_limit_at_the_gate():
 
 
 @pytest.mark.long
-def test_the_team_gets_out_of_the_pocket(solver):
+def test_the_team_gets_out_of_the_pocket(solver, scene_run):
     figures = measure(
-        qc.run(qc.load_scene("youbot-pocket", solver=solver)), [(0.4, 1.5), (-0.4, 1.5), (1.7, 1.9)]
+        scene_run("youbot-pocket", solver=solver), [(0.4, 1.5), (-0.4, 1.5), (1.7, 1.9)]
     )
     assert figures.goal <= 0.005
     assert figures.gap <= 0.002
     assert_limits_hold(figures)
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("scene", ["arm-obstacle", "teleop", "mission", "four"])
-def test_the_scene_passes_its_checks(scene):
-    assert qc.run(qc.load_scene(f"youbot-{scene}", solver="daqp")).passed
 
 
 @pytest.mark.long
