@@ -9,13 +9,13 @@ from qpcoop.cascade import Rows, Solution, Status, solve_cascade
 from qpcoop.collision._other_robot import OtherRobot
 from qpcoop.collision._own_points import without_robot
 from qpcoop.control._controller import Controller
+from qpcoop.control._diagnostics import TaskReport
 from qpcoop.control._policy import Decision, Policy, Reading
 from qpcoop.control._step import AccelerationStep, Step
-from qpcoop.control._diagnostics import TaskReport
 from qpcoop.control.acceleration._controller import AccelerationController
 from qpcoop.control.acceleration._path import Path
-from qpcoop.control.dual_arm._master_slave import MasterSlaveController
 from qpcoop.control.dual_arm._chain_stage import CoordinationTask
+from qpcoop.control.dual_arm._master_slave import MasterSlaveController
 from qpcoop.control.dual_arm._virtual_chain import VirtualChainController
 from qpcoop.control.missions._action import Action, Situation
 from qpcoop.control.missions._mission import Mission

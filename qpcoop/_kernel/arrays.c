@@ -160,6 +160,17 @@ static PyObject *new_array(int axes, Matrix matrix) {
 PyObject *new_matrix(Matrix matrix) { return new_array(2, matrix); }
 PyObject *new_vector(const double *values, int count) { return new_array(1, (Matrix){(double *)values, 1, count, count}); }
 
+/* Takes over the references, of which any may be NULL. */
+PyObject *new_tuple(PyObject **parts, int count) {
+    PyObject *tuple = PyTuple_New(count);
+    EACH(i, count) if (!parts[i]) Py_CLEAR(tuple);
+    EACH(i, count) {
+        if (tuple) PyTuple_SetItem(tuple, i, parts[i]);
+        else Py_XDECREF(parts[i]);
+    }
+    return tuple;
+}
+
 PyObject *new_indices(const double *values, int count) {
     npy_intp shape = count;
     PyObject *array = PyArray_SimpleNew(1, &shape, NPY_INTP);

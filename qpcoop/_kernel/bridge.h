@@ -53,6 +53,7 @@ double *read_per_row(Arena *arena, PyObject *array, int count);
 int *read_indices(Arena *arena, PyObject *array, int below, int *count);
 Matrix view_matrix(Arena *arena, PyObject *array, int columns);
 double *view_vector(Arena *arena, PyObject *array, int count);
+PyObject *new_tuple(PyObject **parts, int count);
 PyObject *new_indices(const double *values, int count);
 PyObject *new_matrix(Matrix matrix);
 PyObject *new_vector(const double *values, int count);

@@ -9,7 +9,7 @@ typedef struct {
     WarmSolver fallback;
     Arena *arena;
     int size;
-    Bounds bounds;
+    AccelerationBounds bounds;
     const double *given;
     Rows hard;
 } Limiter;
@@ -22,8 +22,8 @@ static bool project_here(Backend *self, Arena *arena, const QP *qp, int slot, do
            fallback->solve(fallback, arena, qp, slot, y, multipliers);
 }
 
-static Bounds read_bounds(Arena *arena, PyObject *bounds, int size) {
-    return (Bounds){.last = VECTOR(bounds, last, size), .change = OPTIONAL(bounds, change, size)};
+static AccelerationBounds read_bounds(Arena *arena, PyObject *bounds, int size) {
+    return (AccelerationBounds){.last = VECTOR(bounds, last, size), .change = OPTIONAL(bounds, change, size)};
 }
 
 static Limiter make_limiter(Arena *arena, PyObject *cascade, PyObject *bounds, PyObject *hard) {
@@ -40,7 +40,7 @@ static Limiter make_limiter(Arena *arena, PyObject *cascade, PyObject *bounds, P
                      .hard = stack_rows(arena, parts, tables.count, size)};
 }
 
-static double load_of(Bounds bounds, const double *command, int size) {
+static double load_of(AccelerationBounds bounds, const double *command, int size) {
     double load = 0;
     EACH(j, bounds.change ? size : 0) load = larger(load, fabs(command[j] - bounds.last[j]) / bounds.change[j]);
     return load;
@@ -213,7 +213,7 @@ PyObject *best_attempt(Arena *arena, PyObject *const *arguments) {
 PyObject *clamped(Arena *arena, PyObject *const *arguments) {
     Table table = read_table(arena, FIELD(arguments[2], stated));
     double *command = read_vector(arena, arguments[0], table.size);
-    Bounds bounds = read_bounds(arena, arguments[1], table.size);
+    AccelerationBounds bounds = read_bounds(arena, arguments[1], table.size);
     EACH(i, table.count) {
         const Row *line = row_of(table, i);
         int joint = (int)line->joint;

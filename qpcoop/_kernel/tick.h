@@ -47,10 +47,9 @@ typedef struct {
     bool returning;
 } Schedule;
 
-/* `AccelerationBounds`. */
 typedef struct {
     const double *last, *change;
-} Bounds;
+} AccelerationBounds;
 
 /* `Kinematics`. `entries` is the size of q. */
 typedef struct {

@@ -100,7 +100,6 @@ class Controller(VelocityController):
         self._pipeline.damping = checked_damping(damping, len(self._pipeline.levels))
 
 
-
 def pipeline_of(controller: Controller) -> Pipeline:
     """Return a controller's working side."""
     return controller._pipeline  # noqa: SLF001 (its working side)

@@ -8,8 +8,8 @@ import numpy as np
 from qpcoop._support._alignment import aligned
 from qpcoop._support._arrays import Array
 from qpcoop.cascade import Status
+from qpcoop.control._diagnostics import BINDING, Diagnostics, TaskReport
 from qpcoop.control.tick._table import RowTable
-from qpcoop.control._diagnostics import BINDING, TaskReport, Diagnostics
 from qpcoop.errors import UnknownNameError, unknown_name
 from qpcoop.tasks._task import Task
 

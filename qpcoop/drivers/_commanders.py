@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control._policy import Decision, Policy, Reading, decision_of
 from qpcoop.control._velocity import pipeline_for
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.team._overrun import OVERRUN, Overrun

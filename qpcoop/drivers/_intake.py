@@ -61,7 +61,9 @@ class Intake:
             self.age, self._arrived = 0.0, now
 
     def _watch_positions(self, changed: bool, elapsed: float, sent: Array) -> None:
-        self._blind = 0.0 * sent if changed else self._blind + sent * elapsed * (np.abs(sent) > CREEP)
+        self._blind = (
+            0.0 * sent if changed else self._blind + sent * elapsed * (np.abs(sent) > CREEP)
+        )
         self.frozen = self.frozen + elapsed if np.abs(self._blind).max() > _NOTICEABLE else 0.0
 
     def present(self, unsent: Array) -> Reading:

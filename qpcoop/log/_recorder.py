@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qpcoop.control._diagnostics import TASK_FIGURES
 from qpcoop.control._policy import Decision, Reading
 from qpcoop.control._step import Step, diagnostics_of
-from qpcoop.control._diagnostics import TASK_FIGURES
 from qpcoop.geometry._spatial import Pose, pose_vector
 from qpcoop.log._routes import Routes
 from qpcoop.log._scenery import Scenery, keep_outs

@@ -1,14 +1,12 @@
 """What a planner takes from a controller."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from qpcoop._support._arrays import Array
 from qpcoop.control._controller import Controller, pipeline_of
-from qpcoop.tasks._terms import Term, all_terms
 from qpcoop.control.tick._measure import TaskGroup, measure
 from qpcoop.control.tick._table import RowTable
 from qpcoop.errors import InvalidInputError
@@ -16,6 +14,7 @@ from qpcoop.model._robot import Robot
 from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._jog import JogTask
 from qpcoop.tasks._task import Task
+from qpcoop.tasks._terms import Term, all_terms
 
 MET = 1e-4
 """In m or rad, the error up to which a plan counts a task as met."""

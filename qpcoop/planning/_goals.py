@@ -8,11 +8,11 @@ import numpy as np
 import pinocchio as pin
 
 from qpcoop._support._arrays import Array, Mask
-from qpcoop.tasks._terms import Term
 from qpcoop.model._robot_model import joints_of
 from qpcoop.planning._brief import Brief, goal_depth, margins
 from qpcoop.planning._newton import Newton, Outcome, Pace
 from qpcoop.tasks._keep_out import KeepOut
+from qpcoop.tasks._terms import Term
 
 _MOST_STEPS, _MOST_REPAIRS = 40, 10
 _SHALLOW = 0.03

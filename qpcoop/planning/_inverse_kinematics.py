@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 
 from qpcoop._support._arrays import Array, positive, whole
 from qpcoop.cascade import Status
-from qpcoop.control._controller import Controller
 from qpcoop.cascade._cascade import Cascade
+from qpcoop.control._controller import Controller
+from qpcoop.control._step import Step, diagnostics_of, flag
 from qpcoop.control.tick._gains import GainSchedule, apply_gains
 from qpcoop.control.tick._hard_rows import HardRows
 from qpcoop.control.tick._measure import TaskGroup, measure
 from qpcoop.control.tick._solve import solve_levels
-from qpcoop.control._step import Step, diagnostics_of, flag
-from qpcoop.planning._brief import Brief, worst
+from qpcoop.planning._brief import Brief
 from qpcoop.planning._goals import Goals
 from qpcoop.planning._newton import Outcome, Pace
 from qpcoop.tasks._acceleration_limit import AccelerationLimit

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from qpcoop._support._arrays import Array, positive, whole
 from qpcoop._support._setting import Setting, fixed
 from qpcoop.control._controller import Controller, pipeline_of
-from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control._policy import Decision, Reading, decision_of, only_reading
 from qpcoop.control._step import Step
 from qpcoop.control._task_lists import Levels
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.planning._brief import Brief, goal_depth

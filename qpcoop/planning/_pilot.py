@@ -1,7 +1,7 @@
 """The controller that drives a robot along a route, or holds it while one is planned."""
 
-from collections.abc import Mapping
 import copy
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,17 +9,17 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from qpcoop._support._arrays import Array
-from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control._step import Step, diagnostics_of
-from qpcoop.tasks._terms import all_terms
 from qpcoop.control.tick._gains import apply_gains
 from qpcoop.control.tick._measure import measure
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.model._state import Frame
 from qpcoop.planning._brief import Brief
 from qpcoop.planning._follower import RouteTask
 from qpcoop.planning._route import Route, find_route
 from qpcoop.planning._search import Stop
 from qpcoop.planning._track import Limits, Track
+from qpcoop.tasks._terms import all_terms
 
 _SPEED, _ACCELERATION = 1.0, 5.0
 """In rad or m and s, for joints that have no hard limit."""

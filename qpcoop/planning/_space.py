@@ -5,11 +5,11 @@ import pinocchio as pin
 
 from qpcoop._support._arrays import Array, Mask
 from qpcoop.cascade._linalg import least_squares
-from qpcoop.tasks._terms import Term
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.model._robot_model import description_of
 from qpcoop.planning._brief import Brief
+from qpcoop.tasks._terms import Term
 
 _NARROW = 0.1
 """In m or rad. Random samples seldom fall within a narrower range, so a route keeps to its middle."""

@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 from qpcoop._support._arrays import Array
 from qpcoop.control.tick._gains import GainSchedule, apply_gains
 from qpcoop.planning._band import evenly, rounded
-from qpcoop.planning._brief import Brief, margins
+from qpcoop.planning._brief import Brief
 from qpcoop.planning._judge import Judge
 
 SPACING = 0.02

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 from qpcoop._support._arrays import as_number, non_negative
 from qpcoop._support._setting import fixed
-from qpcoop.control.tick._pipeline import Pipeline
-from qpcoop.control._task_lists import Levels, checked_hard
 from qpcoop.cascade._choice import SolverChoice
+from qpcoop.control._task_lists import Levels, checked_hard
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control.tick._priorities import stage_for
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import FrameLike
@@ -77,7 +77,15 @@ class Agent:
         pipeline = Pipeline(robot, dt, stage, command, lag)
         pipeline.hard = checked_hard(hard, robot)
         self._carrier = Carrier(
- name, pipeline, SolverChoice(solver, exact), grasp, above, below, turn_weight, wrench_gain)
+            name,
+            pipeline,
+            SolverChoice(solver, exact),
+            grasp,
+            above,
+            below,
+            turn_weight,
+            wrench_gain,
+        )
         self.grasp_gain, self.squeeze = grasp_gain, squeeze
 
     def __repr__(self) -> str:

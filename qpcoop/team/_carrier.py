@@ -65,7 +65,10 @@ class Carrier:
         self.name, self.pipeline, self.robot, self.dt = name, pipeline, pipeline.robot, pipeline.dt
         self._carry = TwistTask(grasp, name="carry")
         self._turn_weight = None if turn_weight is None else positive(turn_weight, "turn_weight")
-        upper, carrying = checked_levels(above, self.robot), checked_levels([self._carry], self.robot)
+        upper, carrying = (
+            checked_levels(above, self.robot),
+            checked_levels([self._carry], self.robot),
+        )
         pipeline.set_levels((*carrying, *upper, *checked_levels(below, self.robot)))
         self._above, self._solver = len(upper), solver
         self._wrench_gain = np.repeat([non_negative(g, "wrench_gain") for g in wrench_gain], 3)
@@ -107,7 +110,10 @@ class Carrier:
     def insisted(self) -> list[Task]:
         """The tasks for which this agent holds the team back: the hard ones, and those above."""
         above = self.pipeline.levels[1 : 1 + self._above]
-        return [*self.pipeline.hard_tasks().group.tasks, *(task for level in above for task in level)]
+        return [
+            *self.pipeline.hard_tasks().group.tasks,
+            *(task for level in above for task in level),
+        ]
 
     @property
     def at_rest(self) -> bool:
@@ -131,7 +137,9 @@ class Carrier:
         pipeline = self.pipeline
         pipeline.least_stopping = stopping
         elapsed = pipeline.since_last_step(time)
-        tick = self._tick = pipeline.estimate(reading.q, reading.velocity, time, reading.wrenches, elapsed)
+        tick = self._tick = pipeline.estimate(
+            reading.q, reading.velocity, time, reading.wrenches, elapsed
+        )
         pipeline.reference(tick)
         pipeline.measure(tick)
         self.believed = pipeline.estimator.position
@@ -166,7 +174,9 @@ class Carrier:
         hard, asked = self._tick.hard, self._carrying(reference)
         levels = self._tick.levels[1 : 1 + self._above]
         if self._turn_weight is None:
-            levels += [RowTable(part, asked.terms) for part in (asked.numbers[:3], asked.numbers[3:])]
+            levels += [
+                RowTable(part, asked.terms) for part in (asked.numbers[:3], asked.numbers[3:])
+            ]
         else:
             asked.weight[3:] = self._turn_weight
             levels.append(asked)
@@ -256,8 +266,14 @@ class Carrier:
         tick = self._tick
         stated, levels = tick.hard.stated, []
         for task in dict.fromkeys(t.task for t in stated.terms if t.quantity.value is not None):
-            levels.append(stated.of_terms(lambda t, task=task: t.task is task and t.quantity.value is not None))
-        tick.hard = HardRows(stated.of_terms(lambda term: term.quantity.value is None), tick.schedule)
+            levels.append(
+                stated.of_terms(
+                    lambda t, task=task: t.task is task and t.quantity.value is not None
+                )
+            )
+        tick.hard = HardRows(
+            stated.of_terms(lambda term: term.quantity.value is None), tick.schedule
+        )
         return self._command(twist, [*levels, *tick.levels[1:]])
 
     def brake(self, time: float, twist: Array, reading: Reading | None) -> Step | None:

@@ -9,8 +9,8 @@ import numpy as np
 from qpcoop._support._arrays import Array, per_row, positive
 from qpcoop._support._setting import Setting
 from qpcoop.cascade._cascade import Cascade
-from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control._policy import Decision, Reading, reading_of
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.tasks._task import Task
 from qpcoop.team._agent import Agent, carrier_of

@@ -75,5 +75,8 @@ class Watch:
         equalities = rows.has_value * rows.is_equality
         return {
             kind: [max(own, default=np.nan) for own in beyond.compress(chosen, axis=1).tolist()]
-            for kind, chosen in (("equality", equalities), ("inequality", rows.has_value - equalities))
+            for kind, chosen in (
+                ("equality", equalities),
+                ("inequality", rows.has_value - equalities),
+            )
         }

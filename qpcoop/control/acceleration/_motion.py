@@ -60,7 +60,9 @@ class Motion:
         later = measure(self._groups, ahead)
         joined = _joined(later)
         rates = _rates(joined, velocity)
-        alike = _names(later) == _names(self._tables) and np.array_equal(joined.code, self.table.code)
+        alike = _names(later) == _names(self._tables) and np.array_equal(
+            joined.code, self.table.code
+        )
         if not alike:
             # A row that is about to vanish has no drift.
             by_key = dict(zip(_keys(later), rates.tolist(), strict=True))

@@ -123,16 +123,22 @@ class AccelerationStage(SolveStage):
             table.curvature = table.is_curved * table.scale * (options.dt / options.braking)
         require_sound([tick.hard.stated, *tick.levels])
 
-    def _sliding_bounds(self, motion: Motion, amplitude: float, one_sided: bool) -> tuple[Array, Array]:
+    def _sliding_bounds(
+        self, motion: Motion, amplitude: float, one_sided: bool
+    ) -> tuple[Array, Array]:
         table, dt, smooth = motion.table, self._options.dt, self._options.smooth
         if smooth is None:
-            switched = _laws.switching_bounds(table, motion.surface, motion.lag, amplitude, dt, one_sided)
+            switched = _laws.switching_bounds(
+                table, motion.surface, motion.lag, amplitude, dt, one_sided
+            )
             speeds = _laws.speed_bounds(motion, 0.0 * motion.rate, 0.0, amplitude, dt)
         else:
             # Equation 36: the surface plus its own rate, which the jerk drives.
             change = motion.free_rate + motion.lag * table.jacobian.dot(self._measured)
             surface, now = motion.surface + smooth * change, table.jacobian.dot(self.acceleration)
-            jerks = _laws.switching_bounds(table, surface, motion.lag * smooth, amplitude, dt, one_sided)
+            jerks = _laws.switching_bounds(
+                table, surface, motion.lag * smooth, amplitude, dt, one_sided
+            )
             switched = now + dt * jerks[0], now + dt * jerks[1]
             # The lead would turn a disturbance into an excess of speed, so it is measured.
             asked = _laws.speed_bounds(motion, change, smooth, amplitude, dt)

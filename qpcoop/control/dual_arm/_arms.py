@@ -26,7 +26,9 @@ class Arms:
         middle: the virtual end-effector, between the hands.
     """
 
-    def __init__(self, robot: Robot, hands: Sequence[str], arms: Sequence[JointNames] | None) -> None:
+    def __init__(
+        self, robot: Robot, hands: Sequence[str], arms: Sequence[JointNames] | None
+    ) -> None:
         require_robot(robot)
         if isinstance(hands, str) or len(hands) != 2 or (arms is not None and len(arms) != 2):
             raise InvalidInputError("Give exactly two hands and, if any, two arms.")

@@ -4,14 +4,13 @@ from collections.abc import Iterable, Sequence
 
 from qpcoop._support._setting import fixed
 from qpcoop.cascade._choice import SolverChoice
-from qpcoop.control.dual_arm._arms import Arms
-from qpcoop.control.tick._priorities import PriorityStage
 from qpcoop.control._task_lists import Levels, checked_levels
+from qpcoop.control.dual_arm._arms import Arms
 from qpcoop.control.dual_arm._two_arms import TwoArmController
+from qpcoop.control.tick._priorities import PriorityStage
 from qpcoop.geometry._spatial import Pose
 from qpcoop.model._robot import Robot
 from qpcoop.model._robot_model import joints_of
-from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._joint_task import JointNames
 from qpcoop.tasks._joint_velocity import JointVelocityTask
 from qpcoop.tasks._task import Task

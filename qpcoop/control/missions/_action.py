@@ -7,9 +7,9 @@ from typing import TypeAlias
 import numpy as np
 
 from qpcoop._support._arrays import Array
-from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control._policy import Decision, Policy, Reading, include
 from qpcoop.control._velocity import pipeline_for
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.errors import InvalidInputError
 from qpcoop.tasks._task import Task
 

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from qpcoop._support._arrays import Array, as_array, as_number, non_negative, positive
 from qpcoop._support._setting import fixed
 from qpcoop.cascade._solution import worst
-from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control._policy import Decision, Reading
 from qpcoop.control._step import Step, flag
 from qpcoop.control._velocity import VelocityController
@@ -22,6 +21,7 @@ from qpcoop.control.missions._action import (
     policies_by_robot,
     policies_of,
 )
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.tasks._task import Task
 

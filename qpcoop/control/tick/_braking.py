@@ -34,7 +34,11 @@ class BrakingCheck:
         self._limits = self._equalities = TaskGroup(())
 
     def check(
-        self, hard: RowTable, levels: Sequence[RowTable], schedule: GainSchedule, trail: Array | None
+        self,
+        hard: RowTable,
+        levels: Sequence[RowTable],
+        schedule: GainSchedule,
+        trail: Array | None,
     ) -> tuple[list[RowTable], float]:
         """Return rows that keep the way clear, and how sharply the path bends.
 
@@ -54,7 +58,9 @@ class BrakingCheck:
                 lead = schedule.stopping * (index + 1) / count
                 back = velocity * -lead
                 probe = self._move_probe(back, lead, schedule.stopping)
-                rows += [keeping(measure([self._limits], probe)[0], back, 1.0 / lead, schedule, True)]
+                rows += [
+                    keeping(measure([self._limits], probe)[0], back, 1.0 / lead, schedule, True)
+                ]
                 if index == 0:
                     bend = self._bend([hard, *levels], schedule)
         if tasks and trail is not None and max(map(abs, trail.tolist())) >= _STRAIGHT_ENOUGH:

@@ -13,7 +13,7 @@ import numpy as np
 import pinocchio as pin
 
 from qpcoop._support._arrays import Array, filled
-from qpcoop.control.tick._table import RowTable, table_of
+from qpcoop.control.tick._table import table_of
 from qpcoop.model._robot_model import joints_of
 from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._collision import CollisionAvoidance
@@ -76,7 +76,9 @@ class FrameForm(Form):
         self.place = partial(pin.updateFramePlacement, robot.model)
         supports = list(robot.model.supports[robot.model.frames[self.frame].parentJoint])
         self.moved_by: Array = np.isin(joints_of(robot).owner, supports) * 1.0
-        self.axes = np.array([TWIST_AXES.index(axis) for axis in term.quantity.names or ()], np.intp)
+        self.axes = np.array(
+            [TWIST_AXES.index(axis) for axis in term.quantity.names or ()], np.intp
+        )
 
 
 class PostureForm(Form):
@@ -125,7 +127,9 @@ class PairsForm(Form):
     def __init__(self, task: Any, state: WorkingState) -> None:
         self.pairs, room = pairs_of(task, state.robot, Pass.of(state))
         self.kept, self.horizon = task.distance + task.margin, task.horizon
-        self.least = np.minimum(filled(len(self.pairs), self.kept), np.inf if room is None else room)
+        self.least = np.minimum(
+            filled(len(self.pairs), self.kept), np.inf if room is None else room
+        )
         zero, row = filled(1, 0.0), np.zeros((1, state.robot.nv))
         any_pair = Measured(zero, row, zero, filled(1, np.inf), self.pairs.contact_names)
         super().__init__(Term(task, any_pair, task.weight), state)

@@ -69,7 +69,9 @@ def write_rates(tables: Sequence[RowTable], schedule: GainSchedule) -> None:
     """Fill in the columns that follow from the gains."""
     for table in tables:
         table.gain = _brakeable_gains(table, schedule)
-        least, most = rate_bounds(table, table.gain, _return_speeds(table, schedule), schedule.period)
+        least, most = rate_bounds(
+            table, table.gain, _return_speeds(table, schedule), schedule.period
+        )
         table.least, table.most = least, most
         table.curvature = table.is_curved * table.scale * schedule.settling
         symmetric = (most > 0) & (least == -most)

@@ -121,7 +121,9 @@ def breaches(hard: HardRows, commands: Sequence[Array]) -> Array | None:
         missed = np.abs(table.slack(command)) > HARD_TOLERANCE
         if schedule is not None:
             # The gains leave half of the acceleration spare, so a missed row need not end up outside.
-            gain = np.maximum(table.gain, 0.0 if schedule.limit is None else 2.0 / schedule.stopping)
+            gain = np.maximum(
+                table.gain, 0.0 if schedule.limit is None else 2.0 / schedule.stopping
+            )
             bounds = rate_bounds(table, gain, 0.0, schedule.period)
             beyond = np.abs(excess(table.jacobian.dot(command), *bounds)) > gain * tolerance
             missed &= beyond | (table.has_value == 0)

@@ -140,7 +140,9 @@ class Pipeline:
             hard.caution = 1 + _CAUTION * schedule.stopping / schedule.settling
             if estimator.servo is not None:
                 # A drive checks the set-point against the limits, and a joint that is freed goes there.
-                hard.precautions.append(keeping(stated, -estimator.servo.sag, None, schedule, False))
+                hard.precautions.append(
+                    keeping(stated, -estimator.servo.sag, None, schedule, False)
+                )
             estimator.restrain(hard, history, schedule.period)
         elif tick.faults:
             estimator.restrain(hard, history, schedule.period)
@@ -190,7 +192,9 @@ class Pipeline:
         self._coasting = history.decided, braking
         return step
 
-    def _commit(self, command: Array, bounds: AccelerationBounds, window: float, time: float) -> Step:
+    def _commit(
+        self, command: Array, bounds: AccelerationBounds, window: float, time: float
+    ) -> Step:
         history, hard, period = self.history, self._hard, bounds.period
         if window:
             send_averaged(history, command, period, window, hard.acceleration, hard.jerk)

@@ -150,7 +150,9 @@ def _nearest_step(
 
 def _on_the_step_from(origin: Array, rows: CurvedRows) -> CurvedRows:
     rate = rows.matrix.dot(origin)
-    return CurvedRows(rows.matrix, rows.lower - rate, rows.upper - rate, rows.weight, rows.curvature)
+    return CurvedRows(
+        rows.matrix, rows.lower - rate, rows.upper - rate, rows.weight, rows.curvature
+    )
 
 
 def _no_worse_than_at(aim: Array, rows: CurvedRows) -> CurvedRows:

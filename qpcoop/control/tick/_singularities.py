@@ -1,19 +1,16 @@
 """Leaving a singularity at which no first-order motion helps."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from qpcoop._support._arrays import Array
-from qpcoop.cascade import Rows
 from qpcoop.cascade._linalg import null_space
-from qpcoop.cascade._rows import CurvedRows
-from qpcoop.control._hard_rows import HardRows
-from qpcoop.control._terms import Term, all_terms
-from qpcoop.model._state import State
+from qpcoop.control.tick._measure import TaskGroup, measure
+from qpcoop.control.tick._table import RowTable, table_of
+from qpcoop.control.tick._tick import Tick
+from qpcoop.geometry._spatial import advanced
 from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._quantity import Measured
-from qpcoop.tasks._task import Task
+from qpcoop.tasks._terms import Term
 
 STALLED = 1e-12
 """A command whose square is below this is no motion."""
@@ -21,41 +18,29 @@ _PROBE = 1e-3
 _NUDGE_SPEED = 0.01
 
 
-def find_way_out(
-    state: State, hard: HardRows, levels: Sequence[Sequence[Term]]
-) -> tuple[int, Term] | None:
-    """Return the first level with an error, and a term to put below it that bend the robot.
-
-    An arm stretched out exactly, with its target on the line toward its base, has no gradient to
-    follow although any bend brings it closer. So each direction that no level above feels is tried
-    in the model, and the best is asked for gently. Returns None if none helps: a true optimum.
-    """
-    for index, terms in enumerate(levels):
-        tasks = list({id(term.task): term.task for term in terms if term.curved}.values())
-        errors = [term.weights * term.quantity.error for term in terms if term.curved]
-        cost = sum(float(error @ error) for error in errors)
-        if cost < 1e-8:
+def find_way_out(tick: Tick) -> tuple[int, RowTable] | None:
+    state = tick.state
+    for index, table in enumerate(tick.levels):
+        pull = table.weight**2 * table.slack(tick.aim) * table.is_curved * table.has_value
+        if pull.dot(pull) < 1e-14:
             continue
-        above = [term for level in levels[: index + 1] for term in level]
-        felt = [
-            t.rows.matrix[(t.rows.lower == t.rows.upper) | (t.quantity.error != 0)] for t in above
-        ]
+        above = tick.levels[: index + 1]
+        felt = [t.jacobian[(t.least == t.most) | (t.error != 0)] for t in above]
         directions = null_space(np.concatenate(felt).round(6))
         directions = np.concatenate((directions, directions.sum(axis=1, keepdims=True)), axis=1).T
-        candidates = np.clip(_NUDGE_SPEED * np.r_[directions, -directions], *hard.regions[0][1:])
+        candidates = np.clip(_NUDGE_SPEED * np.r_[directions, -directions], *tick.hard.regions()[0][1:])
         probe, best = WorkingState(state.robot, lead=1e-12), None
-        probe.dt, probe.wrenches = state.dt, state.wrenches
-        cost *= 1 - 1e-10
+        probe.dt, probe.wrenches, probe.delay, probe.velocity = state.dt, state.wrenches, state.delay, state.velocity
+        group = TaskGroup(list(dict.fromkeys(term.task for term in table.terms)))
+        least = -1e-10 * float(np.abs(pull).sum())
         for nudge in candidates:
-            q = state.robot.integrate(state.q, nudge, _PROBE / _NUDGE_SPEED)
-            probe.update(q, state.velocity, state.time)
-            parts = [t.weights * t.quantity.error for t in all_terms(tasks, probe)]
-            if (reached := sum(float(error @ error) for error in parts)) < cost:
-                best, cost = nudge, reached
-        return None if best is None else (index, _asking_for(best, tasks[0]))
+            probe.move(advanced(state.robot.model, state.q, nudge, _PROBE / _NUDGE_SPEED), state.time)
+            (there,) = measure([group], probe)
+            if len(there) == len(table) and (gain := pull.dot(there.value - table.value)) < least:
+                best, least = nudge, gain
+        if best is None:
+            return None
+        rows = table_of([Term(group.tasks[0], Measured(None, np.eye(len(best)), best, best, None), np.array(1.0))], len(best))
+        rows.least = rows.most = best
+        return index, rows
     return None
-
-
-def _asking_for(velocity: Array, task: Task) -> Term:
-    rows = CurvedRows.flat(Rows(np.eye(len(velocity)), velocity, velocity))
-    return Term.with_rows(task, Measured(None, rows.matrix, velocity, velocity, None), rows)

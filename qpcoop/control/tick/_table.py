@@ -110,7 +110,9 @@ class RowTable:
 @twinned(makes=RowTable)
 def table_of(terms: Sequence[Term], size: int) -> RowTable:
     """Return the rows of terms on `size` variables, with no gains applied yet."""
-    table = RowTable(np.zeros((sum(len(term.quantity) for term in terms), RowTable.WIDTH + size)), terms)
+    table = RowTable(
+        np.zeros((sum(len(term.quantity) for term in terms), RowTable.WIDTH + size)), terms
+    )
     start = 0
     for index, term in enumerate(terms):
         quantity = term.quantity

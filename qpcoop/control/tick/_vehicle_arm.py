@@ -23,7 +23,11 @@ class VehicleArmStage(SolveStage):
             raise InvalidInputError(
                 f"{robot.name!r} has a fixed base: there is none to compensate."
             )
-        ratio = 1.0 if base_period is None else positive(base_period, "base_period") / positive(dt, "dt")
+        ratio = (
+            1.0
+            if base_period is None
+            else positive(base_period, "base_period") / positive(dt, "dt")
+        )
         self._ticks_per_base_tick = round(ratio)
         if ratio < 0.5 or abs(ratio - round(ratio)) > 1e-6:
             raise InvalidInputError(f"base_period ({base_period}) must be a multiple of dt ({dt}).")
@@ -42,7 +46,9 @@ class VehicleArmStage(SolveStage):
         bounds, ticks = tick.bounds, self._ticks_per_base_tick
         if self._base_command is None or self._age >= ticks:
             change = None if bounds.change is None else bounds.change * ticks
-            self._solve_for_the_base(tick, AccelerationBounds(bounds.last, bounds.period * ticks, change))
+            self._solve_for_the_base(
+                tick, AccelerationBounds(bounds.last, bounds.period * ticks, change)
+            )
             if bounds.change is not None:
                 bounds.change = np.where(self._base, ticks, 1) * bounds.change
         self._age += 1

@@ -10,7 +10,6 @@ import numpy as np
 import pinocchio as pin
 
 from qpcoop._support._arrays import Array
-from qpcoop._support._setting import Setting
 from qpcoop.control._policy import Policy
 from qpcoop.geometry._scan import Scan
 from qpcoop.geometry._shapes import Mesh, PointCloud, Shape, memory_of, revisions_of, scan_cell

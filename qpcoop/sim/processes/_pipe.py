@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from qpcoop.cascade import Status
+from qpcoop.control._diagnostics import TASK_FIGURES, TaskReport
 from qpcoop.control._policy import Decision
 from qpcoop.control._step import Step
-from qpcoop.control._diagnostics import TASK_FIGURES, TaskReport
 from qpcoop.tasks._task import Task
 
 

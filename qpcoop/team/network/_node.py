@@ -4,9 +4,9 @@ import time as clocks
 from collections.abc import Callable, Mapping, Sequence
 
 from qpcoop._support._setting import fixed
-from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control._policy import Decision, Reading, reading_of
 from qpcoop.control.missions._mission import Mission
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.tasks._task import Task
 from qpcoop.team._overrun import Overrun

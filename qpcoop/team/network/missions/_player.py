@@ -12,7 +12,6 @@ depends on any one arriving:
 
 from collections.abc import Mapping
 
-from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control._policy import Decision, Reading
 from qpcoop.control.missions._action import Action, pipelines_of, policies_by_robot
 from qpcoop.control.missions._mission import (
@@ -22,6 +21,7 @@ from qpcoop.control.missions._mission import (
     note_action,
     place_of,
 )
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.team._team import Team
 from qpcoop.team.network._cooperation import Cooperation
 from qpcoop.team.network._wire import SILENCE, Statement

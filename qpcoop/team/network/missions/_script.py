@@ -4,9 +4,9 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 
-from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control.missions._action import Action, pipelines_of, policies_by_robot, policies_of
 from qpcoop.control.missions._mission import Mission, place_of
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.errors import InvalidInputError
 from qpcoop.tasks._task import Task
 from qpcoop.team._team import Team

@@ -1,8 +1,8 @@
 """One robot's share in an action in which each works alone."""
 
-from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control._policy import Decision, Policy, Reading, add_step, include
 from qpcoop.control._step import flag
+from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.team.network._wire import SILENCE, Statement
 
 
