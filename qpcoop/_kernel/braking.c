@@ -61,6 +61,9 @@ PyObject *bend_of(Arena *arena, PyObject *const *arguments) {
     }
     double *change = NEW(arena, double, size), load = 0, stopping = 1e-9;
     ridge_squares(arena, then, lost, LEAST_LEVER, change);
+    double along = 0, square = 0;
+    EACH(j, size) along += change[j] * velocity[j] / ease[j], square += pow(velocity[j] / ease[j], 2);
+    if (!OFF("slowing") && along < 0) EACH(j, size) change[j] -= along / square * velocity[j] / ease[j];
     EACH(j, size) {
         load = larger(load, fabs(ease[j] * change[j]) / limit[j] / lead);
         stopping = larger(stopping, fabs(velocity[j]) / limit[j]);

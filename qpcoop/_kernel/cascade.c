@@ -20,6 +20,7 @@ static Answer slowest(const Level *level, Backend *backend, int slot, Answer ans
 }
 
 static void weigh_leverage(const Level *level, Backend *backend, int slot, Answer answer, bool damped, double *damping) {
+    if (OFF("lev")) return;
     double needed = damp_poor_leverage(level, answer);
     if (needed > NEGLIGIBLE && !damped) needed = damp_poor_leverage(level, (Answer){slowest(level, backend, slot, answer).x, answer.multipliers});
     EACH(j, level->freedom->size) damping[j] += needed;
@@ -91,15 +92,16 @@ static bool satisfy(Freedom *freedom, Backend *backend, Region region, Region sp
     return damped;
 }
 
-static bool solve_damped(const Level *level, Backend *backend, int index, double chosen, Answer *answer, double *most) {
+static bool solve_damped(const Level *level, Backend *backend, int index, double chosen, Answer *answer, double *most, Result *result) {
     int size = level->freedom->size;
     double *total = NEW(level->freedom->arena, double, size), *further = NEW(level->freedom->arena, double, size);
     damp_weak_directions(level, total);
+    if (result->weak < 0 && largest(total, size) > NEGLIGIBLE) result->weak = index;
     EACH(j, size) total[j] += chosen * chosen;
     double *start = unconstrained(level, if_any(total, size));
     if (!solve_level(level, backend, index, if_any(total, size), start, NULL, answer)) return false;
-    if (answer->multipliers) damp_blocked_rows(level, *answer, start, further);
-    damp_for_rows_above(level, *answer, further);
+    if (!OFF("blocked") && answer->multipliers) damp_blocked_rows(level, *answer, start, further);
+    if (!OFF("above")) damp_for_rows_above(level, *answer, further);
     weigh_leverage(level, backend, index, *answer, if_any(total, size), further);
     if (largest(further, size) > NEGLIGIBLE) {
         add_scaled(total, 1, further, size), if_any(total, size);
@@ -109,19 +111,19 @@ static bool solve_damped(const Level *level, Backend *backend, int index, double
     return true;
 }
 
-static bool solve_within_speeds(const Level *level, Backend *backend, int index, double chosen, Region speeds, bool *unmet) {
+static bool solve_within_speeds(const Level *level, Backend *backend, int index, double chosen, Region speeds, Result *result) {
     Freedom *freedom = level->freedom;
     double share = affordable_share(level, backend, SIZING_SLOTS + index, speeds);
     Level less = share < 1 ? eased(level, share) : *level;
     Answer answer;
     double damping;
-    if (!solve_damped(&less, backend, index, chosen, &answer, &damping)) return false;
+    if (!solve_damped(&less, backend, index, chosen, &answer, &damping, result)) return false;
     bool fast = !keeps(freedom, freedom->speeds, freedom->speed_count, answer.x);
     if (fast && damping == 0) answer.x = slowest(&less, backend, index, answer).x;
     if (fast && !slow_down(level, backend, SLOWING_SLOTS + index, answer.x)) return false;
     freedom->is_arbitrary |= fast;
     commit(level, answer, damping > 0 || fast || share < 1);
-    *unmet = damping > chosen * chosen + NEGLIGIBLE;
+    if (result->unmet < 0 && (damping > chosen * chosen + NEGLIGIBLE || (!OFF("fast") && fast && level->settling > 0))) result->unmet = index;
     return true;
 }
 
@@ -139,7 +141,7 @@ static bool shorten(Freedom *freedom, Backend *backend, int index, Rows least_no
 }
 
 /* Solves the levels in order, and returns the index of the one that fails, or -1. */
-static int descend(Freedom *freedom, Backend *backend, const Problem *problem, Rows least_norm, int *unmet) {
+static int descend(Freedom *freedom, Backend *backend, const Problem *problem, Rows least_norm, Result *result) {
     bool narrowed = false;
     EACH(index, problem->level_count) {
         if (!freedom->basis.columns) return -1;
@@ -155,10 +157,8 @@ static int descend(Freedom *freedom, Backend *backend, const Problem *problem, R
         }
         heed_speeds(freedom, !keeps_direction);
         narrowed |= level.equalities > 0;
-        bool damped = false;
-        if (level.count && !solve_within_speeds(&level, backend, index, problem->damping[index], problem->speeds, &damped))
+        if (level.count && !solve_within_speeds(&level, backend, index, problem->damping[index], problem->speeds, result))
             return index;
-        if (damped && *unmet < 0) *unmet = index;
     }
     if (!freedom->basis.columns) return -1;
     heed_speeds(freedom, true);
@@ -183,9 +183,9 @@ Result solve_cascade(Arena *arena, Backend *backend, const Problem *problem) {
                        .held = RAW(arena, Held, 3 * capacity),
                        .caution = problem->caution,
                        .is_upright = true};
-    Result result = {.x = RAW(arena, double, size)};
+    Result result = {.x = RAW(arena, double, size), .weak = -1};
     result.unmet = satisfy(&freedom, backend, hard, speeds, identity) ? 0 : -1;
-    result.failed = descend(&freedom, backend, problem, least_norm, &result.unmet);
+    result.failed = descend(&freedom, backend, problem, least_norm, &result);
     EACH(j, size) result.x[j] = clip(clip(freedom.x[j], speeds.lower[j], speeds.upper[j]), hard.lower[j], hard.upper[j]);
     return result;
 }

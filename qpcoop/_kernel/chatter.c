@@ -25,5 +25,6 @@ PyObject *smooth_share(Arena *arena, PyObject *const *arguments) {
     SET_NUMBER(detector, smoothing, smoothing);
     SET_NUMBER(detector, calm_for, calm_for);
     SET_FIELD(detector, earlier, arguments[1]);
+    if (OFF("chat")) smoothing=0;
     return PyFloat_FromDouble(period / (period + smoothing));
 }

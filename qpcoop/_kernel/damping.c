@@ -33,7 +33,9 @@ void damp_weak_directions(const Level *level, double *damping) {
     double *surplus = duplicate(level->freedom->arena, demand, count);
     EACH(k, directions.rows) {
         const double *direction = row(directions, k);
-        double square = dot(direction, direction, count), value = sqrt(square), worthwhile = square / level->curvature;
+        double square = dot(direction, direction, count), value = sqrt(square), bent = 0;
+        EACH(i, count) bent += pow(direction[i] * level->weight[i] * level->bends[i], 2);
+        double worthwhile = OFF("dirc") ? square / level->curvature : square * value / sqrt(bent);
         if (value > 0) add_scaled(surplus, -clip(dot(direction, demand, count) / value, -worthwhile, worthwhile) / value, direction, count);
     }
     EACH(i, count) add_bend(damping, fabs(surplus[i]) * level->weight[i] * level->bends[i], row(level->matrix, i), level->matrix.columns);

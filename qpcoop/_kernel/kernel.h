@@ -9,6 +9,9 @@
 #include <stddef.h>
 #include <string.h>
 
+#include <stdlib.h>
+#define OFF(name) ({static int v=-1; if(v<0) v=getenv("OFF")&&strstr(getenv("OFF"),name); v;})
+#define PAR(name,d) ({static double v=-1; if(v<0) v=getenv(name)?atof(getenv(name)):d; v;})
 #define RANK_TOLERANCE 1e-10
 #define FEASIBILITY 1e-11
 #define EACH(index, count) for (int index = 0; index < (count); index++)
@@ -189,7 +192,7 @@ double affordable_share(const Level *level, Backend *backend, int slot, Region s
 
 /* cascade.c: the arguments of `Descent`, and `Result`, with -1 for None. */
 typedef struct { int size, level_count; const Rows *levels; Region hard, speeds; bool slowing; double caution; const double *damping; } Problem;
-typedef struct { double *x; int failed, unmet; } Result;
+typedef struct { double *x; int failed, unmet, weak; } Result;
 Result solve_cascade(Arena *arena, Backend *backend, const Problem *problem);
 
 /* spatial.c: poses are 4x4. */

@@ -74,6 +74,7 @@ static PyObject *descend(Arena *arena, PyObject *class, PyObject *cascade, Probl
     SET_FIELD(result, x, keep(arena, new_vector(found.x, problem.size)));
     SET_FIELD(result, failed, new_level(arena, found.failed));
     SET_FIELD(result, unmet, new_level(arena, found.unmet));
+    SET_FIELD(result, weak, new_level(arena, found.weak));
     return Py_NewRef(result);
 }
 

@@ -44,7 +44,7 @@ class Result:
         unmet: the first level that was damped for its curvature, if any.
     """
 
-    __slots__ = ("failed", "unmet", "x")
+    __slots__ = ("failed", "unmet", "weak", "x")
 
     def __init__(self, x: Array, failed: int | None, unmet: int | None) -> None:
         self.x, self.failed, self.unmet = x, failed, unmet

@@ -89,7 +89,7 @@ class JogTask(ManipulabilityMeasure):
         zero = filled(1, 0.0)
         onward = Measured(error[:1], jacobian[:1], zero, zero, ("along",), np.array([speed]))
         onward.emphasis = _ONWARD
-        return onward, across, self._clear_of_singularities(state)
+        return onward, across
 
     def _twist(self, anchor: Pose) -> Array:
         twist = self.target
@@ -123,15 +123,6 @@ class JogTask(ManipulabilityMeasure):
         self._anchor = displaced(placed, -kept)
         if heading.any():
             self._heading = heading[self._rows]
-
-    def _clear_of_singularities(self, state: State) -> Quantity:
-        """Return a row on the way to where the manipulability would vanish at its present slope."""
-        value, gradient = self.manipulability(state)
-        slope = float(np.linalg.norm(gradient))
-        distance = min(value / slope, 10.0) if slope else 10.0
-        least = np.array([min(distance, _STANDOFF)])
-        row = (gradient / (slope or 1.0))[None]
-        return Measured(np.array([distance]), row, least, filled(1, np.inf), ("singularity",))
 
 
 def _basis_from(direction: Array) -> Array:

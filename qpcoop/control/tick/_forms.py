@@ -51,7 +51,9 @@ class Form:
     kind = int(Kind.CONSTANT)
 
     def __init__(self, term: Term, state: WorkingState) -> None:
-        self.term, self.template = term, table_of([term], state.robot.nv).numbers
+        rows = table_of([term], state.robot.nv)
+        rows.rate = 0.0
+        self.term, self.template = term, rows.numbers
 
     def is_current(self, state: WorkingState) -> bool:
         """Return whether what the form describes is still so."""

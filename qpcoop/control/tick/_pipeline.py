@@ -32,7 +32,9 @@ from qpcoop.tasks._task import Task
 _COMMANDS = ("velocity", "position")
 _SETTLING = 0.01
 """In s. A shorter time scale near singularities would only amplify the sensors' noise."""
-_CAUTION = 0.5
+import os
+_CAUTION = float(os.environ.get("CAU",0.5))
+_BEND = float(os.environ.get("BEND",1e-3))
 _LONGEST_TICK = 3
 """In periods. A loop that stalled has earned no larger jump of the command than this allows."""
 _MEMORY = 0.05
@@ -135,7 +137,7 @@ class Pipeline:
         if schedule.limit is not None or estimator.trail is not None:
             hard.precautions, bend = self._braking.check(stated, levels, schedule, estimator.trail)
             history.bend -= (bend - history.bend) * math.expm1(-schedule.period / _MEMORY)
-            if schedule.limit is not None and history.bend > 1e-3:
+            if schedule.limit is not None and history.bend > _BEND:
                 hard.slow_to(schedule.limit / -history.bend, schedule.limit / history.bend)
             hard.caution = 1 + _CAUTION * schedule.stopping / schedule.settling
             if estimator.servo is not None:
@@ -173,7 +175,8 @@ class Pipeline:
         diagnostics.precautions = hard.precautions
         if violated or tick.faults or tick.failed_level is not None:
             flag(step, [*violated, *tick.faults], tick.failed_level)
-            self.history.since_outside *= not violated
+        if violated:
+            self.history.since_outside = 0.0
         return step
 
     def coast_down(self, time: float) -> Step:

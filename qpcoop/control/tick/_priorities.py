@@ -1,7 +1,7 @@
 """The solve stage of a single cascade."""
 
 from qpcoop.cascade._cascade import Cascade
-from qpcoop.control.tick._singularities import STALLED, find_way_out
+from qpcoop.control.tick._singularities import FoldGuard
 from qpcoop.control.tick._solve import solve_levels
 from qpcoop.control.tick._tick import SolveStage, Tick
 from qpcoop.control.tick._vehicle_arm import VehicleArmStage
@@ -17,19 +17,21 @@ class PriorityStage(SolveStage):
 
     def reset(self) -> None:
         self._cascade = Cascade(self._solver)
-        self._searched = b""
+        self._guard = FoldGuard()
+        self._weak: int | None = None
 
     def solve(self, tick: Tick) -> None:
-        optimum = solve_levels(self._cascade, tick.hard, tick.levels, tick.damping)
-        tick.aim, tick.failed_level, tick.unmet_level = optimum.x, optimum.failed, optimum.unmet
-        if optimum.x.dot(optimum.x) < STALLED:
-            key = b"".join((t.least.round(4) + 0.0).tobytes() for t in tick.levels)
-            if key != self._searched:
-                if (found := find_way_out(tick)) is None:
-                    self._searched = key
-                else:
-                    levels = [*tick.levels[: found[0] + 1], found[1]]
-                    tick.aim = solve_levels(self._cascade, tick.hard, levels).x
+        levels, damping, weak = tick.levels, tick.damping, self._weak
+        row = None if weak is None or weak >= len(levels) else self._guard.row_for(tick, weak)
+        if row is not None:
+            levels = [*levels[:weak], row, *levels[weak:]]
+            damping = damping and [*damping[:weak], 0.0, *damping[weak:]]
+        found = solve_levels(self._cascade, tick.hard, levels, damping)
+        indices = found.failed, found.unmet, found.weak
+        if row is not None:
+            indices = [index and index - (index > weak) for index in indices]
+        tick.aim = found.x
+        tick.failed_level, tick.unmet_level, self._weak = indices
 
 
 def stage_for(
