@@ -18,12 +18,13 @@ PyObject *guarded(Body body, int expected, PyObject *const *arguments, Py_ssize_
     arena.kept = (Kept){.at = first_kept, .capacity = KEPT_ON_THE_STACK};
     PyObject *result = attempt(&arena, body, arguments);
     release(&arena, empty);
-    EACH(k, arena.kept.count) Py_DECREF((PyObject *)arena.kept.at[k]);
+    EACH (k, arena.kept.count) Py_DECREF((PyObject *)arena.kept.at[k]);
     if (arena.kept.at != first_kept) PyMem_Free(arena.kept.at);
     return result;
 }
 
-/* Takes over a new reference until the call ends. NULL is the error of whatever should have made it. */
+/* Takes over a new reference until the call ends. NULL is the error of whatever should have made
+ * it. */
 PyObject *keep(Arena *arena, PyObject *reference) {
     Kept *kept = &arena->kept;
     if (!reference) refuse(arena, "");
@@ -64,12 +65,14 @@ _Noreturn void refuse(Arena *arena, const char *why) {
 }
 
 int length_of(Arena *arena, PyObject *sequence) {
-    if (!PyTuple_Check(sequence) && !PyList_Check(sequence)) refuse(arena, "Expected a tuple or a list.");
+    if (!PyTuple_Check(sequence) && !PyList_Check(sequence))
+        refuse(arena, "Expected a tuple or a list.");
     return (int)Py_SIZE(sequence);
 }
 
 PyObject *item(Arena *arena, PyObject *sequence, int index) {
-    PyObject *found = PyList_CheckExact(sequence) ? PyList_GetItem(sequence, index) : PyTuple_GetItem(sequence, index);
+    PyObject *found = PyList_CheckExact(sequence) ? PyList_GetItem(sequence, index)
+                                                  : PyTuple_GetItem(sequence, index);
     if (!found) refuse(arena, "");
     return found;
 }
@@ -92,17 +95,24 @@ Matrix read_matrix(Arena *arena, PyObject *object, int rows, int columns) {
     PyArrayObject *array = array_of(arena, object, NPY_DOUBLE);
     int axes = PyArray_NDIM(array);
     if (axes < 1 || axes > 2) refuse(arena, "Expected a vector or a matrix.");
-    Matrix matrix = blank(arena, (int)PyArray_DIM(array, 0), axes == 2 ? (int)PyArray_DIM(array, 1) : 1);
+    Matrix matrix =
+        blank(arena, (int)PyArray_DIM(array, 0), axes == 2 ? (int)PyArray_DIM(array, 1) : 1);
     if ((rows >= 0 && rows != matrix.rows) || (columns >= 0 && columns != matrix.columns))
         refuse(arena, "An array has the wrong shape.");
     npy_intp down = PyArray_STRIDE(array, 0), across = PyArray_STRIDE(array, axes - 1);
     const char *data = PyArray_BYTES(array);
-    if (PyArray_IS_C_CONTIGUOUS(array)) memcpy(matrix.at, data, sizeof(double) * matrix.rows * matrix.columns);
-    else EACH(i, matrix.rows) EACH(j, matrix.columns) row(matrix, i)[j] = *(const double *)(data + i * down + j * across);
+    if (PyArray_IS_C_CONTIGUOUS(array))
+        memcpy(matrix.at, data, sizeof(double) * matrix.rows * matrix.columns);
+    else
+        EACH (i, matrix.rows)
+            EACH (j, matrix.columns)
+                row(matrix, i)[j] = *(const double *)(data + i * down + j * across);
     return matrix;
 }
 
-double *read_vector(Arena *arena, PyObject *array, int count) { return read_matrix(arena, array, count, 1).at; }
+double *read_vector(Arena *arena, PyObject *array, int count) {
+    return read_matrix(arena, array, count, 1).at;
+}
 
 /* NULL for None. */
 double *read_optional(Arena *arena, PyObject *array, int count) {
@@ -131,7 +141,7 @@ double *read_per_row(Arena *arena, PyObject *object, int count) {
     PyArrayObject *array = array_of(arena, object, NPY_DOUBLE);
     if (PyArray_NDIM(array)) return read_vector(arena, object, count);
     double *values = RAW(arena, double, count);
-    EACH(i, count) values[i] = *(const double *)PyArray_DATA(array);
+    EACH (i, count) values[i] = *(const double *)PyArray_DATA(array);
     return values;
 }
 
@@ -139,7 +149,7 @@ int *read_indices(Arena *arena, PyObject *object, int below, int *count) {
     PyArrayObject *array = array_of(arena, object, NPY_INTP);
     if (PyArray_NDIM(array) != 1) refuse(arena, "Expected a vector of indices.");
     int *indices = RAW(arena, int, *count = (int)PyArray_DIM(array, 0));
-    EACH(i, *count) {
+    EACH (i, *count) {
         npy_intp index = *(npy_intp *)PyArray_GETPTR1(array, i);
         if (index < 0 || index >= below) refuse(arena, "An index is out of range.");
         indices[i] = (int)index;
@@ -150,23 +160,30 @@ int *read_indices(Arena *arena, PyObject *object, int below, int *count) {
 static PyObject *new_array(int axes, Matrix matrix) {
     npy_intp shape[] = {axes == 2 ? matrix.rows : matrix.columns, matrix.columns};
     PyObject *array = PyArray_SimpleNew(axes, shape, NPY_DOUBLE);
-    if (array) EACH(i, matrix.rows) {
-        double *data = PyArray_DATA((PyArrayObject *)array);
-        memcpy(data + (size_t)i * matrix.columns, row(matrix, i), sizeof(double) * matrix.columns);
-    }
+    if (array)
+        EACH (i, matrix.rows) {
+            double *data = PyArray_DATA((PyArrayObject *)array);
+            memcpy(data + (size_t)i * matrix.columns, row(matrix, i),
+                   sizeof(double) * matrix.columns);
+        }
     return array;
 }
 
 PyObject *new_matrix(Matrix matrix) { return new_array(2, matrix); }
-PyObject *new_vector(const double *values, int count) { return new_array(1, (Matrix){(double *)values, 1, count, count}); }
+PyObject *new_vector(const double *values, int count) {
+    return new_array(1, (Matrix){(double *)values, 1, count, count});
+}
 
 /* Takes over the references, of which any may be NULL. */
 PyObject *new_tuple(PyObject **parts, int count) {
     PyObject *tuple = PyTuple_New(count);
-    EACH(i, count) if (!parts[i]) Py_CLEAR(tuple);
-    EACH(i, count) {
-        if (tuple) PyTuple_SetItem(tuple, i, parts[i]);
-        else Py_XDECREF(parts[i]);
+    EACH (i, count)
+        if (!parts[i]) Py_CLEAR(tuple);
+    EACH (i, count) {
+        if (tuple)
+            PyTuple_SetItem(tuple, i, parts[i]);
+        else
+            Py_XDECREF(parts[i]);
     }
     return tuple;
 }
@@ -174,14 +191,16 @@ PyObject *new_tuple(PyObject **parts, int count) {
 PyObject *new_indices(const double *values, int count) {
     npy_intp shape = count;
     PyObject *array = PyArray_SimpleNew(1, &shape, NPY_INTP);
-    if (array) EACH(i, count) ((npy_intp *)PyArray_DATA((PyArrayObject *)array))[i] = (npy_intp)values[i];
+    if (array)
+        EACH (i, count) ((npy_intp *)PyArray_DATA((PyArrayObject *)array))[i] = (npy_intp)values[i];
     return array;
 }
 
 /* The memory of a contiguous array of any shape, as rows of a given length. */
 Matrix view_matrix(Arena *arena, PyObject *object, int columns) {
     PyArrayObject *array = array_of(arena, object, NPY_DOUBLE);
-    if (!PyArray_IS_C_CONTIGUOUS(array) || !columns || PyArray_SIZE(array) % columns) refuse(arena, "An array has the wrong shape.");
+    if (!PyArray_IS_C_CONTIGUOUS(array) || !columns || PyArray_SIZE(array) % columns)
+        refuse(arena, "An array has the wrong shape.");
     return (Matrix){PyArray_DATA(array), (int)(PyArray_SIZE(array) / columns), columns, columns};
 }
 

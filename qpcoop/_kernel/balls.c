@@ -3,7 +3,9 @@
 #include "geometry.h"
 
 /* A row of `Surroundings.frames`. */
-typedef struct { double rotation[9], centre[3], velocity[3], spin[3]; } Obstacle;
+typedef struct {
+    double rotation[9], centre[3], velocity[3], spin[3];
+} Obstacle;
 #define OBSTACLE_SIZE ((int)(sizeof(Obstacle) / sizeof(double)))
 
 /* The three rows of each point's Jacobian, one point after another. */
@@ -13,7 +15,10 @@ static Matrix view_jacobians(Arena *arena, PyObject *object) {
         refuse(arena, "Expected a Jacobian of three rows for each point.");
     int rows = 3 * (int)PyArray_DIM(array, 0);
     int columns = (int)PyArray_DIM(array, 2);
-    return (Matrix){.at = view_vector(arena, object, rows * columns), .rows = rows, .columns = columns, .stride = columns};
+    return (Matrix){.at = view_vector(arena, object, rows * columns),
+                    .rows = rows,
+                    .columns = columns,
+                    .stride = columns};
 }
 
 PyObject *closing_speed(Arena *arena, PyObject *const *arguments) {
@@ -22,23 +27,25 @@ PyObject *closing_speed(Arena *arena, PyObject *const *arguments) {
     Matrix frames = view_matrix(arena, arguments[2], OBSTACLE_SIZE);
     const Obstacle *obstacles = (const Obstacle *)frames.at;
     double of_points = 0;
-    EACH(point, jacobians.rows / 3) {
+    EACH (point, jacobians.rows / 3) {
         double speed = 0;
-        EACH(i, 3) speed += fabs(dot(row(jacobians, 3 * point + i), velocity, jacobians.columns));
+        EACH (i, 3) speed += fabs(dot(row(jacobians, 3 * point + i), velocity, jacobians.columns));
         of_points = larger(speed, of_points);
     }
     double of_obstacles = 0;
-    EACH(k, frames.rows) of_obstacles = larger(largest(obstacles[k].velocity, 3), of_obstacles);
+    EACH (k, frames.rows) of_obstacles = larger(largest(obstacles[k].velocity, 3), of_obstacles);
     return PyFloat_FromDouble(of_points + sqrt(3) * of_obstacles);
 }
 
-typedef struct { double distance, away[3], approach; } Gap;
+typedef struct {
+    double distance, away[3], approach;
+} Gap;
 
 static Gap gap_between(const double *point, const Obstacle *obstacle, double radius, bool flat) {
     static const double up[3] = {0, 0, 1};
     Gap gap;
     double lever[3], sweep[3];
-    EACH(i, 3) gap.away[i] = lever[i] = point[i] - obstacle->centre[i];
+    EACH (i, 3) gap.away[i] = lever[i] = point[i] - obstacle->centre[i];
     if (flat) gap.away[2] = 0;
     gap.distance = unit_and_length(gap.away, up) - radius;
     cross3(obstacle->spin, lever, sweep);
@@ -59,20 +66,24 @@ PyObject *ball_gaps(Arena *arena, PyObject *const *arguments) {
     int count = 0;
     double *pairs = RAW(arena, double, most);
     Gap *gaps = RAW(arena, Gap, most);
-    EACH(point, points.rows) EACH(k, frames.rows) {
-        gaps[count] = gap_between(row(points, point), obstacles + k, radii[k], flat);
-        if (gaps[count].distance < within) pairs[count++] = point * frames.rows + k;
-    }
+    EACH (point, points.rows)
+        EACH (k, frames.rows) {
+            gaps[count] = gap_between(row(points, point), obstacles + k, radii[k], flat);
+            if (gaps[count].distance < within) pairs[count++] = point * frames.rows + k;
+        }
 
     double *distances = RAW(arena, double, count);
     double *approaches = RAW(arena, double, count);
     Matrix rows = zeros(arena, count, jacobians.columns);
-    EACH(near, count) {
+    EACH (near, count) {
         int point = (int)pairs[near] / frames.rows;
         distances[near] = gaps[near].distance;
         approaches[near] = gaps[near].approach;
-        EACH(i, 3) add_scaled(row(rows, near), gaps[near].away[i], row(jacobians, 3 * point + i), rows.columns);
+        EACH (i, 3)
+            add_scaled(row(rows, near), gaps[near].away[i], row(jacobians, 3 * point + i),
+                       rows.columns);
     }
-    PyObject *parts[] = {new_indices(pairs, count), new_vector(distances, count), new_matrix(rows), new_vector(approaches, count)};
+    PyObject *parts[] = {new_indices(pairs, count), new_vector(distances, count), new_matrix(rows),
+                         new_vector(approaches, count)};
     return new_tuple(parts, 4);
 }

@@ -6,12 +6,13 @@
 
 PyObject *keeping(Arena *arena, PyObject *const *arguments) {
     PyObject *class = arguments[0], *given_gain = arguments[3], *schedule = arguments[4];
-    Table table = read_table(arena, arguments[1]), rows = blank_table(arena, table.count, table.size);
+    Table table = read_table(arena, arguments[1]),
+          rows = blank_table(arena, table.count, table.size);
     const double *back = read_vector(arena, arguments[2], table.size);
     double settling = NUMBER(schedule, settling);
     bool curved_only = arguments[5] == Py_True;
     rows.count = 0;
-    EACH(i, table.count) {
+    EACH (i, table.count) {
         const Row *measured = row_of(table, i);
         if (!measured->has_value || !(measured->lower < measured->upper)) continue;
         if (curved_only && !measured->is_curved) continue;
@@ -30,12 +31,13 @@ PyObject *keeping(Arena *arena, PyObject *const *arguments) {
 
 static Matrix curved_equalities(Arena *arena, Tables tables, int size) {
     int capacity = 0;
-    EACH(k, tables.count) capacity += tables.at[k].count;
+    EACH (k, tables.count) capacity += tables.at[k].count;
     Rows rows = blank_rows(arena, capacity, size);
-    EACH(k, tables.count) EACH(i, tables.at[k].count) {
-        const Row *line = row_of(tables.at[k], i);
-        if (line->is_curved && line->is_equality) append_row(&rows, line);
-    }
+    EACH (k, tables.count)
+        EACH (i, tables.at[k].count) {
+            const Row *line = row_of(tables.at[k], i);
+            if (line->is_curved && line->is_equality) append_row(&rows, line);
+        }
     return rows.matrix;
 }
 
@@ -53,18 +55,22 @@ PyObject *bend_of(Arena *arena, PyObject *const *arguments) {
     if (now.rows != then.rows || !now.rows) return PyFloat_FromDouble(0);
 
     double least = INFINITY, *ease = RAW(arena, double, size), *lost = RAW(arena, double, now.rows);
-    EACH(j, size) least = smaller(least, limit[j]);
-    EACH(j, size) ease[j] = smaller(limit[j] / least, 1e2);
-    EACH(i, now.rows) {
+    EACH (j, size) least = smaller(least, limit[j]);
+    EACH (j, size) ease[j] = smaller(limit[j] / least, 1e2);
+    EACH (i, now.rows) {
         lost[i] = dot(row(now, i), velocity, size) - dot(row(then, i), velocity, size);
-        EACH(j, size) row(then, i)[j] *= ease[j];
+        EACH (j, size) row(then, i)[j] *= ease[j];
     }
     double *change = NEW(arena, double, size), load = 0, stopping = 1e-9;
     ridge_squares(arena, then, lost, LEAST_LEVER, change);
+    /* The part that only slows the joints down keeps them on their path. */
     double along = 0, square = 0;
-    EACH(j, size) along += change[j] * velocity[j] / ease[j], square += pow(velocity[j] / ease[j], 2);
-    if (!OFF("slowing") && along < 0) EACH(j, size) change[j] -= along / square * velocity[j] / ease[j];
-    EACH(j, size) {
+    EACH (j, size) {
+        along += change[j] * velocity[j] / ease[j];
+        square += pow(velocity[j] / ease[j], 2);
+    }
+    EACH (j, along < 0 ? size : 0) change[j] -= along / square * velocity[j] / ease[j];
+    EACH (j, size) {
         load = larger(load, fabs(ease[j] * change[j]) / limit[j] / lead);
         stopping = larger(stopping, fabs(velocity[j]) / limit[j]);
     }

@@ -20,7 +20,8 @@
 #undef Py_RETURN_NONE
 #define Py_RETURN_NONE return Py_NewRef(Py_None)
 
-/* arrays.c. A reader that meets something unexpected sets an exception and jumps out of the call. */
+/* arrays.c. A reader that meets something unexpected sets an exception and jumps out of the call.
+ */
 typedef PyObject *(*Body)(Arena *arena, PyObject *const *arguments);
 PyObject *guarded(Body body, int expected, PyObject *const *arguments, Py_ssize_t given);
 _Noreturn void refuse(Arena *arena, const char *why);
@@ -28,15 +29,21 @@ PyObject *keep(Arena *arena, PyObject *reference);
 
 /* An object's fields by name, given `arena`. Each name is made once, and kept in `key`. */
 PyObject *name_of(Arena *arena, PyObject **key, const char *name);
-#define NAME(name) ({ static PyObject *key; key ? key : name_of(arena, &key, #name); })
+#define NAME(name)                                                                                 \
+    ({                                                                                             \
+        static PyObject *key;                                                                      \
+        key ? key : name_of(arena, &key, #name);                                                   \
+    })
 #define FIELD(object, name) keep(arena, PyObject_GetAttr(object, NAME(name)))
 #define NUMBER(object, name) read_number(arena, FIELD(object, name))
 #define FLAG(object, name) (PyObject_IsTrue(FIELD(object, name)) > 0)
 #define VECTOR(object, name, count) read_vector(arena, FIELD(object, name), count)
 #define OPTIONAL(object, name, count) read_optional(arena, FIELD(object, name), count)
 #define SET_FIELD(object, name, value) set_field(arena, object, NAME(name), value)
-#define SET_NUMBER(object, name, value) SET_FIELD(object, name, keep(arena, PyFloat_FromDouble(value)))
-#define CALL(object, name, argument) keep(arena, PyObject_CallMethodObjArgs(object, NAME(name), argument, NULL))
+#define SET_NUMBER(object, name, value)                                                            \
+    SET_FIELD(object, name, keep(arena, PyFloat_FromDouble(value)))
+#define CALL(object, name, argument)                                                               \
+    keep(arena, PyObject_CallMethodObjArgs(object, NAME(name), argument, NULL))
 void set_field(Arena *arena, PyObject *object, PyObject *name, PyObject *value);
 PyObject *new_instance(Arena *arena, PyObject *class);
 
@@ -76,7 +83,7 @@ PyObject *new_vector(const double *values, int count);
     /* measure.c */ X(measure, 3) X(table_of, 3) \
     /* pairs.c */ X(all_apart, 6) X(near_pairs, 8) \
     /* rate_limiter.c */ X(limit_rate, 5) X(nearest_equivalent, 5) X(best_attempt, 4) X(clamped, 3) \
-    /* solving.c */ X(solve_rows, 7) X(solve_tables, 5)
+    /* solving.c */ X(solve_rows, 7) X(solve_tables, 6)
 /* clang-format on */
 #define DECLARE(name, count) PyObject *name(Arena *arena, PyObject *const *arguments);
 TWINS(DECLARE)

@@ -2,8 +2,8 @@
 #include "bridge.h"
 
 #define NOTICEABLE 0.2
-#define SMOOTHING 0.08
-#define RELEASE 0.4
+#define SMOOTHING 0.12
+#define RELEASE 1.0
 
 PyObject *smooth_share(Arena *arena, PyObject *const *arguments) {
     PyObject *detector = arguments[0];
@@ -11,9 +11,10 @@ PyObject *smooth_share(Arena *arena, PyObject *const *arguments) {
     const double *aim = read_vector(arena, arguments[2], last.rows);
     const double *earlier = OPTIONAL(detector, earlier, last.rows);
     double period = read_number(arena, arguments[3]), reversal = 0;
-    EACH(j, earlier ? last.rows : 0) {
+    EACH (j, earlier ? last.rows : 0) {
         double before = last.at[j] - earlier[j];
-        reversal = larger(reversal, smaller(fabs(before), (last.at[j] - aim[j]) * copysign(1, before)));
+        reversal =
+            larger(reversal, smaller(fabs(before), (last.at[j] - aim[j]) * copysign(1, before)));
     }
     double smoothing = larger(0, NUMBER(detector, smoothing) - SMOOTHING * period / RELEASE);
     double calm_for = NUMBER(detector, calm_for) + period;
@@ -25,6 +26,5 @@ PyObject *smooth_share(Arena *arena, PyObject *const *arguments) {
     SET_NUMBER(detector, smoothing, smoothing);
     SET_NUMBER(detector, calm_for, calm_for);
     SET_FIELD(detector, earlier, arguments[1]);
-    if (OFF("chat")) smoothing=0;
     return PyFloat_FromDouble(period / (period + smoothing));
 }

@@ -9,7 +9,8 @@ static PyObject *left_to_python(const char *name, PyObject *const *arguments, in
     PyObject *twins = kernel ? PyObject_GetAttrString(kernel, "PLAIN") : NULL;
     PyObject *twin = twins ? PyMapping_GetItemString(twins, name) : NULL;
     PyObject *given = twin ? PyTuple_New(count) : NULL;
-    if (given) EACH(i, count) PyTuple_SetItem(given, i, Py_NewRef(arguments[i]));
+    if (given)
+        EACH (i, count) PyTuple_SetItem(given, i, Py_NewRef(arguments[i]));
     PyObject *result = given ? PyObject_CallObject(twin, given) : NULL;
     Py_XDECREF(given);
     Py_XDECREF(twin);
@@ -18,11 +19,16 @@ static PyObject *left_to_python(const char *name, PyObject *const *arguments, in
     return result;
 }
 
-/* A copy of at most two axes, in which a vector is one row. `axes` is -1 if these are no real numbers. */
-typedef struct { Matrix values; int axes; } Numbers;
+/* A copy of at most two axes, in which a vector is one row. `axes` is -1 if these are no real
+ * numbers. */
+typedef struct {
+    Matrix values;
+    int axes;
+} Numbers;
 
 static Numbers read_numbers(Arena *arena, PyObject *object) {
-    PyArrayObject *array = (PyArrayObject *)PyArray_FROMANY(object, NPY_DOUBLE, 0, 2, NPY_ARRAY_IN_ARRAY);
+    PyArrayObject *array =
+        (PyArrayObject *)PyArray_FROMANY(object, NPY_DOUBLE, 0, 2, NPY_ARRAY_IN_ARRAY);
     if (!array) return (Numbers){.axes = -1};
     int axes = PyArray_NDIM(array);
     int rows = axes == 2 ? (int)PyArray_DIM(array, 0) : 1;
@@ -39,7 +45,8 @@ static bool all_finite(const double *values, npy_intp count) {
     return true;
 }
 
-/* One number for each row, from one for all or one for each. NULL for any other shape, or a single NaN. */
+/* One number for each row, from one for all or one for each. NULL for any other shape, or a single
+ * NaN. */
 static double *per_row(Arena *arena, PyObject *object, int count) {
     double *values = RAW(arena, double, count);
     /* A float is the usual bound, and needs no array. */
@@ -50,7 +57,7 @@ static double *per_row(Arena *arena, PyObject *object, int count) {
         if (given.axes != 0 || isnan(given.values.at[0])) return NULL;
         single = given.values.at[0];
     }
-    EACH(i, count) values[i] = single;
+    EACH (i, count) values[i] = single;
     return values;
 }
 
@@ -72,17 +79,21 @@ PyObject *finite_per_row(Arena *arena, PyObject *const *arguments) {
 
 static bool are_ordered(const double *lower, const double *upper, int count) {
     /* NaN fails each of these comparisons. */
-    EACH(i, count) if (!(lower[i] <= upper[i] && lower[i] < INFINITY && upper[i] > -INFINITY)) return false;
+    EACH (i, count)
+        if (!(lower[i] <= upper[i] && lower[i] < INFINITY && upper[i] > -INFINITY)) return false;
     return true;
 }
 
 PyObject *checked_rows(Arena *arena, PyObject *const *arguments) {
     Numbers matrix = read_numbers(arena, arguments[0]);
     int count = matrix.values.rows;
-    bool is_finite = matrix.axes >= 0 && all_finite(matrix.values.at, (npy_intp)count * matrix.values.columns);
+    bool is_finite =
+        matrix.axes >= 0 && all_finite(matrix.values.at, (npy_intp)count * matrix.values.columns);
     double *lower = is_finite ? per_row(arena, arguments[1], count) : NULL;
     double *upper = lower ? per_row(arena, arguments[2], count) : NULL;
-    if (!upper || !are_ordered(lower, upper, count)) return left_to_python("checked_rows", arguments, 3);
-    PyObject *parts[] = {new_matrix(matrix.values), new_vector(lower, count), new_vector(upper, count)};
+    if (!upper || !are_ordered(lower, upper, count))
+        return left_to_python("checked_rows", arguments, 3);
+    PyObject *parts[] = {new_matrix(matrix.values), new_vector(lower, count),
+                         new_vector(upper, count)};
     return new_tuple(parts, 3);
 }

@@ -12,7 +12,7 @@ static double integrand(const double *coefficients, int count, double u, double 
     double real = 1;
     double imaginary = 0;
     double sign = 1;
-    EACH(k, count) {
+    EACH (k, count) {
         double slope = coefficients[k] * u;
         double next_real = real - imaginary * slope;
         double next_imaginary = imaginary + real * slope;
@@ -25,7 +25,9 @@ static double integrand(const double *coefficients, int count, double u, double 
     *size = sqrt(real * real + imaginary * imaginary);
     /* The root's larger part comes from a sum, in which no digits cancel. */
     double larger_part = sqrt((*size + fabs(real)) / 2);
-    double root = real >= 0 ? imaginary / (2 * larger_part) : imaginary < 0 ? -larger_part : larger_part;
+    double root = real >= 0       ? imaginary / (2 * larger_part)
+                  : imaginary < 0 ? -larger_part
+                                  : larger_part;
     return sign * root / *size;
 }
 
@@ -33,7 +35,7 @@ static double integrand(const double *coefficients, int count, double u, double 
 static double share_negative(double *coefficients, int count) {
     double scale = largest(coefficients, count);
     if (scale < 1e-9) return 0.5;
-    EACH(k, count) coefficients[k] /= scale;
+    EACH (k, count) coefficients[k] /= scale;
     double u = exp(FIRST_EXPONENT);
     double sum = 0;
     double size = 1;
@@ -45,17 +47,23 @@ static double share_negative(double *coefficients, int count) {
     return clip(0.5 - STEP / HALF_TURN * sum, 0, 1);
 }
 
-/* `directions` has a unit vector in each row, along which the ellipsoid reaches as far as `radii` says. */
-typedef struct { Matrix directions; double *radii, volume; bool is_flat; } Ellipsoid;
+/* `directions` has a unit vector in each row, along which the ellipsoid reaches as far as `radii`
+ * says. */
+typedef struct {
+    Matrix directions;
+    double *radii, volume;
+    bool is_flat;
+} Ellipsoid;
 
 /* The image of the unit ball under a matrix, which is overwritten. */
 static Ellipsoid image_of(Arena *arena, Matrix matrix) {
     int count = matrix.rows;
-    Ellipsoid image = {.directions = zeros(arena, count, count), .radii = RAW(arena, double, count), .volume = 1};
-    EACH(k, count) row(image.directions, k)[k] = 1;
+    Ellipsoid image = {
+        .directions = zeros(arena, count, count), .radii = RAW(arena, double, count), .volume = 1};
+    EACH (k, count) row(image.directions, k)[k] = 1;
     orthogonalise(matrix, image.directions);
     double shortest = INFINITY;
-    EACH(k, count) {
+    EACH (k, count) {
         image.radii[k] = sqrt(dot(row(matrix, k), row(matrix, k), matrix.columns));
         image.volume *= image.radii[k];
         shortest = smaller(shortest, image.radii[k]);
@@ -73,14 +81,15 @@ PyObject *shared_volume(Arena *arena, PyObject *const *arguments) {
 
     /* The second ellipsoid, in coordinates in which the first is the unit ball. */
     Matrix relative = blank(arena, count, count);
-    EACH(i, count) EACH(j, count) {
-        double cosine = dot(row(first.directions, i), row(second.directions, j), count);
-        row(relative, i)[j] = cosine * second.radii[j] / first.radii[i];
-    }
+    EACH (i, count)
+        EACH (j, count) {
+            double cosine = dot(row(first.directions, i), row(second.directions, j), count);
+            row(relative, i)[j] = cosine * second.radii[j] / first.radii[i];
+        }
     const double *ratios = image_of(arena, relative).radii;
     double *first_inside = RAW(arena, double, count);
     double *second_inside = RAW(arena, double, count);
-    EACH(k, count) {
+    EACH (k, count) {
         first_inside[k] = 1 / (ratios[k] * ratios[k]) - 1;
         second_inside[k] = ratios[k] * ratios[k] - 1;
     }

@@ -22,7 +22,7 @@ typedef struct {
 /* The median size of the second difference of one joint's part of a batch. */
 static double roughness_of(Matrix batch, int joint) {
     double sorted[BATCH - 2];
-    EACH(i, BATCH - 2) {
+    EACH (i, BATCH - 2) {
         double before = row(batch, i + 1)[joint] - row(batch, i)[joint];
         double size = fabs(row(batch, i + 2)[joint] - row(batch, i + 1)[joint] - before);
         int place = i;
@@ -39,7 +39,7 @@ static void learn_noise(Arena *arena, PyObject *evidence, Joint *joints, int siz
     int count = (int)NUMBER(evidence, count);
     if (moves.rows != BATCH || surprises.rows != BATCH || count < 0 || count >= BATCH)
         refuse(arena, "A batch has the wrong size.");
-    EACH(j, size) {
+    EACH (j, size) {
         row(moves, count)[j] = move[j];
         row(surprises, count)[j] = move[j] - velocity[j] * period;
     }
@@ -47,11 +47,12 @@ static void learn_noise(Arena *arena, PyObject *evidence, Joint *joints, int siz
     if (count + 1 < BATCH) return;
     /* Rough commands show in the moves, and lag in the surprises. Only noise shows in both. */
     double *noise = RAW(arena, double, size);
-    EACH(j, size) {
-        noise[j] = smaller(roughness_of(moves, j), roughness_of(surprises, j)) / MEDIAN_OF_UNIT_NOISE;
+    EACH (j, size) {
+        noise[j] =
+            smaller(roughness_of(moves, j), roughness_of(surprises, j)) / MEDIAN_OF_UNIT_NOISE;
     }
     bool from_a_sensor = largest(noise, size) < JUMP / 2;
-    EACH(j, size) {
+    EACH (j, size) {
         bool credible = from_a_sensor && noise[j] > 1e-9;
         joints[j].band = credible ? larger(DEVIATIONS * noise[j], 0.9 * joints[j].band) : 0;
     }
@@ -61,7 +62,8 @@ static void learn_noise(Arena *arena, PyObject *evidence, Joint *joints, int siz
 static bool is_wild(const Joint *joint, double move, double predicted, double period) {
     double lowest = smaller(0, smaller(predicted, joint->unanswered));
     double highest = larger(0, larger(predicted, joint->unanswered));
-    return fabs(excess(move, lowest, highest)) > JUMP + 2 * joint->band + (joint->peak + PUSH) * period;
+    return fabs(excess(move, lowest, highest)) >
+           JUMP + 2 * joint->band + (joint->peak + PUSH) * period;
 }
 
 PyObject *weigh(Arena *arena, PyObject *const *arguments) {
@@ -74,7 +76,7 @@ PyObject *weigh(Arena *arena, PyObject *const *arguments) {
     double period = read_number(arena, arguments[3]), patience = NUMBER(evidence, patience);
     bool wary = arguments[4] == Py_True, sets_points = FLAG(evidence, sets_points);
 
-    EACH(j, size) {
+    EACH (j, size) {
         Joint *joint = &joints[j];
         double way = velocity[j] * period;
         joint->peak = larger(fabs(velocity[j]), joint->peak * PATIENCE / (PATIENCE + period));
@@ -83,13 +85,13 @@ PyObject *weigh(Arena *arena, PyObject *const *arguments) {
         if (joint->is_wild) verdict = WILD;
     }
     if (verdict) {
-        EACH(j, size) joints[j].offset += velocity[j] * period;
+        EACH (j, size) joints[j].offset += velocity[j] * period;
         return PyLong_FromLong(verdict);
     }
 
     bool changed = largest(move, size) > 0, alive = FLAG(evidence, alive);
     if (changed && !alive) SET_FIELD(evidence, alive, Py_True);
-    EACH(j, size) {
+    EACH (j, size) {
         Joint *joint = &joints[j];
         joint->roamed += move[j];
         bool stands = fabs(joint->roamed) <= 2 * joint->band;
@@ -106,6 +108,7 @@ PyObject *weigh(Arena *arena, PyObject *const *arguments) {
         joint->offset = bridged ? predicted : clip(doubted, -joint->band, joint->band);
         verdict |= (bridged ? REPEATED : 0) | (joint->is_stalled ? STALLED : 0);
     }
-    if (changed || !(verdict & REPEATED)) learn_noise(arena, evidence, joints, size, move, velocity, period);
+    if (changed || !(verdict & REPEATED))
+        learn_noise(arena, evidence, joints, size, move, velocity, period);
     return PyLong_FromLong(verdict);
 }

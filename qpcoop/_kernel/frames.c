@@ -6,11 +6,11 @@
 #define HALF_TURN 3.14159265358979323846
 
 static void origin_of(const double *pose, double *origin) {
-    EACH(i, 3) origin[i] = pose[4 * i + 3];
+    EACH (i, 3) origin[i] = pose[4 * i + 3];
 }
 
 static void to_world(const double *pose, const double *local, double *world) {
-    EACH(i, 3) world[i] = dot3(pose + 4 * i, local);
+    EACH (i, 3) world[i] = dot3(pose + 4 * i, local);
 }
 
 double unit_and_length(double *vector, const double *normal_to) {
@@ -20,12 +20,13 @@ double unit_and_length(double *vector, const double *normal_to) {
         /* The axis that is furthest from `normal_to` gives the longest cross product. */
         double axis[3] = {0};
         int least = 0;
-        EACH(i, 3) if (fabs(normal_to[i]) < fabs(normal_to[least])) least = i;
+        EACH (i, 3)
+            if (fabs(normal_to[i]) < fabs(normal_to[least])) least = i;
         axis[least] = 1;
         cross3(axis, normal_to, vector);
         size = sqrt(dot3(vector, vector));
     }
-    EACH(i, 3) vector[i] /= size;
+    EACH (i, 3) vector[i] /= size;
     return length;
 }
 
@@ -36,12 +37,12 @@ static void displace(Matrix pose, const double *twist) {
     double sinc = half > 0 ? sin(half) / half : 1;
     double linear = sinc * cos(half);
     double quadratic = sinc * sinc / 2;
-    EACH(j, 3) {
+    EACH (j, 3) {
         double axis[3], once[3], twice[3];
-        EACH(i, 3) axis[i] = row(pose, i)[j];
+        EACH (i, 3) axis[i] = row(pose, i)[j];
         cross3(rotation, axis, once);
         cross3(rotation, once, twice);
-        EACH(i, 3) row(pose, i)[j] += linear * once[i] + quadratic * twice[i];
+        EACH (i, 3) row(pose, i)[j] += linear * once[i] + quadratic * twice[i];
         row(pose, j)[3] += twist[j];
     }
 }
@@ -79,9 +80,13 @@ PyObject *rotated(Arena *arena, PyObject *const *arguments) {
     Matrix rotation = read_matrix(arena, arguments[0], 3, 3);
     Matrix twists = read_matrix(arena, arguments[1], 6, -1);
     Matrix result = zeros(arena, 6, twists.columns);
-    EACH(half, 2) EACH(i, 3) EACH(k, 3)
-        add_scaled(row(result, 3 * half + i), row(rotation, i)[k], row(twists, 3 * half + k), twists.columns);
-    return PyArray_NDIM((PyArrayObject *)arguments[1]) == 2 ? new_matrix(result) : new_vector(result.at, 6);
+    EACH (half, 2)
+        EACH (i, 3)
+            EACH (k, 3)
+                add_scaled(row(result, 3 * half + i), row(rotation, i)[k],
+                           row(twists, 3 * half + k), twists.columns);
+    return PyArray_NDIM((PyArrayObject *)arguments[1]) == 2 ? new_matrix(result)
+                                                            : new_vector(result.at, 6);
 }
 
 PyObject *wrench_to_world(Arena *arena, PyObject *const *arguments) {
@@ -110,20 +115,21 @@ PyObject *midway(Arena *arena, PyObject *const *arguments) {
     double angle = sqrt(dot3(rotation, rotation));
     bool other_way_is_nearer = dot3(rotation, expected) < (angle - HALF_TURN) * angle;
     if (other_way_is_nearer) {
-        EACH(i, 3) rotation[i] *= 1 - 2 * HALF_TURN / angle;
+        EACH (i, 3) rotation[i] *= 1 - 2 * HALF_TURN / angle;
         angle = 2 * HALF_TURN - angle;
     }
 
     double lean = angle > 0 ? tan(angle / 4) / (2 * angle) : 0;
     Matrix jacobian = blank(arena, 6, first_jacobian.columns);
-    EACH(j, jacobian.columns) {
+    EACH (j, jacobian.columns) {
         double spin[3], across[3];
-        EACH(i, 6) row(jacobian, i)[j] = (row(first_jacobian, i)[j] + row(second_jacobian, i)[j]) / 2;
-        EACH(i, 3) spin[i] = row(second_jacobian, 3 + i)[j] - row(first_jacobian, 3 + i)[j];
+        EACH (i, 6)
+            row(jacobian, i)[j] = (row(first_jacobian, i)[j] + row(second_jacobian, i)[j]) / 2;
+        EACH (i, 3) spin[i] = row(second_jacobian, 3 + i)[j] - row(first_jacobian, 3 + i)[j];
         cross3(rotation, spin, across);
-        EACH(i, 3) row(jacobian, 3 + i)[j] -= lean * across[i];
+        EACH (i, 3) row(jacobian, 3 + i)[j] -= lean * across[i];
     }
-    EACH(i, 6) between[i] /= 2;
+    EACH (i, 6) between[i] /= 2;
     displace(first, between);
     PyObject *parts[] = {new_matrix(first), new_matrix(jacobian)};
     return new_tuple(parts, 2);
@@ -134,7 +140,7 @@ PyObject *origins_of(Arena *arena, PyObject *const *arguments) {
     int size = (int)read_number(arena, arguments[1]);
     Matrix points = blank(arena, count, 3);
     double *linear = RAW(arena, double, count * 3 * size);
-    EACH(k, count) {
+    EACH (k, count) {
         PyObject *located = item(arena, arguments[0], k);
         origin_of(read_pose(arena, item(arena, located, 0)).at, row(points, k));
         Matrix jacobian = read_matrix(arena, item(arena, located, 1), -1, size);
@@ -158,6 +164,6 @@ PyObject *angle_to_axis(Arena *arena, PyObject *const *arguments) {
     cross3(direction, axis, hinge);
     double sine = unit_and_length(hinge, axis);
     Matrix rate = zeros(arena, 1, jacobian.columns);
-    EACH(i, 3) add_scaled(rate.at, hinge[i], row(jacobian, 3 + i), jacobian.columns);
+    EACH (i, 3) add_scaled(rate.at, hinge[i], row(jacobian, 3 + i), jacobian.columns);
     return Py_BuildValue("dN", atan2(sine, dot3(direction, axis)), new_matrix(rate));
 }

@@ -39,20 +39,20 @@ void rate_bounds(const Row *line, double gain, double return_speed, double perio
 static double brakeable_gain(Table term, const Schedule *schedule) {
     const Row *first = row_of(term, 0);
     double least_ability = INFINITY, square = 0, catching_up = 0;
-    EACH(j, term.size) {
+    EACH (j, term.size) {
         least_ability = smaller(least_ability, SHORTEST_LEVER * first->scale * schedule->limit[j]);
     }
     if (first->is_equality) {
         /* A small error takes little speed to mend, however fast the joints move for other ends. */
-        EACH(i, term.count) square += pow(row_of(term, i)->value - row_of(term, i)->lower, 2);
+        EACH (i, term.count) square += pow(row_of(term, i)->value - row_of(term, i)->lower, 2);
         return larger(1 / schedule->stopping, sqrt(least_ability / larger(sqrt(square), 1e-300)));
     }
     /* A bound that moves has to be caught up with as well. */
-    EACH(i, term.count) {
+    EACH (i, term.count) {
         const Row *line = row_of(term, i);
         double ability = 0;
         if (line->rate == 0) continue;
-        EACH(j, term.size) ability += fabs(line->jacobian[j]) * smaller(schedule->limit[j], 1e6);
+        EACH (j, term.size) ability += fabs(line->jacobian[j]) * smaller(schedule->limit[j], 1e6);
         catching_up = larger(catching_up, 2 * fabs(line->rate) / larger(ability, least_ability));
     }
     return 1 / (schedule->stopping + ROOM_FOR_LAG + catching_up);
@@ -62,14 +62,15 @@ static double brakeable_gain(Table term, const Schedule *schedule) {
 static Table term_from(Table table, int first) {
     int end = first;
     while (end < table.count && row_of(table, end)->term == row_of(table, first)->term) end++;
-    return (Table){.numbers = (double *)row_of(table, first), .count = end - first, .size = table.size};
+    return (Table){
+        .numbers = (double *)row_of(table, first), .count = end - first, .size = table.size};
 }
 
 static void write_term(Table term, const Schedule *schedule, double sinking) {
     double most_gain = 1 / (schedule->period + schedule->lag);
     if (schedule->limit && row_of(term, 0)->has_value)
         most_gain = smaller(most_gain, brakeable_gain(term, schedule));
-    EACH(i, term.count) {
+    EACH (i, term.count) {
         Row *line = row_of(term, i);
         double return_speed = schedule->returning ? RETURN_SPEED : line->is_curved * sinking;
         line->gain = smaller(line->gain, most_gain);
@@ -89,8 +90,9 @@ PyObject *write_rates(Arena *arena, PyObject *const *arguments) {
     /* Sliding along a curved limit sinks into it by about (speed * period)² each tick. */
     double sinking = 0;
     if (schedule.velocity && !schedule.limit)
-        sinking = smaller(dot(schedule.velocity, schedule.velocity, size) * schedule.period, RETURN_SPEED);
-    EACH(k, tables.count) {
+        sinking = smaller(dot(schedule.velocity, schedule.velocity, size) * schedule.period,
+                          RETURN_SPEED);
+    EACH (k, tables.count) {
         for (int first = 0; first < tables.at[k].count;) {
             Table term = term_from(tables.at[k], first);
             write_term(term, &schedule, sinking);
@@ -101,18 +103,20 @@ PyObject *write_rates(Arena *arena, PyObject *const *arguments) {
 }
 
 static bool is_sound(const Row *line, int size) {
-    if (!(line->least <= line->most && line->least < INFINITY && line->most > -INFINITY)) return false;
+    if (!(line->least <= line->most && line->least < INFINITY && line->most > -INFINITY))
+        return false;
     return line->joint >= 0 || isfinite(dot(line->jacobian, line->jacobian, size));
 }
 
 PyObject *unsound_task(Arena *arena, PyObject *const *arguments) {
     Tables tables = read_tables(arena, arguments[0]);
-    EACH(k, tables.count) EACH(i, tables.at[k].count) {
-        const Row *line = row_of(tables.at[k], i);
-        if (is_sound(line, tables.at[k].size)) continue;
-        PyObject *terms = FIELD(item(arena, arguments[0], k), terms);
-        return Py_NewRef(FIELD(item(arena, terms, (int)line->term), task));
-    }
+    EACH (k, tables.count)
+        EACH (i, tables.at[k].count) {
+            const Row *line = row_of(tables.at[k], i);
+            if (is_sound(line, tables.at[k].size)) continue;
+            PyObject *terms = FIELD(item(arena, arguments[0], k), terms);
+            return Py_NewRef(FIELD(item(arena, terms, (int)line->term), task));
+        }
     Py_RETURN_NONE;
 }
 
@@ -120,7 +124,7 @@ PyObject *unsound_task(Arena *arena, PyObject *const *arguments) {
 PyObject *stand_still(Arena *arena, PyObject *const *arguments) {
     Table table = read_table(arena, arguments[0]);
     double gain = read_number(arena, arguments[1]), worst = 0;
-    EACH(i, table.count) {
+    EACH (i, table.count) {
         Row *line = row_of(table, i);
         line->gain = gain;
         line->rate = 0;

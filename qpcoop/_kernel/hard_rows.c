@@ -8,7 +8,7 @@ Tables read_hard_tables(Arena *arena, PyObject *hard) {
     Tables precautions = read_tables(arena, FIELD(hard, precautions));
     Tables all = {.at = RAW(arena, Table, precautions.count + 1), .count = precautions.count + 1};
     all.at[0] = read_table(arena, FIELD(hard, stated));
-    EACH(k, precautions.count) {
+    EACH (k, precautions.count) {
         if (precautions.at[k].size != all.at[0].size) refuse(arena, "The tables differ in width.");
         all.at[k + 1] = precautions.at[k];
     }
@@ -19,7 +19,7 @@ Region unbounded(Arena *arena, int size) {
     Region region = {.rows = blank_rows(arena, 0, size),
                      .lower = RAW(arena, double, size),
                      .upper = RAW(arena, double, size)};
-    EACH(j, size) {
+    EACH (j, size) {
         region.lower[j] = -INFINITY;
         region.upper[j] = INFINITY;
     }
@@ -38,8 +38,10 @@ static void add_to(Region *region, const Row *line) {
     int joint = (int)line->joint;
     if (joint >= 0) {
         /* As a bound, the way back into a limit would override every other hard row. */
-        if (line->has_value) narrow(region, joint, smaller(line->least, 0), larger(line->most, 0));
-        else narrow(region, joint, line->least, line->most);
+        if (line->has_value)
+            narrow(region, joint, smaller(line->least, 0), larger(line->most, 0));
+        else
+            narrow(region, joint, line->least, line->most);
         if (line->least <= region->lower[joint] && line->most >= region->upper[joint]) return;
     }
     append_row(&region->rows, line);
@@ -49,22 +51,25 @@ static void add_to(Region *region, const Row *line) {
 void read_regions(Arena *arena, PyObject *hard, Region *deflecting, Region *speeds) {
     Tables tables = read_hard_tables(arena, hard);
     int size = tables.at[0].size, count = 0;
-    EACH(k, tables.count) count += tables.at[k].count;
+    EACH (k, tables.count) count += tables.at[k].count;
     *deflecting = unbounded(arena, size);
     *speeds = unbounded(arena, size);
     deflecting->rows = blank_rows(arena, count, size);
     speeds->rows = blank_rows(arena, count, size);
 
     const double *lower = OPTIONAL(hard, lower, size), *upper = OPTIONAL(hard, upper, size);
-    if (lower && upper) EACH(j, size) narrow(deflecting, j, lower[j], upper[j]);
-    EACH(k, tables.count) EACH(i, tables.at[k].count) {
-        const Row *line = row_of(tables.at[k], i);
-        add_to(line->is_speed_limit ? speeds : deflecting, line);
-    }
+    if (lower && upper)
+        EACH (j, size) narrow(deflecting, j, lower[j], upper[j]);
+    EACH (k, tables.count)
+        EACH (i, tables.at[k].count) {
+            const Row *line = row_of(tables.at[k], i);
+            add_to(line->is_speed_limit ? speeds : deflecting, line);
+        }
     const double *slowest = OPTIONAL(hard, slowest, size), *fastest = OPTIONAL(hard, fastest, size);
-    if (slowest && fastest) EACH(j, size) narrow(speeds, j, slowest[j], fastest[j]);
+    if (slowest && fastest)
+        EACH (j, size) narrow(speeds, j, slowest[j], fastest[j]);
     const double *given = OPTIONAL(hard, given, size);
-    EACH(j, given ? size : 0) {
+    EACH (j, given ? size : 0) {
         if (!isnan(given[j])) deflecting->lower[j] = deflecting->upper[j] = given[j];
     }
 }
@@ -79,7 +84,7 @@ typedef struct {
 /* A row's tolerance for noise comes through its own Jacobian. */
 static double noise_of(const Judge *judge, const Row *line) {
     double noise = judge->tolerance;
-    EACH(j, judge->noise ? judge->size : 0) noise += fabs(line->jacobian[j]) * judge->noise[j];
+    EACH (j, judge->noise ? judge->size : 0) noise += fabs(line->jacobian[j]) * judge->noise[j];
     return noise;
 }
 
@@ -93,7 +98,7 @@ static bool is_outside(const Judge *judge, const Row *line) {
 
 static bool is_ours(const Judge *judge, const Row *line) {
     if (!judge->given) return true;
-    EACH(j, judge->size) {
+    EACH (j, judge->size) {
         if (isnan(judge->given[j]) && fabs(line->jacobian[j]) > 1e-12) return true;
     }
     return false;
@@ -122,13 +127,13 @@ PyObject *breaches(Arena *arena, PyObject *const *arguments) {
                    .given = OPTIONAL(hard, given, table.size),
                    .tolerance = NUMBER(hard, tolerance)};
     bool *coming = NEW(arena, bool, table.count), any = false;
-    EACH(k, length_of(arena, commands)) {
+    EACH (k, length_of(arena, commands)) {
         if (k && item(arena, commands, k) == item(arena, commands, k - 1)) continue;
         const double *command = read_vector(arena, item(arena, commands, k), table.size);
-        EACH(i, table.count) coming[i] |= will_break(&judge, row_of(table, i), command);
+        EACH (i, table.count) coming[i] |= will_break(&judge, row_of(table, i), command);
     }
     double *found = RAW(arena, double, table.count);
-    EACH(i, table.count) {
+    EACH (i, table.count) {
         found[i] = IS_OUTSIDE * is_outside(&judge, row_of(table, i)) + WILL_BE * coming[i];
         any |= found[i] != 0;
     }

@@ -13,8 +13,9 @@ static Matrix backlog_after(Arena *arena, PyObject *history, const double *comma
     const double *decided = VECTOR(history, decided, size);
     Change *newest = (Change *)row(backlog, 0);
     newest->period = period;
-    EACH(j, size) newest->change[j] = command[j] - decided[j];
-    EACH(k, earlier.rows) memcpy(row(backlog, k + 1), row(earlier, k), sizeof(double) * (size + 1));
+    EACH (j, size) newest->change[j] = command[j] - decided[j];
+    EACH (k, earlier.rows)
+        memcpy(row(backlog, k + 1), row(earlier, k), sizeof(double) * (size + 1));
     return backlog;
 }
 
@@ -28,8 +29,9 @@ PyObject *send_averaged(Arena *arena, PyObject *const *arguments) {
     Matrix backlog = backlog_after(arena, history, command, period, size);
 
     /* Each change is spread evenly over its period, and then over the window. */
-    double *held_back = NEW(arena, double, size), *unsent = NEW(arena, double, size), age = 0, left = 1;
-    EACH(k, backlog.rows) {
+    double *held_back = NEW(arena, double, size), *unsent = NEW(arena, double, size), age = 0,
+           left = 1;
+    EACH (k, backlog.rows) {
         const Change *entry = (const Change *)row(backlog, k);
         age += entry->period;
         double next = larger(1 - age / window, 0);
@@ -42,11 +44,13 @@ PyObject *send_averaged(Arena *arena, PyObject *const *arguments) {
     backlog.rows = unfinished ? unfinished : 1;
 
     double *sent = VECTOR(history, sent, size), *acceleration = VECTOR(history, acceleration, size);
-    EACH(j, size) {
+    EACH (j, size) {
         double wanted = (command[j] - held_back[j] - sent[j]) / period, reached = wanted;
-        /* The average keeps the limits by itself, unless the period or the window has just changed. */
+        /* The average keeps the limits by itself, unless the period or the window has just changed.
+         */
         if (limit && jerk) {
-            reached = clip(wanted, acceleration[j] - jerk[j] * period, acceleration[j] + jerk[j] * period);
+            reached = clip(wanted, acceleration[j] - jerk[j] * period,
+                           acceleration[j] + jerk[j] * period);
             reached = clip(reached, -limit[j], limit[j]);
         }
         acceleration[j] = reached;

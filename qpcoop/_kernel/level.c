@@ -2,8 +2,6 @@
  * first `rank` directions. */
 #include "kernel.h"
 
-/* A row shorter than this constrains nothing. */
-#define EMPTY 1e-13
 #define VIOLATED 1e-9
 /* A multiplier above this share of the gradient proves that its row is active. */
 #define PROVEN 1e-6

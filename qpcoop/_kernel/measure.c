@@ -26,10 +26,10 @@ static void add_term(Arena *arena, Group *group, PyObject *term, Table rows) {
     if (group->count == group->capacity) {
         group->capacity = 2 * group->capacity + 8;
         Table *roomier = RAW(arena, Table, group->capacity);
-        EACH(k, group->count) roomier[k] = group->parts[k];
+        EACH (k, group->count) roomier[k] = group->parts[k];
         group->parts = roomier;
     }
-    EACH(i, rows.count) row_of(rows, i)->term = group->count;
+    EACH (i, rows.count) row_of(rows, i)->term = group->count;
     group->parts[group->count++] = rows;
     if (PyList_Append(group->terms, term)) refuse(arena, "");
 }
@@ -49,7 +49,7 @@ static Table rows_of_term(Arena *arena, PyObject *term, int size) {
                   .is_curved = FLAG(term, curved),
                   .is_equality = FLAG(quantity, equality)};
     Table rows = blank_table(arena, count, size);
-    EACH(i, count) {
+    EACH (i, count) {
         Row *line = row_of(rows, i);
         *line = shared;
         line->value = value ? value[i] : 0;
@@ -73,7 +73,8 @@ static bool read_target(Arena *arena, PyObject *task, const double *placed, doub
     if (target.rows < 3 || target.rows > 4 || target.columns > 4) refuse(arena, "Expected a pose.");
     bool is_point = target.columns == 1;
     memcpy(wanted, placed, sizeof(double) * 16);
-    EACH(i, 3) EACH(k, target.columns) wanted[4 * i + (is_point ? 3 : k)] = row(target, i)[k];
+    EACH (i, 3)
+        EACH (k, target.columns) wanted[4 * i + (is_point ? 3 : k)] = row(target, i)[k];
     return !is_point;
 }
 
@@ -88,7 +89,8 @@ static void measure_frame(const Scene *scene, PyObject *form, PyObject *task, Ta
 
     const double *pose = row(poses, index), *origin = pose + 9;
     double placed[16] = {0}, wanted[16], error[6];
-    EACH(column, 4) EACH(i, 3) placed[4 * i + column] = pose[3 * column + i];
+    EACH (column, 4)
+        EACH (i, 3) placed[4 * i + column] = pose[3 * column + i];
     bool has_attitude = read_target(arena, task, placed, wanted);
     displacement(wanted, placed, error);
 
@@ -98,12 +100,13 @@ static void measure_frame(const Scene *scene, PyObject *form, PyObject *task, Ta
     while (first < end && !moved_by[first]) first++;
     while (end > first && !moved_by[end - 1]) end--;
     Matrix jacobian = blank(arena, 6, end - first);
-    EACH(i, 6) EACH(j, jacobian.columns) {
-        row(jacobian, i)[j] = moved_by[first + j] * row(scene->kinematics.twists, i)[first + j];
-    }
+    EACH (i, 6)
+        EACH (j, jacobian.columns) {
+            row(jacobian, i)[j] = moved_by[first + j] * row(scene->kinematics.twists, i)[first + j];
+        }
     shift(jacobian, origin);
     if (has_attitude) turn_error_jacobian(error + 3, jacobian);
-    EACH(i, count) {
+    EACH (i, count) {
         Row *line = row_of(rows, i);
         line->value = error[axes[i]];
         memset(line->jacobian, 0, sizeof(double) * scene->size);
@@ -114,7 +117,8 @@ static void measure_frame(const Scene *scene, PyObject *form, PyObject *task, Ta
 static const int *read_entries(const Scene *scene, PyObject *form, int count) {
     Arena *arena = scene->arena;
     int given;
-    const int *entries = read_indices(arena, FIELD(form, entries), scene->kinematics.entries, &given);
+    const int *entries =
+        read_indices(arena, FIELD(form, entries), scene->kinematics.entries, &given);
     if (given != count) refuse(arena, "A form is wrong.");
     return entries;
 }
@@ -125,7 +129,7 @@ static void measure_posture(const Scene *scene, PyObject *form, Table rows) {
     PyObject *configuration = keep(arena, PyObject_CallNoArgs(FIELD(form, target)));
     const double *target = read_vector(arena, configuration, scene->kinematics.entries);
     const double *is_continuous = VECTOR(form, is_continuous, rows.count);
-    EACH(i, rows.count) {
+    EACH (i, rows.count) {
         const double *now = scene->kinematics.q + entries[i], *then = target + entries[i];
         if (is_continuous[i] && entries[i] + 1 < scene->kinematics.entries) {
             double sine = then[0] * now[1] - then[1] * now[0];
@@ -138,7 +142,7 @@ static void measure_posture(const Scene *scene, PyObject *form, Table rows) {
 
 static void measure_ranges(const Scene *scene, PyObject *form, Table rows) {
     const int *entries = read_entries(scene, form, rows.count);
-    EACH(i, rows.count) row_of(rows, i)->value = scene->kinematics.q[entries[i]];
+    EACH (i, rows.count) row_of(rows, i)->value = scene->kinematics.q[entries[i]];
 }
 
 /* Replaces the template by a row for each contact. Returns false if coal has to measure any. */
@@ -159,7 +163,7 @@ static bool measure_pairs(const Scene *scene, PyObject *form, Table *rows) {
     if (near.left_count) return false;
     Matrix least = view_matrix(arena, FIELD(form, least), 1);
     *rows = blank_table(arena, near.count, scene->size);
-    EACH(i, near.count) {
+    EACH (i, near.count) {
         Row *line = row_of(*rows, i);
         int pair = (int)near.codes[i] / MOST_ROWS;
         if (pair >= least.rows) refuse(arena, "A form is wrong.");
@@ -175,11 +179,12 @@ static bool measure_pairs(const Scene *scene, PyObject *form, Table *rows) {
 
 /* Adds a feed-forward of the task's to the rates, and its way over the delay to the errors: see
  * `_fed_forward` in tasks/_measuring.py. Returns false if it has the wrong size. */
-static bool feed_forward(Arena *arena, PyObject *given, double speeding, double moving, Table rows) {
+static bool feed_forward(Arena *arena, PyObject *given, double speeding, double moving,
+                         Table rows) {
     if (given == Py_None || speeding == 0) return true;
     if (!fits_rows(given, rows.count)) return false;
     const double *values = read_per_row(arena, given, rows.count);
-    EACH(i, rows.count) {
+    EACH (i, rows.count) {
         Row *line = row_of(rows, i);
         line->rate += speeding * values[i];
         line->value -= line->has_value * moving * values[i];
@@ -187,10 +192,11 @@ static bool feed_forward(Arena *arena, PyObject *given, double speeding, double 
     return true;
 }
 
-/* Returns false, and adds nothing, if only Python can measure the task now, or say what is wrong. */
+/* Returns false, and adds nothing, if only Python can measure the task now, or say what is wrong.
+ */
 static bool measure_forms(const Scene *scene, PyObject *task, PyObject *forms, Group *group) {
     Arena *arena = scene->arena;
-    EACH(k, length_of(arena, forms)) {
+    EACH (k, length_of(arena, forms)) {
         PyObject *form = item(arena, forms, k);
         Matrix template = view_lines(arena, FIELD(form, template));
         if (template.columns != ROW_WIDTH + scene->size) refuse(arena, "A form is wrong.");
@@ -206,11 +212,12 @@ static bool measure_forms(const Scene *scene, PyObject *task, PyObject *forms, G
             PyObject *weight = FIELD(task, _weight);
             if (kind == PAIRS && !measure_pairs(scene, form, &rows)) return false;
             if (!feed_forward(arena, FIELD(task, _rate), 1, delay, rows)) return false;
-            if (lead && !feed_forward(arena, FIELD(task, _acceleration), lead, delay * delay / 2, rows))
+            if (lead &&
+                !feed_forward(arena, FIELD(task, _acceleration), lead, delay * delay / 2, rows))
                 return false;
             /* An edit in place announces nothing. */
             const double *weights = read_per_row(arena, weight, rows.count);
-            EACH(i, rows.count) row_of(rows, i)->weight = weights[i];
+            EACH (i, rows.count) row_of(rows, i)->weight = weights[i];
         }
         add_term(arena, group, FIELD(form, term), rows);
     }
@@ -223,7 +230,7 @@ static void measure_entry(const Scene *scene, PyObject *entry, Group *group) {
     if (FIELD(task, _revision) != FIELD(entry, revision)) CALL(entry, compile, scene->state);
     if (measure_forms(scene, task, FIELD(entry, forms), group)) return;
     PyObject *terms = CALL(entry, measure, scene->state);
-    EACH(k, length_of(arena, terms)) {
+    EACH (k, length_of(arena, terms)) {
         PyObject *term = item(arena, terms, k);
         add_term(arena, group, term, rows_of_term(arena, term, scene->size));
     }
@@ -235,12 +242,13 @@ PyObject *measure(Arena *arena, PyObject *const *arguments) {
     scene.kinematics = read_kinematics(arena, state);
     scene.size = scene.kinematics.twists.columns;
     PyObject *tables = keep(arena, PyList_New(0));
-    EACH(index, length_of(arena, groups)) {
+    EACH (index, length_of(arena, groups)) {
         PyObject *entries = FIELD(item(arena, groups, index), entries);
         Mark mark = arena->top;
         Group group = {.terms = keep(arena, PyList_New(0))};
-        EACH(k, length_of(arena, entries)) measure_entry(&scene, item(arena, entries, k), &group);
-        PyObject *table = new_table(arena, class, group.parts, group.count, scene.size, group.terms);
+        EACH (k, length_of(arena, entries)) measure_entry(&scene, item(arena, entries, k), &group);
+        PyObject *table =
+            new_table(arena, class, group.parts, group.count, scene.size, group.terms);
         if (PyList_Append(tables, table)) refuse(arena, "");
         release(arena, mark);
     }
@@ -251,7 +259,7 @@ PyObject *table_of(Arena *arena, PyObject *const *arguments) {
     PyObject *class = arguments[0], *terms = arguments[1];
     int size = (int)read_number(arena, arguments[2]);
     Group group = {.terms = keep(arena, PyList_New(0))};
-    EACH(k, length_of(arena, terms)) {
+    EACH (k, length_of(arena, terms)) {
         PyObject *term = item(arena, terms, k);
         add_term(arena, &group, term, rows_of_term(arena, term, size));
     }

@@ -23,7 +23,8 @@ static PyObject *shifted_of(Arena *arena, PyObject *const *arguments) {
 }
 
 static PyObject *cross_of(Arena *arena, PyObject *const *arguments) {
-    double *first = read_vector(arena, arguments[0], 3), twist[6] = {0, 0, 0, first[0], first[1], first[2]};
+    double *first = read_vector(arena, arguments[0], 3),
+           twist[6] = {0, 0, 0, first[0], first[1], first[2]};
     shift((Matrix){twist, 6, 1, 1}, read_vector(arena, arguments[1], 3));
     return new_vector(twist, 3);
 }
@@ -44,35 +45,46 @@ static PyObject *manipulability_of(Arena *arena, PyObject *const *arguments) {
 
 static PyObject *least_squares_of(Arena *arena, PyObject *const *arguments) {
     Matrix matrix = read_matrix(arena, arguments[0], -1, -1);
-    Matrix targets = read_matrix(arena, arguments[1], matrix.rows, -1), solutions = zeros(arena, matrix.columns, targets.columns);
-    double *target = NEW(arena, double, matrix.rows), *solution = NEW(arena, double, matrix.columns);
-    EACH(k, targets.columns) {
-        EACH(i, matrix.rows) target[i] = row(targets, i)[k];
-        least_squares(arena, copy_of(arena, matrix), target, read_number(arena, arguments[2]), solution);
-        EACH(j, matrix.columns) row(solutions, j)[k] = solution[j];
+    Matrix targets = read_matrix(arena, arguments[1], matrix.rows, -1),
+           solutions = zeros(arena, matrix.columns, targets.columns);
+    double *target = NEW(arena, double, matrix.rows),
+           *solution = NEW(arena, double, matrix.columns);
+    EACH (k, targets.columns) {
+        EACH (i, matrix.rows) target[i] = row(targets, i)[k];
+        least_squares(arena, copy_of(arena, matrix), target, read_number(arena, arguments[2]),
+                      solution);
+        EACH (j, matrix.columns) row(solutions, j)[k] = solution[j];
     }
-    return PyArray_NDIM((PyArrayObject *)arguments[1]) == 2 ? new_matrix(solutions) : new_vector(solution, matrix.columns);
+    return PyArray_NDIM((PyArrayObject *)arguments[1]) == 2 ? new_matrix(solutions)
+                                                            : new_vector(solution, matrix.columns);
 }
 
 static bool is_vector(PyObject *object, int size) {
     PyArrayObject *array = (PyArrayObject *)object;
-    return PyArray_CheckExact(object) && PyArray_TYPE(array) == NPY_DOUBLE && PyArray_ISBEHAVED_RO(array) &&
-           PyArray_NDIM(array) == 1 && PyArray_DIM(array, 0) == size;
+    return PyArray_CheckExact(object) && PyArray_TYPE(array) == NPY_DOUBLE &&
+           PyArray_ISBEHAVED_RO(array) && PyArray_NDIM(array) == 1 && PyArray_DIM(array, 0) == size;
 }
 
 static PyObject *finite_copy_of(Arena *arena, PyObject *const *arguments) {
     int size = (int)read_number(arena, arguments[1]);
     if (!is_vector(arguments[0], size) || !PyFloat_Check(arguments[2])) Py_RETURN_NONE;
-    double *values = read_vector(arena, arguments[0], size), factor = PyFloat_AsDouble(arguments[2]);
-    EACH(i, size) if (!isfinite(values[i] *= factor)) Py_RETURN_NONE;
+    double *values = read_vector(arena, arguments[0], size),
+           factor = PyFloat_AsDouble(arguments[2]);
+    EACH (i, size)
+        if (!isfinite(values[i] *= factor)) Py_RETURN_NONE;
     return new_vector(values, size);
 }
 
 static PyObject *finite_sum_of(Arena *arena, PyObject *const *arguments) {
     int size = (int)read_number(arena, arguments[2]);
-    if (!is_vector(arguments[0], size) || !is_vector(arguments[1], size) || !PyFloat_Check(arguments[3])) Py_RETURN_NONE;
-    double *sum = read_vector(arena, arguments[0], size), *values = read_vector(arena, arguments[1], size), factor = PyFloat_AsDouble(arguments[3]);
-    EACH(i, size) if (!isfinite(sum[i] += values[i] * factor)) Py_RETURN_NONE;
+    if (!is_vector(arguments[0], size) || !is_vector(arguments[1], size) ||
+        !PyFloat_Check(arguments[3]))
+        Py_RETURN_NONE;
+    double *sum = read_vector(arena, arguments[0], size),
+           *values = read_vector(arena, arguments[1], size),
+           factor = PyFloat_AsDouble(arguments[3]);
+    EACH (i, size)
+        if (!isfinite(sum[i] += values[i] * factor)) Py_RETURN_NONE;
     return new_vector(sum, size);
 }
 
@@ -94,7 +106,8 @@ WRAPPED(WRAPPED_ENTRY)
 #define METHOD(name, count) {#name, (PyCFunction)(void (*)(void))call_##name, METH_FASTCALL, NULL},
 static PyMethodDef methods[] = {TWINS(METHOD) WRAPPED(METHOD) {NULL, NULL, 0, NULL}};
 /* clang-format on */
-static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_size = -1, .m_methods = methods};
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_size = -1,
+                                 .m_methods = methods};
 
 PyMODINIT_FUNC PyInit__native(void) {
     import_array();

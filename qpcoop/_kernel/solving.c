@@ -13,12 +13,11 @@ static bool finish_from(Arena *arena, const QP *qp, PyObject *bytes, int steps, 
 
 static PyObject *guess_of(Arena *arena, PyObject *solver, int slot, const QP *qp) {
     QP dense = without_ridge(arena, qp);
-    return keep(arena, PyObject_CallFunction(FIELD(solver, guess), "iNNNNN", slot,
-                                             new_matrix(dense.cost),
-                                             new_vector(dense.target, dense.cost.rows),
-                                             new_matrix(qp->normals),
-                                             new_vector(qp->room, qp->normals.rows),
-                                             new_vector(qp->start, qp->cost.columns)));
+    return keep(arena, PyObject_CallFunction(
+                           FIELD(solver, guess), "iNNNNN", slot, new_matrix(dense.cost),
+                           new_vector(dense.target, dense.cost.rows), new_matrix(qp->normals),
+                           new_vector(qp->room, qp->normals.rows),
+                           new_vector(qp->start, qp->cost.columns)));
 }
 
 /* `WarmSolver.solve`. */
@@ -33,7 +32,7 @@ static bool solve_warm(Backend *self, Arena *arena, const QP *qp, int slot, doub
         return false;
     PyObject *active = keep(arena, PyBytes_FromStringAndSize(NULL, qp->normals.rows));
     char *flags = PyBytes_AsString(active);
-    EACH(i, qp->normals.rows) flags[i] = multipliers[i] > 0;
+    EACH (i, qp->normals.rows) flags[i] = multipliers[i] > 0;
     if (PyDict_SetItem(last, key, active)) refuse(arena, "");
     return true;
 }
@@ -44,7 +43,7 @@ WarmSolver solver_of(PyObject *cascade) {
 
 static Rows *read_all_rows(Arena *arena, PyObject *list, int size) {
     Rows *all = RAW(arena, Rows, length_of(arena, list));
-    EACH(k, length_of(arena, list)) {
+    EACH (k, length_of(arena, list)) {
         PyObject *rows = item(arena, list, k);
         Matrix matrix = read_matrix(arena, FIELD(rows, matrix), -1, size);
         all[k] = (Rows){.matrix = matrix,
@@ -64,7 +63,7 @@ static PyObject *new_level(Arena *arena, int level) {
 static PyObject *descend(Arena *arena, PyObject *class, PyObject *cascade, Problem problem,
                          PyObject *damping) {
     double *factors = NEW(arena, double, problem.level_count);
-    EACH(k, damping == Py_None ? 0 : problem.level_count) {
+    EACH (k, damping == Py_None ? 0 : problem.level_count) {
         factors[k] = read_number(arena, item(arena, damping, k));
     }
     problem.damping = factors;
@@ -85,13 +84,14 @@ PyObject *solve_rows(Arena *arena, PyObject *const *arguments) {
     Matrix lower = read_matrix(arena, arguments[4], -1, 1);
     int size = lower.rows;
     Rows rows = stack_rows(arena, read_all_rows(arena, hard, size), length_of(arena, hard), size);
-    Problem problem = {.size = size,
-                       .levels = read_all_rows(arena, levels, size),
-                       .level_count = length_of(arena, levels),
-                       .hard = {.rows = rows, .lower = lower.at, .upper = read_vector(arena, upper, size)},
-                       .speeds = unbounded(arena, size),
-                       .slowing = true,
-                       .caution = 1};
+    Problem problem = {
+        .size = size,
+        .levels = read_all_rows(arena, levels, size),
+        .level_count = length_of(arena, levels),
+        .hard = {.rows = rows, .lower = lower.at, .upper = read_vector(arena, upper, size)},
+        .speeds = unbounded(arena, size),
+        .slowing = true,
+        .caution = 1};
     return descend(arena, class, cascade, problem, damping);
 }
 
@@ -103,10 +103,15 @@ PyObject *solve_tables(Arena *arena, PyObject *const *arguments) {
     Problem problem = {.levels = levels,
                        .level_count = tables.count,
                        .slowing = FLAG(hard, slowing),
-                       .caution = NUMBER(hard, caution)};
+                       .caution = NUMBER(hard, caution),
+                       .retention = NUMBER(hard, retention),
+                       .exempt = (int)NUMBER(hard, exempt)};
     read_regions(arena, hard, &problem.hard, &problem.speeds);
     problem.size = problem.hard.rows.matrix.columns;
-    if (tables.count && tables.at[0].size != problem.size) refuse(arena, "The tables differ in width.");
-    EACH(k, tables.count) levels[k] = rows_of(arena, tables.at[k]);
+    if (tables.count && tables.at[0].size != problem.size)
+        refuse(arena, "The tables differ in width.");
+    EACH (k, tables.count) levels[k] = rows_of(arena, tables.at[k]);
+    problem.held = view_matrix(arena, arguments[5], problem.size);
+    if (problem.held.rows != tables.count) refuse(arena, "Expected a damping for each level.");
     return descend(arena, class, cascade, problem, arguments[4]);
 }

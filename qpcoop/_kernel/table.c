@@ -5,8 +5,9 @@
 Table read_table(Arena *arena, PyObject *table) {
     Matrix numbers = view_lines(arena, FIELD(table, numbers));
     if (numbers.columns < ROW_WIDTH) refuse(arena, "A table has too few columns.");
-    Table read = {.numbers = numbers.at, .count = numbers.rows, .size = numbers.columns - ROW_WIDTH};
-    EACH(i, read.count) {
+    Table read = {
+        .numbers = numbers.at, .count = numbers.rows, .size = numbers.columns - ROW_WIDTH};
+    EACH (i, read.count) {
         if (!(row_of(read, i)->joint < read.size)) refuse(arena, "A joint is out of range.");
     }
     return read;
@@ -15,7 +16,7 @@ Table read_table(Arena *arena, PyObject *table) {
 Tables read_tables(Arena *arena, PyObject *tables) {
     Tables read = {.count = length_of(arena, tables)};
     read.at = RAW(arena, Table, read.count);
-    EACH(k, read.count) {
+    EACH (k, read.count) {
         read.at[k] = read_table(arena, item(arena, tables, k));
         if (read.at[k].size != read.at[0].size) refuse(arena, "The tables differ in width.");
     }
@@ -23,7 +24,7 @@ Tables read_tables(Arena *arena, PyObject *tables) {
 }
 
 Table blank_table(Arena *arena, int count, int size) {
-    double *numbers = RAW(arena, double, (size_t)count * (ROW_WIDTH + size));
+    double *numbers = RAW(arena, double, (size_t)count *(ROW_WIDTH + size));
     return (Table){.numbers = numbers, .count = count, .size = size};
 }
 
@@ -31,10 +32,10 @@ Table blank_table(Arena *arena, int count, int size) {
 PyObject *new_table(Arena *arena, PyObject *class, const Table *parts, int count, int size,
                     PyObject *terms) {
     npy_intp shape[] = {0, ROW_WIDTH + size};
-    EACH(k, count) shape[0] += parts[k].count;
+    EACH (k, count) shape[0] += parts[k].count;
     PyObject *numbers = keep(arena, PyArray_SimpleNew(2, shape, NPY_DOUBLE));
     double *next = PyArray_DATA((PyArrayObject *)numbers);
-    EACH(k, count) {
+    EACH (k, count) {
         memcpy(next, parts[k].numbers, sizeof(double) * parts[k].count * shape[1]);
         next += parts[k].count * shape[1];
     }
@@ -76,7 +77,7 @@ Rows rows_of(Arena *arena, Table table) {
                            .rows = table.count,
                            .columns = table.size,
                            .stride = ROW_WIDTH + table.size};
-    EACH(i, table.count) put_numbers(&rows, i, row_of(table, i));
+    EACH (i, table.count) put_numbers(&rows, i, row_of(table, i));
     return rows;
 }
 
@@ -84,15 +85,16 @@ Rows rows_of(Arena *arena, Table table) {
 Rows stack_rows(Arena *arena, const Rows *parts, int count, int size) {
     if (count == 1) return parts[0];
     int total = 0;
-    EACH(k, count) total += parts[k].matrix.rows;
+    EACH (k, count) total += parts[k].matrix.rows;
     Rows stack = blank_rows(arena, total, size);
-    EACH(k, count) EACH(i, parts[k].matrix.rows) {
-        int index = stack.matrix.rows++;
-        memcpy(row(stack.matrix, index), row(parts[k].matrix, i), sizeof(double) * size);
-        stack.lower[index] = parts[k].lower[i];
-        stack.upper[index] = parts[k].upper[i];
-        stack.weight[index] = parts[k].weight[i];
-        stack.curvature[index] = parts[k].curvature[i];
-    }
+    EACH (k, count)
+        EACH (i, parts[k].matrix.rows) {
+            int index = stack.matrix.rows++;
+            memcpy(row(stack.matrix, index), row(parts[k].matrix, i), sizeof(double) * size);
+            stack.lower[index] = parts[k].lower[i];
+            stack.upper[index] = parts[k].upper[i];
+            stack.weight[index] = parts[k].weight[i];
+            stack.curvature[index] = parts[k].curvature[i];
+        }
     return stack;
 }

@@ -65,7 +65,6 @@ Tables read_tables(Arena *arena, PyObject *tables);
 Table blank_table(Arena *arena, int count, int size);
 PyObject *new_table(Arena *arena, PyObject *class, const Table *parts, int count, int size,
                     PyObject *terms);
-Rows blank_rows(Arena *arena, int capacity, int size);
 void append_row(Rows *rows, const Row *line);
 Rows rows_of(Arena *arena, Table table);
 Rows stack_rows(Arena *arena, const Rows *parts, int count, int size);

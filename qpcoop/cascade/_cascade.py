@@ -11,7 +11,7 @@ from qpcoop._kernel import twinned
 from qpcoop._support._arrays import Array, filled
 from qpcoop.cascade._backends import WarmSolver
 from qpcoop.cascade._choice import SolverChoice
-from qpcoop.cascade._descent import Descent, Speeds
+from qpcoop.cascade._descent import Descent, HeldDamping, Speeds
 from qpcoop.cascade._inexact import INEXACT_TOLERANCE, InexactDescent
 from qpcoop.cascade._rows import CurvedRows, Region, stack
 from qpcoop.cascade._solution import Solution, Status
@@ -42,12 +42,13 @@ class Result:
         x: the optimum.
         failed: the level on which the solver failed, if any.
         unmet: the first level that was damped for its curvature, if any.
+        weak: the first that asks too much of a weak direction, as near a singularity.
     """
 
     __slots__ = ("failed", "unmet", "weak", "x")
 
-    def __init__(self, x: Array, failed: int | None, unmet: int | None) -> None:
-        self.x, self.failed, self.unmet = x, failed, unmet
+    def __init__(self, x: Array, failed: int | None, unmet: int | None, weak: int | None) -> None:
+        self.x, self.failed, self.unmet, self.weak = x, failed, unmet, weak
 
 
 class Cascade:
@@ -57,11 +58,14 @@ class Cascade:
         solver: a name, or a `SolverChoice`, which may itself be inexact.
         warm: see `WarmSolver`.
         exact: see `solve_cascade`.
+
+    Attributes:
+        held: for a controller, the `damping` of its `HeldDamping`.
     """
 
     def __init__(self, solver: str, warm: bool = True, *, exact: bool = True) -> None:
         self.exact = SolverChoice(solver, exact).exact
-        self.solver = WarmSolver(str(solver), warm)
+        self.solver, self.held = WarmSolver(str(solver), warm), np.empty((0, 0))
 
     def solve(
         self,
@@ -99,11 +103,12 @@ class Cascade:
         hard: Region,
         speeds: Speeds,
         damping: Sequence[float] | None,
+        held: HeldDamping | None = None,
     ) -> Result:
         """Return the optimum, worked out in Python."""
         descent = Descent if self.exact else InexactDescent
-        found = descent(self.solver, levels, hard, speeds, damping or [0.0] * len(levels))
-        return Result(found.x, found.failed, found.unmet)
+        found = descent(self.solver, levels, hard, speeds, damping or [0.0] * len(levels), held)
+        return Result(found.x, found.failed, found.unmet, found.weak)
 
 
 def _solve_rows(

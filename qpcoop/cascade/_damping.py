@@ -20,7 +20,7 @@ from qpcoop.cascade._linalg import (
 )
 
 STOPPING = 1e4
-"""Inherited damping beyond this multiple of a level's own stiffness has already stopped it."""
+"""Damping beyond this multiple of a level's own stiffness has already stopped it."""
 
 
 def of_weak_directions(level: Level) -> tuple[Array, float]:
@@ -33,12 +33,12 @@ def of_weak_directions(level: Level) -> tuple[Array, float]:
     bend = weight[:, None] * level.bend[level.equal]
     left, values, _ = svd(weight[:, None] * level.reach)
     stiffness = float(values[-1] ** 2) if len(values) else 0.0
-    curvature = bend.max(initial=0.0)
-    if curvature == 0:
+    if not bend.any():
         return np.zeros(bend.shape[1]), stiffness
-    demand = left.T @ (weight * level.wanted)
+    demand, count = left.T @ (weight * level.wanted), len(values)
+    curvatures = row_norms(left.T[:count] * (weight * level.bends[level.equal]))
     worthwhile = np.zeros(len(demand))
-    worthwhile[: len(values)] = values**2 / curvature
+    worthwhile[:count] = values**2 / np.maximum(curvatures, 1e-300)
     surplus = demand - np.clip(demand, -worthwhile, worthwhile)
     return np.abs(left @ surplus) @ bend, stiffness
 
@@ -46,15 +46,12 @@ def of_weak_directions(level: Level) -> tuple[Array, float]:
 def of_blocked_rows(level: Level, answer: Answer, unconstrained: Array | None) -> Array:
     """Return the damping for the slack at the answer, less the equalities' at `unconstrained`.
 
-    That is the slack which inequalities cause, and which no singular value shows. Every variable of
-    an inequality that bears it is damped too, or one that eases it by a hair would run at full speed.
+    That is the slack which inequalities cause, and which no singular value shows.
     """
     slack = level.slack(answer.x)
     if unconstrained is not None:
         slack -= level.equal * level.slack(unconstrained)
     damping: Array = level.freedom.caution * np.abs(level.weight**2 * slack) @ level.bend
-    if answer.multipliers is not None:
-        damping[support(level.freedom.normals[_bearing(level, answer)]).any(axis=0)] = damping.max()
     return damping
 
 

@@ -17,14 +17,19 @@ from qpcoop.cascade._backends import (
     WarmSolver,
 )
 from qpcoop.cascade._freedom import Freedom, one_sided
-from qpcoop.cascade._level import Answer, Level
+from qpcoop.cascade._level import EMPTY, Answer, Level
 from qpcoop.cascade._linalg import row_norms, support
 from qpcoop.cascade._rows import CurvedRows, Region, Rows
 from qpcoop.cascade._slowing import affordable_share, slowed
 
 _NEGLIGIBLE = 1e-10
 """Damping below this is rounding."""
-_SLIGHT, _UNIQUE = 1e-9, 1e-3
+_SLIGHT = 1e-9
+"""A damping that only chooses among optima, as a share of the level's stiffness."""
+_UNIQUE = 1e-3
+"""The least damping of any variable, as a share of the most."""
+_FORGOTTEN = 1e-5
+"""Held damping below this moves no task by a thousandth of its speed, at a lever of 0.1 m."""
 
 
 class Speeds(NamedTuple):
@@ -41,16 +46,32 @@ class Speeds(NamedTuple):
     caution: float = 1.0
 
 
+class HeldDamping(NamedTuple):
+    """The damping that earlier ticks have left.
+
+    An estimate of the damping jumps when a level turns from blocked to barely met, and back. Holding
+    its peak, and letting that fade, keeps the answer from jumping with it.
+
+    Attributes:
+        damping: per level and variable. It is updated.
+        retention: the share of it that lasts into this tick.
+        exempt: how many levels, from the top, get none.
+    """
+
+    damping: Array
+    retention: float
+    exempt: int
+
+
 class Descent:
     """Solves one cascade.
 
     Args:
         solver: for the QPs.
+        held: None for a cascade that has no past.
 
     Attributes:
-        x: the optimum.
-        failed: the level on which the solver failed, if any.
-        unmet: the first level that was damped for its curvature, if any.
+        x, failed, unmet, weak: see `Result`.
     """
 
     def __init__(
@@ -60,7 +81,10 @@ class Descent:
         hard: Region,
         speeds: Speeds,
         damping: Sequence[float],
+        held: HeldDamping | None,
     ) -> None:
+        self._held = held
+        self.weak: int | None = None
         self._solver, self._slowing = solver, speeds.slowing
         rows, lower, upper = speeds.region
         rest = np.clip(np.clip(0.0, lower, upper), hard.lower, hard.upper)
@@ -129,6 +153,8 @@ class Descent:
             if not freedom.dimension:
                 return None
             level = Level(rows, freedom)
+            if self.weak is None and _asks_in_vain(rows):
+                self.weak = index
             equalities, rank = level.reach.shape
             # A level that those above have left too few joints has no direction to keep.
             keeps_direction = self._slowing and equalities > 0
@@ -170,6 +196,8 @@ class Descent:
     def _solve_damped(self, index: int, level: Level, chosen: float) -> tuple[Answer | None, float]:
         """Solve a level, again with more damping if its answer calls for that. Return the most, too."""
         own, stiffness = _damping.of_weak_directions(level)
+        if self.weak is None and own.max() > _NEGLIGIBLE:
+            self.weak = index
         total = own + chosen
         answer, unconstrained = self._solve(level, index, total)
         if answer is None:
@@ -177,10 +205,23 @@ class Descent:
         further = _damping.of_blocked_rows(level, answer, unconstrained)
         further += _damping.of_rows_above(level, answer, stiffness)
         further += self._for_leverage(level, index, answer, bool(total.any()))
+        further = self._with_held(index, answer, further)
         if further.max() > _NEGLIGIBLE:
             total += further
             answer = self._solve(level, index, total, answer)[0]
         return answer, float(total.max())
+
+    def _with_held(self, index: int, answer: Answer, damping: Array) -> Array:
+        """Raise the damping to what earlier ticks have left, unless the level moves freely."""
+        held, freedom = self._held, self._freedom
+        if held is None or index < held.exempt:
+            return damping
+        unhindered = answer.multipliers is None and damping.max() <= _NEGLIGIBLE
+        if not (unhindered and freedom.keeps(*freedom.speeds, answer.x)):
+            left = held.retention * held.damping[index]
+            damping = np.maximum(damping, left * (left > _FORGOTTEN))
+        held.damping[index] = damping
+        return damping
 
     def _for_leverage(self, level: Level, slot: int, answer: Answer, damped: bool) -> float:
         needed = _damping.of_poor_leverage(level, answer)
@@ -216,6 +257,13 @@ class Descent:
             nearest = answer.x
         freedom.x = nearest
         return True
+
+
+def _asks_in_vain(rows: CurvedRows) -> bool:
+    """Return whether a curved equality asks for a rate that no variable gives it, as on a singularity."""
+    asked = np.where(rows.lower == rows.upper, np.abs(rows.lower), 0.0)
+    asks = rows.weight * rows.curvature * asked > _NEGLIGIBLE
+    return bool((asks & (row_norms(rows.matrix) <= EMPTY)).any())
 
 
 @cache

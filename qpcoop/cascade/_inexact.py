@@ -7,7 +7,7 @@ import numpy as np
 from qpcoop._support._arrays import Array
 from qpcoop.cascade import _damping
 from qpcoop.cascade._backends import RECOVERY_SLOT, WarmSolver, solve_as_it_comes
-from qpcoop.cascade._descent import Descent, Speeds, least_norm_rows
+from qpcoop.cascade._descent import Descent, HeldDamping, Speeds, least_norm_rows
 from qpcoop.cascade._freedom import one_sided
 from qpcoop.cascade._level import Answer, Level
 from qpcoop.cascade._qp import QP
@@ -36,12 +36,13 @@ class InexactDescent(Descent):
         hard: Region,
         speeds: Speeds,
         damping: Sequence[float],
+        held: HeldDamping | None,
     ) -> None:
         self._hard = stack([hard.rows, speeds.region.rows], len(hard.lower))
         self._bounds = [np.clip(side, hard.lower, hard.upper) for side in speeds.region[1:]]
         self._stranded = False
         self._allow(np.clip(0.0, *self._bounds))
-        super().__init__(solver, levels, hard, speeds._replace(slowing=False), damping)
+        super().__init__(solver, levels, hard, speeds._replace(slowing=False), damping, held)
 
     def _violation(self, x: Array) -> Array:
         """Return the hard rows' violation by the command that x would become."""

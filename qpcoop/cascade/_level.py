@@ -12,7 +12,7 @@ from qpcoop.cascade._linalg import least_squares, rank_of, row_norms, support, s
 from qpcoop.cascade._qp import QP, finish
 from qpcoop.cascade._rows import CurvedRows
 
-_EMPTY = 1e-13
+EMPTY = 1e-13
 """A row shorter than this constrains nothing."""
 _VIOLATED = 1e-9
 _PROVEN = 1e-6
@@ -44,7 +44,7 @@ class Level:
         self.freedom = freedom
         matrix, lower, upper = rows.matrix, rows.lower, rows.upper
         lengths, weight, curvature = row_norms(matrix), rows.weight, rows.curvature
-        useful = (lengths > _EMPTY) & (weight > 0)
+        useful = (lengths > EMPTY) & (weight > 0)
         if not useful.all():
             matrix, lower, upper = matrix[useful], lower[useful], upper[useful]
             lengths, weight, curvature = lengths[useful], weight[useful], curvature[useful]

@@ -42,7 +42,7 @@ class Near(NamedTuple):
     names: list[str]
 
 
-class ContactNames:
+class ContactNames(Sequence[str]):
     """The names of contacts by their codes, each made when it is first asked for.
 
     A contact's code is its pair's index times `_MOST_ROWS`, plus its age in that pair.
@@ -51,7 +51,10 @@ class ContactNames:
     def __init__(self, shapes: list[str], pairs: NDArray[np.intp]) -> None:
         self._shapes, self._pairs, self._known = shapes, pairs, dict[int, str]()
 
-    def __getitem__(self, code: int) -> str:
+    def __len__(self) -> int:
+        return _MOST_ROWS * len(self._pairs)
+
+    def __getitem__(self, code: int) -> str:  # type: ignore[override]
         if (name := self._known.get(code)) is None:
             pair, age = divmod(code, _MOST_ROWS)
             both = " to ".join(self._shapes[index] for index in self._pairs[pair])

@@ -182,7 +182,7 @@ class Carrier:
             levels.append(asked)
         self._alone = Diagnostics(hard.stated, levels, solve_levels(self._proposer, hard, levels).x)
         # From here on a twist is to be met, or missed by as little as can be.
-        hard.slowing, self._caution = False, hard.caution
+        hard.slowing, hard.exempt, self._caution = False, 1, hard.caution
         if _nears_a_ridge(hard.stated):
             hard.caution = 1 + _WARIER * (hard.caution - 1)
         pose, jacobian = self._grasp_pose, self._jacobian
@@ -264,16 +264,12 @@ class Carrier:
     def execute_as_published(self, twist: Array) -> Step:
         """Return the command with the twist above every limit but the speeds, and no feedback."""
         tick = self._tick
-        stated, levels = tick.hard.stated, []
-        for task in dict.fromkeys(t.task for t in stated.terms if t.quantity.value is not None):
-            levels.append(
-                stated.of_terms(
-                    lambda t, task=task: t.task is task and t.quantity.value is not None
-                )
-            )
-        tick.hard = HardRows(
-            stated.of_terms(lambda term: term.quantity.value is None), tick.schedule
-        )
+        stated = tick.hard.stated
+        limits = [term for term in stated.terms if term.quantity.value is not None]
+        tasks = dict.fromkeys(term.task for term in limits)
+        levels = [stated.of_terms([term for term in limits if term.task is task]) for task in tasks]
+        speeds = stated.of_terms([term for term in stated.terms if term not in limits])
+        tick.hard = HardRows(speeds, tick.schedule)
         return self._command(twist, [*levels, *tick.levels[1:]])
 
     def brake(self, time: float, twist: Array, reading: Reading | None) -> Step | None:
@@ -307,11 +303,8 @@ class Carrier:
 
     def _command(self, twist: Array, below: Sequence[RowTable]) -> Step:
         pipeline, tick = self.pipeline, self._tick
-        tick.levels = [self._carrying(twist), *below]
+        tick.levels, tick.hard.exempt = [self._carrying(twist), *below], 1
         pipeline.solver.solve(tick)
-        if tick.unmet_level == 0:
-            # The team smooths its twist as one. An agent that did so alone would tear the grasp.
-            tick.unmet_level = 1
         pipeline.filter(tick)
         return pipeline.send(tick)
 
@@ -355,7 +348,12 @@ def _nears_a_ridge(hard: RowTable) -> bool:
     Manipulability peaks along an arm's self-motion. A twist that needs the last of it would swing
     the joints to and fro across that peak.
     """
-    return any(
-        isinstance(term.task, ManipulabilityLimit) and term.quantity.value[0] < 2 * term.task.lower
-        for term in hard.terms
-    )
+    for term in hard.terms:
+        value, task = term.quantity.value, term.task
+        if (
+            isinstance(task, ManipulabilityLimit)
+            and value is not None
+            and value[0] < 2 * task.lower
+        ):
+            return True
+    return False

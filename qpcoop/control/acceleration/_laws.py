@@ -37,7 +37,7 @@ def switching_bounds(
 
 def rate_intervals(table: RowTable) -> Mask:
     """Return the rows that keep a rate within an interval."""
-    return (table.lower < table.upper) & (table.has_value == 0)
+    return np.logical_and(table.lower < table.upper, table.has_value == 0)
 
 
 def speed_limits(table: RowTable) -> Mask:

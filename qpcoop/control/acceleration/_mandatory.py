@@ -74,7 +74,7 @@ class Watch:
         beyond = np.maximum(levels - rows.upper, rows.lower - levels)
         equalities = rows.has_value * rows.is_equality
         return {
-            kind: [max(own, default=np.nan) for own in beyond.compress(chosen, axis=1).tolist()]
+            kind: [max(own, default=np.nan) for own in beyond.compress(chosen > 0, axis=1).tolist()]
             for kind, chosen in (
                 ("equality", equalities),
                 ("inequality", rows.has_value - equalities),

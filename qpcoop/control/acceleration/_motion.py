@@ -81,7 +81,8 @@ def _joined(tables: Sequence[RowTable]) -> RowTable:
 
 
 def _rates(table: RowTable, velocity: Array) -> Array:
-    return table.jacobian.dot(velocity) - table.rate
+    rates: Array = table.jacobian.dot(velocity) - table.rate
+    return rates
 
 
 def _names(tables: Sequence[RowTable]) -> list[object]:

@@ -108,6 +108,7 @@ class ChainStage(SolveStage):
         kept = kept.with_jacobian(kept.jacobian.dot(lift))
         kept.joint = self._variables[kept.joint.astype(int)]
         hard = HardRows(kept, tick.schedule)
+        hard.retention = real.retention
         if real.slowest is not None and real.fastest is not None:
             free, common = filled(chain_jacobian.shape[1], np.inf), self._arms.common
             hard.slow_to(np.r_[real.slowest[common], -free], np.r_[real.fastest[common], free])

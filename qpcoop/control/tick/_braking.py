@@ -123,7 +123,10 @@ def bend_of(
     ease = np.minimum(limit / limit.min(), 1e2)
     scaled = then * ease
     normal = scaled.T.dot(scaled) + _LEAST_LEVER**2 * np.eye(len(ease))
-    change = ease * np.linalg.solve(normal, scaled.T.dot((now - then).dot(velocity)))
-    load = float((np.abs(change) / limit).max()) / lead
+    change = np.linalg.solve(normal, scaled.T.dot((now - then).dot(velocity)))
+    # The part that only slows the joints down keeps them on their path.
+    heading = velocity / ease
+    change -= heading * (min(change.dot(heading), 0.0) / heading.dot(heading))
+    load = float((np.abs(ease * change) / limit).max()) / lead
     # The load grows with the square of the speed, so this does not depend on the speed.
     return math.sqrt(load / _FOR_CURVES) / max(float((np.abs(velocity) / limit).max()), 1e-9)

@@ -7,11 +7,11 @@ from qpcoop._support._arrays import Array
 
 NOTICEABLE = 0.2
 """In rad/s² or m/s². A smaller reversal of the acceleration is neither seen nor heard."""
-SMOOTHING = 0.08
+SMOOTHING = 0.12
 """In s. Reversals this close together are chatter, and it is smoothed with this time constant: a
-corner at 2 Hz. More would be felt as sluggishness when a blocked tool comes free."""
-RELEASE = 0.4
-"""In s, over which the smoothing fades. Ended at once, it would start the next chatter."""
+corner at 1.3 Hz. More would be felt as sluggishness when a blocked tool comes free."""
+RELEASE = 1.0
+"""In s, over which the smoothing fades. Ended sooner, the chatter comes back in spells."""
 
 
 class ChatterDetector:

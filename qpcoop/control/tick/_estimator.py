@@ -97,7 +97,7 @@ class Estimator:
         if sets_points:
             return self._by_set_point(history, period, not verdict)
         history.set_point = self.servo = None
-        q = advanced(model, self.reading, self._offset)
+        q = self.position
         self.trail = self._lag.coasting if self._stated_lag and self._lag else None
         if self.trail is not None:
             q = advanced(model, q, self.trail)

@@ -38,7 +38,9 @@ class CommandFilter:
             last = bounds.last
             kept = min(max(aim.dot(last) / (last.dot(last) or 1.0), 0.0), 1.0)
             slower = AccelerationBounds(last * kept, bounds.period, bounds.change)
-            calm = nearest_equivalent(self.projections, aim, slower, hard, levels[:unmet])
+            calm = nearest_equivalent(
+                self.projections, aim, slower, hard, levels[: max(unmet, hard.exempt)]
+            )
             aim = calm + share * (aim - calm)
         if bounds.change is None:
             return aim

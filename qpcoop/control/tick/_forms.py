@@ -77,7 +77,7 @@ class FrameForm(Form):
         self.frame = robot.frame_index(task.frame)  # type: ignore[attr-defined]
         self.place = partial(pin.updateFramePlacement, robot.model)
         supports = list(robot.model.supports[robot.model.frames[self.frame].parentJoint])
-        self.moved_by: Array = np.isin(joints_of(robot).owner, supports) * 1.0
+        self.moved_by: Array = np.isin(joints_of(robot).owner, supports).astype(float)
         self.axes = np.array(
             [TWIST_AXES.index(axis) for axis in term.quantity.names or ()], np.intp
         )

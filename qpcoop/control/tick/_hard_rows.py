@@ -32,6 +32,7 @@ class HardRows:
         given: None, or the entries of the command that are not ours to choose, and NaN for the others.
         tolerance: how much further than usual any value may be outside before it counts.
         slowing, caution: see `Speeds`.
+        retention, exempt: see `HeldDamping`. The exempt levels are never smoothed either.
     """
 
     precautions: Sequence[RowTable] = ()
@@ -40,7 +41,7 @@ class HardRows:
     slowest: Array | None = None
     fastest: Array | None = None
     given: Array | None = None
-    tolerance, slowing, caution = 0.0, True, 1.0
+    tolerance, slowing, caution, retention, exempt = 0.0, True, 1.0, 0.0, 0
 
     def __init__(
         self, stated: RowTable, schedule: GainSchedule | None, noise: Array | None = None

@@ -32,9 +32,12 @@ from qpcoop.tasks._task import Task
 _COMMANDS = ("velocity", "position")
 _SETTLING = 0.01
 """In s. A shorter time scale near singularities would only amplify the sensors' noise."""
-import os
-_CAUTION = float(os.environ.get("CAU",0.5))
-_BEND = float(os.environ.get("BEND",1e-3))
+_CAUTION = 0.5
+"""Where limits bear on a task, motion settles over this share of a stop too: the time to stop at the limit
+from half of the speed. Without it, twice as many random runs tremble."""
+_HOLD = 0.2
+"""In s, over which the damping of a level that is not met fades. It has to outlast the few ticks in which
+a rate-limited command swings; a longer one delays a tool that comes off an obstacle."""
 _LONGEST_TICK = 3
 """In periods. A loop that stalled has earned no larger jump of the command than this allows."""
 _MEMORY = 0.05
@@ -78,7 +81,8 @@ class Pipeline:
         self._hard, self._levels = HardTasks((), robot), list[TaskGroup]()
         self.levels: tuple[tuple[Task, ...], ...] = ()
         self.damping: list[float] | None = None
-        self.least_window = 0.0
+        self.least_window = self.least_stopping = 0.0
+        self._coasting: tuple[Array, Array] | None = None
         self.reset()
 
     def step(
@@ -137,7 +141,7 @@ class Pipeline:
         if schedule.limit is not None or estimator.trail is not None:
             hard.precautions, bend = self._braking.check(stated, levels, schedule, estimator.trail)
             history.bend -= (bend - history.bend) * math.expm1(-schedule.period / _MEMORY)
-            if schedule.limit is not None and history.bend > _BEND:
+            if schedule.limit is not None and history.bend > 1e-3:
                 hard.slow_to(schedule.limit / -history.bend, schedule.limit / history.bend)
             hard.caution = 1 + _CAUTION * schedule.stopping / schedule.settling
             if estimator.servo is not None:
@@ -148,6 +152,7 @@ class Pipeline:
             estimator.restrain(hard, history, schedule.period)
         elif tick.faults:
             estimator.restrain(hard, history, schedule.period)
+        hard.retention = math.exp(-schedule.period / _HOLD)
 
     def filter(self, tick: Tick) -> None:
         """From the aim to a command that can follow the last one."""
@@ -285,7 +290,7 @@ class Pipeline:
         self.command_filter, self.schedule = CommandFilter(), GainSchedule(self.dt)
         self.solver.reset()
         self.least_stopping, self.interrupted = 0.0, False
-        self._coasting: tuple[Array, Array] | None = None
+        self._coasting = None
 
     def take_over(self, other: "Pipeline") -> None:
         """Go on from what another pipeline of the same robot has commanded and seen."""

@@ -1,8 +1,11 @@
 """The solve stage of a single cascade."""
 
-from qpcoop.cascade._cascade import Cascade
-from qpcoop.control.tick._singularities import FoldGuard
+import numpy as np
+
+from qpcoop.cascade._cascade import Cascade, Result
+from qpcoop.control.tick._singularities import FoldGuard, against_creep
 from qpcoop.control.tick._solve import solve_levels
+from qpcoop.control.tick._table import RowTable
 from qpcoop.control.tick._tick import SolveStage, Tick
 from qpcoop.control.tick._vehicle_arm import VehicleArmStage
 from qpcoop.model._robot import Robot
@@ -16,22 +19,36 @@ class PriorityStage(SolveStage):
         self.reset()
 
     def reset(self) -> None:
-        self._cascade = Cascade(self._solver)
-        self._guard = FoldGuard()
+        self._cascade, self._guard = Cascade(self._solver), FoldGuard()
         self._weak: int | None = None
 
     def solve(self, tick: Tick) -> None:
-        levels, damping, weak = tick.levels, tick.damping, self._weak
-        row = None if weak is None or weak >= len(levels) else self._guard.row_for(tick, weak)
-        if row is not None:
-            levels = [*levels[:weak], row, *levels[weak:]]
-            damping = damping and [*damping[:weak], 0.0, *damping[weak:]]
-        found = solve_levels(self._cascade, tick.hard, levels, damping)
-        indices = found.failed, found.unmet, found.weak
-        if row is not None:
-            indices = [index and index - (index > weak) for index in indices]
-        tick.aim = found.x
-        tick.failed_level, tick.unmet_level, self._weak = indices
+        # The last tick tells which level to look at, so that no other tick pays for the search.
+        weak, guard = self._weak, None
+        if weak is not None and tick.hard.exempt <= weak < len(tick.levels):
+            guard = self._guard.row_for(tick, weak)
+        if weak is None or guard is None:
+            found = solve_levels(self._cascade, tick.hard, tick.levels, tick.damping)
+        else:
+            found = self._solve_below(guard, tick, weak)
+            if (still := against_creep(tick.levels, weak, found.x)) is not None:
+                found.x = self._solve_below(still, tick, weak).x
+        tick.aim, tick.failed_level, tick.unmet_level = found.x, found.failed, found.unmet
+        self._weak = found.weak
+
+    def _solve_below(self, rows: RowTable, tick: Tick, level: int) -> Result:
+        """Solve with further rows just above a level, and count them as part of it."""
+        cascade, damping = self._cascade, tick.damping
+        levels = [*tick.levels[:level], rows, *tick.levels[level:]]
+        damping = damping and [*damping[:level], 0.0, *damping[level:]]
+        if len(held := cascade.held) == len(tick.levels):
+            cascade.held = np.concatenate((held[:level], 0.0 * held[:1], held[level:]))
+        found = solve_levels(cascade, tick.hard, levels, damping)
+        cascade.held = np.concatenate((cascade.held[:level], cascade.held[level + 1 :]))
+        found.failed, found.unmet, found.weak = (
+            index and index - (index > level) for index in (found.failed, found.unmet, found.weak)
+        )
+        return found
 
 
 def stage_for(

@@ -27,7 +27,7 @@ class AccelerationBounds:
         """Return the share of the limit that a command takes."""
         if self.change is None:
             return 0.0
-        return max(map(abs, ((command - self.last) / self.change).tolist()))
+        return float(max(map(abs, ((command - self.last) / self.change).tolist())))
 
     def braked(self) -> Array:
         """Return the command that slows all joints in proportion, as hard as the limit allows."""

@@ -7,11 +7,13 @@ pulled toward a fold stops a little short, and one that starts on a fold is bent
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from qpcoop._support._arrays import Array, filled
-from qpcoop.cascade._linalg import null_space, svd
+from qpcoop._support._arrays import Array, Mask, filled
+from qpcoop.cascade._linalg import support, svd
+from qpcoop.control.tick._evidence import CREEP
 from qpcoop.control.tick._gains import apply_gains
 from qpcoop.control.tick._measure import TaskGroup, measure
 from qpcoop.control.tick._table import RowTable, table_of
@@ -20,13 +22,14 @@ from qpcoop.geometry._spatial import advanced
 from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._quantity import Measured
 from qpcoop.tasks._terms import Term
-import os
-STANDOFF = float(os.environ.get("SO",0.08))
-"""In rad from the fold. It costs an arm with links of 0.4 m 0.6 mm of reach, and noise does not carry
-the elbow across it."""
-_PROBE = 1e-4
-"""In rad or m, the step of the second derivative."""
-_SINGULAR = 1e-4
+
+STANDOFF = 0.08
+"""In rad from the fold. It costs an arm with links of 0.4 m 0.6 mm of reach. Less would be slower to
+leave, since the elbow bends in proportion to its distance from the fold."""
+_STEP = 1e-4
+"""In rad or m, of the second derivative. A singular value below it is lost in that step's error."""
+_UNSEEN = 5e-4
+"""In m/s or rad/s, a task's motion that nobody waits for."""
 
 
 class FoldGuard:
@@ -37,65 +40,97 @@ class FoldGuard:
         self._group = TaskGroup(())
 
     def row_for(self, tick: Tick, level: int) -> RowTable | None:
-        """Return that row, given a level that asks too much of a weak direction; None if no fold is near."""
+        """Return that row for a level that asks too much of a weak direction, if a fold is the cause."""
         table = tick.levels[level]
         chosen = table.is_curved * table.is_equality * table.weight > 0
-        jacobian, demand = table.jacobian[chosen], table.least[chosen]
-        left, values, right = svd(jacobian)
-        rank = int(np.count_nonzero(values > _SINGULAR))
+        demand = table.least[chosen]
+        left, values, right = svd(table.jacobian[chosen])
+        rank = int(np.count_nonzero(values > _STEP))
         if rank < len(values):
-            found = self._way_off(tick, table, chosen, left[:, rank:], right[rank:], demand)
-            if found is not None or not rank:
-                return found
+            lost = left[:, rank:]
+            way = self._way_off(tick, table, chosen, lost.dot(demand.dot(lost)), right[rank:])
+            if way is not None:
+                return _keeping_off(tick, table, 0.0, way, STANDOFF)
+        if not rank:
+            return None
         sigma, weakest, way = values[rank - 1], left[:, rank - 1], right[rank - 1]
-        change = self._change(tick, table, chosen, way)
-        if change is None:
-            return None
         # Second derivatives are symmetric, so this is the gradient of sigma too.
-        gradient, asked = weakest.dot(change), float(weakest.dot(demand))
+        gradient = weakest.dot(self._change(tick, table, chosen, way))
         kappa, slope = float(gradient.dot(way)), math.hypot(*gradient.tolist())
-        if asked * kappa >= 0 or abs(kappa) < 0.5 * slope:
+        asked = float(weakest.dot(demand))
+        # At a wrist's singularity the weak direction runs along it, and not into it.
+        if asked * kappa >= 0 or abs(kappa) < slope / 2:
             return None
-        # A target that lies beyond the standoff but short of the fold is still to be reached.
-        patience = min(tick.schedule.settling / 4, abs(kappa) / max(table.gain[chosen].max(), 1e-9))
-        least = min(STANDOFF, math.sqrt(abs(asked) * patience) / slope)
-        return _keeping_off(tick, table, sigma / slope, gradient / slope, least)
+        # The standoff shrinks with the demand, so a target just short of the fold is still reached, and
+        # the direction still counts as weak when the arm has stopped.
+        time = min(abs(kappa) / max(table.gain[chosen].max(), 1e-9), tick.schedule.settling / 4)
+        standoff = min(STANDOFF, math.sqrt(abs(asked) * time) / slope)
+        return _keeping_off(tick, table, sigma / slope, gradient / slope, standoff)
 
-    def _way_off(self, tick, table, chosen, lost, idle, demand):
-        pull = lost.dot(demand.dot(lost))
-        if pull.dot(pull) < 1e-10:
+    def _way_off(
+        self, tick: Tick, table: RowTable, chosen: Mask, pull: Array, idle: Array
+    ) -> Array | None:
+        """Return the idle direction that does the most for a lost one's demand at second order, if any."""
+        if not (size := math.hypot(*pull.tolist())) > _UNSEEN:
             return None
-        changes = [self._change(tick, table, chosen, way) for way in idle]
-        if any(change is None for change in changes):
-            return None
-        hessian = np.array([pull.dot(change) for change in changes]).dot(idle.T)
+        hessian = np.array([pull.dot(self._change(tick, table, chosen, way)) for way in idle])
+        hessian = hessian.dot(idle.T)
         values, vectors = np.linalg.eigh(hessian + hessian.T)
-        if values[-1] < 1e-3 * np.linalg.norm(pull):
+        if values[-1] < 10 * _STEP * size:
             return None
-        way = vectors[:, -1].dot(idle)
-        hard = tick.hard.regions()[0]
-        room = [np.abs(np.clip(1e3 * side * way, hard.lower, hard.upper)).dot(np.abs(way)) for side in (1, -1)]
-        way = way * (1 if room[0] >= room[1] else -1)
-        return _keeping_off(tick, table, 0.0, way, STANDOFF)
+        # Either side serves the level, so the joints' limits choose, and failing those the sign.
+        way: Array = vectors[:, -1].dot(idle)
+        way *= math.copysign(1.0, way[np.abs(way).round(6).argmax()])
+        _, lower, upper = tick.hard.regions()[0]
+        room = [
+            np.abs(np.clip(side * way / _STEP, lower, upper)).dot(np.abs(way)) for side in (1, -1)
+        ]
+        return way if room[0] >= (1 - _STEP) * room[1] else -way
 
-    def _change(self, tick: Tick, table: RowTable, chosen, way: Array) -> Array | None:
-        """Return the derivative of some rows' Jacobian along a way, unless rows come or go on it."""
+    def _change(self, tick: Tick, table: RowTable, chosen: Mask, way: Array) -> Array:
+        """Return the derivative of some rows' Jacobian along a way; zero if rows come or go on it."""
         state, tasks = tick.state, tuple(dict.fromkeys(term.task for term in table.terms))
         probe = self._probe = self._probe or WorkingState(state.robot, lead=1e-12)
         if tasks != self._group.tasks:
             self._group = TaskGroup(tasks)
         probe.dt, probe.wrenches, probe.velocity = state.dt, state.wrenches, state.velocity
-        probe.move(advanced(state.robot.model, state.q, way, _PROBE), state.time)
+        probe.move(advanced(state.robot.model, state.q, way, _STEP), state.time)
         (there,) = measure([self._group], probe)
-        if len(there) != len(table):
-            return None
-        return (there.jacobian - table.jacobian)[chosen] / _PROBE
+        there = there if len(there) == len(table) else table
+        change: Array = (there.jacobian - table.jacobian)[chosen] / _STEP
+        return change
 
 
-def _keeping_off(tick: Tick, level: RowTable, distance: float, away: Array, least: float) -> RowTable:
-    bounds = np.array([least]), filled(1, np.inf)
-    quantity = Measured(np.array([distance]), away[None], *bounds, ("singularity",))
-    row = table_of([Term(level.terms[0].task, quantity, np.array(1.0))], len(away))
-    row.gain, row.is_curved, row.scale = 10.0, 0.0, 1.0
-    apply_gains([row], tick.schedule)
-    return row
+def against_creep(levels: Sequence[RowTable], guarded: int, aim: Array) -> RowTable | None:
+    """Return rows that stop a guarded level's joints, if they would only creep.
+
+    At full stretch an elbow can swivel for a minute, to gain micrometres.
+    """
+    level = levels[guarded]
+    joints = support(level.jacobian).any(axis=0)
+    if (speed := np.abs(aim[joints]).max() / CREEP) >= 2:
+        return None
+    rates = (np.abs(own.jacobian.dot(aim) * own.is_curved).max(initial=0.0) for own in levels)
+    if (share := max(speed, max(rates) / _UNSEEN) - 1) >= 1:
+        return None
+    wanted = max(share, 0.0) * aim[joints]
+    rows = _rows_like(level, Measured(None, np.eye(len(aim))[joints], wanted, wanted, None))
+    rows.least = rows.most = wanted
+    return rows
+
+
+def _keeping_off(
+    tick: Tick, level: RowTable, distance: float, away: Array, standoff: float
+) -> RowTable:
+    bounds = np.array([standoff]), filled(1, np.inf)
+    rows = _rows_like(level, Measured(np.array([distance]), away[None], *bounds, ("singularity",)))
+    # The gain is as high as the robot can brake for, and at most that of a joint's limit.
+    rows.gain, rows.scale = 10.0, 1.0
+    apply_gains([rows], tick.schedule)
+    return rows
+
+
+def _rows_like(level: RowTable, quantity: Measured) -> RowTable:
+    term = Term(level.terms[0].task, quantity, np.array(1.0))
+    term.curved = True
+    return table_of([term], quantity.jacobian.shape[1])

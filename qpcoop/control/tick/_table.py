@@ -1,7 +1,7 @@
 """The one form in which a tick holds rows, whoever has measured them."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -75,9 +75,9 @@ class RowTable:
         """Return a copy of some rows."""
         return RowTable(self.numbers.compress(chosen, axis=0), self.terms)
 
-    def of_terms(self, wanted: Callable[[Term], bool]) -> "RowTable":
+    def of_terms(self, wanted: Sequence[Term]) -> "RowTable":
         """Return the table of some terms alone."""
-        chosen = np.array([wanted(term) for term in self.terms], bool)
+        chosen = np.array([term in wanted for term in self.terms], bool)
         rows = self.take(chosen[self.term.astype(int)])
         rows.terms = list(itertools.compress(self.terms, chosen))
         rows.term = (chosen.cumsum() - 1)[rows.term.astype(int)]
