@@ -196,7 +196,9 @@ class Descent:
     def _solve_damped(self, index: int, level: Level, chosen: float) -> tuple[Answer | None, float]:
         """Solve a level, again with more damping if its answer calls for that. Return the most, too."""
         own, stiffness = _damping.of_weak_directions(level)
-        if self.weak is None and own.max() > _NEGLIGIBLE:
+        if own.max() <= _NEGLIGIBLE:
+            own[:] = 0.0
+        elif self.weak is None:
             self.weak = index
         total = own + chosen
         answer, unconstrained = self._solve(level, index, total)

@@ -39,7 +39,7 @@ class Scene:
 
     def __init__(self, brief: Brief) -> None:
         self.tasks, self.survey = (revisions_of(brief.hard), brief.hard), Survey(brief.hard)
-        # A user's tasks may change in ways that announce no edit, but show it in their rows at any one configuration.
+        # A user's task may change with no edit, but shows it in its rows at any one configuration.
         own = [task for task in brief.hard if not is_built_in(task)]
         self.margins: Array = np.empty(0)
         if own:

@@ -100,6 +100,10 @@ class Navigator:
         self._plans = self._routes = self._inspected = 0
         self._glanced, self._since, self._pause = -math.inf, 0.0, _FIRST_PAUSE
 
+    def __getstate__(self) -> dict[str, object]:
+        """Leave coal's geometry out of a copy, which builds it again."""
+        return vars(self) | {"_judge": None}
+
     def __enter__(self) -> Self:
         return self
 

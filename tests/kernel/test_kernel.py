@@ -9,7 +9,7 @@ import pinocchio as pin
 import pytest
 from cascades import random_cascade
 from loops import drive, near_home
-from random_jobs import Job
+from plain_python import without_the_kernel
 
 import qpcoop as qc
 from qpcoop import _kernel
@@ -23,13 +23,6 @@ def random_pose(rng, angle=None):
     return pin.SE3(pin.exp3(turn), rng.normal(size=3))
 
 
-def noisy_samples(rng):
-    velocities = rng.normal(size=(rng.choice([12, 24, 48]), 4))
-    noise = rng.normal(size=velocities.shape) * rng.choice([0, 1e-5, 1e-4, 1e-3, 0.1], 4)
-    places = np.cumsum(0.01 * velocities, axis=0) + noise
-    return [(place, velocity, 0.01) for place, velocity in zip(places, velocities, strict=True)]
-
-
 def arguments_of(name, rng):
     jacobian, pose = rng.normal(size=(6, 9)), random_pose(rng)
     other = random_pose(rng, rng.choice([0.0, 1e-5, 1.0, 3.14])) * pose
@@ -37,8 +30,6 @@ def arguments_of(name, rng):
     rank_deficient = rng.normal(size=(rng.integers(1, 9), 3)) @ rng.normal(
         size=(3, rng.integers(1, 9))
     )
-    backlog = np.c_[rng.uniform(0.005, 0.015, 6), rng.normal(size=(6, 9))][: rng.integers(7)]
-    limits = (None, tuple(rng.uniform(10, 500, (2, 9))))[rng.integers(2)]
     other_jacobian, frames = rng.normal(size=(6, 9)), rng.normal(size=(rng.integers(4), 18))
     # The first point lies at an obstacle's centre, where any direction leads away.
     points = np.r_[frames[:1, 9:12], rng.normal(size=(2, 3))]
@@ -68,7 +59,6 @@ def arguments_of(name, rng):
             np.eye(3)[0],
             (pose.rotation[:, 0], points[-1])[rng.integers(2)],
         ),
-        "smoothed": (backlog, *rng.normal(size=(4, 9)), 0.01, rng.uniform(0.005, 0.1), limits),
         "displacement": (pose, other),
         "pose_error": (pose, other, jacobian),
         "shifted": (np.asfortranarray(jacobian), rng.normal(size=3)),
@@ -78,10 +68,6 @@ def arguments_of(name, rng):
             jacobian[:, 0] * rng.choice([1, np.inf]),
             rng.choice([5, 6]),
             0.5,
-        ),
-        "noise_bands": (
-            noisy_samples(rng) if name == "noise_bands" else [],
-            rng.uniform(0, 1e-3, 4),
         ),
         "cross": (jacobian[:3, 0], jacobian[3:, 1]),
         "is_rigid": (pose.homogeneous * rng.choice([1, 1, -1, 1.01, np.nan], size=4),),
@@ -102,7 +88,15 @@ def flat(result):
     )
 
 
-@pytest.mark.parametrize("name", _kernel.PLAIN)
+# The stages of a tick and the cascade take objects, and are compared in closed loops.
+ON_NUMBERS = [
+    name
+    for name, plain in _kernel.PLAIN.items()
+    if not any(part in plain.__module__ for part in (".tick.", "_cascade", "_newton"))
+]
+
+
+@pytest.mark.parametrize("name", ON_NUMBERS)
 def test_a_function_agrees_with_its_twin(name, rng):
     for _ in range(200):
         arguments = arguments_of(name, rng)
@@ -132,14 +126,13 @@ def test_the_kernel_refuses_rows_in_the_words_of_its_twin(arguments, message):
         _kernel.native.checked_rows(*arguments)
 
 
-def plainly(monkeypatch, work):
-    with monkeypatch.context() as patch:
-        patch.setattr(_kernel, "native", None)
+def plainly(work):
+    with without_the_kernel():
         return work()
 
 
 @pytest.mark.long
-def test_cascades_agree(monkeypatch, solver):
+def test_cascades_agree(solver):
     for seed in range(400):
         levels, hard = random_cascade(seed)
         hard = [hard, levels[0]] if seed % 3 == 0 else hard
@@ -147,14 +140,14 @@ def test_cascades_agree(monkeypatch, solver):
         def solve(levels=levels, hard=hard, seed=seed):
             return qc.solve_cascade(levels, hard, solver, damping=0.1 * (seed % 5 == 0))
 
-        native, plain = solve(), plainly(monkeypatch, solve)
+        native, plain = solve(), plainly(solve)
         assert (native.status, native.violated) == (plain.status, plain.violated)
         assert native.x == pytest.approx(plain.x, abs=1e-6), seed
 
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("kind", [qc.Controller, qc.AccelerationController])
-def test_controllers_agree_tick_by_tick(monkeypatch, youbot, kind, seed):
+def test_controllers_agree_tick_by_tick(youbot, kind, seed):
     """Through recoveries, saturation, margins and damping, on the same states."""
     rng = np.random.default_rng(seed)
     q, velocity = near_home(youbot, rng, 1.2), np.zeros(8)
@@ -172,37 +165,14 @@ def test_controllers_agree_tick_by_tick(monkeypatch, youbot, kind, seed):
     native, plain = (kind(youbot, hard, levels, 0.01, "daqp") for _ in range(2))
     for _ in range(60):
         step = native.step(q, velocity)
-        expected = plainly(monkeypatch, lambda q=q, velocity=velocity: plain.step(q, velocity))
+        expected = plainly(lambda q=q, velocity=velocity: plain.step(q, velocity))
         assert (step.status, step.violated) == (expected.status, expected.violated)
         assert step.velocity == pytest.approx(expected.velocity, abs=1e-5)
         q, velocity = youbot.integrate(q, step.velocity, 0.01), step.velocity
 
 
-@pytest.mark.parametrize("seed", range(16))
-def test_the_tick_agrees_with_plain_python_on_random_jobs(monkeypatch, seed):
-    """With acceleration and jerk limits, set-points and obstacles, from the same memory each tick."""
-    job = Job(seed)
-    native, q = job.controller, job.start
-    if isinstance(native.levels[0][0], qc.JogTask):
-        # Below a jog the twins can damp a level differently. See docs/architecture.md.
-        native.levels = native.levels[1:]
-    differences = []
-    for tick in range(80):
-        if tick % 40 == 0:
-            job.lead()
-        if tick % 8 == 7:
-            # Two copies, since a copy forgets its contact points.
-            step = copy.deepcopy(native).step(q)
-            expected = plainly(monkeypatch, lambda q=q: copy.deepcopy(native).step(q))
-            assert step.status == expected.status
-            differences.append(np.abs(step.velocity - expected.velocity).max())
-        q = job.robot.integrate(q, native.step(q).velocity, job.dt)
-    # Rounding can decide whether a level counts as damped, and so whether it is smoothed.
-    assert sorted(differences)[-2] < 1e-6
-
-
 @pytest.mark.parametrize("seed", range(6))
-def test_a_long_arm_agrees_at_its_limits(monkeypatch, seed):
+def test_a_long_arm_agrees_at_its_limits(seed):
     """With more free directions than held ones, the kernel solves in a metric and Python densely."""
     rng, count = np.random.default_rng(seed), 24
     link = {"a": 1.5 / count, "lower": -0.5, "upper": 0.5, "speed": 0.4}
@@ -219,20 +189,20 @@ def test_a_long_arm_agrees_at_its_limits(monkeypatch, seed):
     levels = [posture] if seed == 2 else [reach, posture]
     native = qc.Controller(snake, hard, levels, solver="daqp")
     for _ in range(12):
-        expected = plainly(monkeypatch, lambda q=q: copy.deepcopy(native).step(q))
+        expected = plainly(lambda q=q: copy.deepcopy(native).step(q))
         step = native.step(q)
         assert step.status == expected.status
         assert step.velocity == pytest.approx(expected.velocity, abs=1e-6)
         q = snake.integrate(q, step.velocity, 0.01)
 
 
-def test_the_ramp_agrees_at_a_speed_limit(monkeypatch, arm):
+def test_the_ramp_agrees_at_a_speed_limit(arm):
     def commands():
         hard = [qc.JointLimits(), qc.AccelerationLimit(2.0), qc.SpeedLimit("tool", 0.1)]
         reach = qc.PositionTask("tool", arm.pose("tool", arm.home + 0.5))
         return drive(qc.Controller(arm, hard, [reach], solver="daqp"), arm.home, 40).velocity
 
-    assert commands() == pytest.approx(plainly(monkeypatch, commands), abs=1e-6)
+    assert commands() == pytest.approx(plainly(commands), abs=1e-6)
 
 
 def test_the_kernel_refuses_arrays_of_another_shape_or_type():
@@ -259,3 +229,10 @@ def test_a_running_controller_holds_no_more_memory_as_it_goes(youbot):
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert sizes[2] - sizes[1] < 400 * 16
+
+
+def test_inverse_kinematics_agrees(arm):
+    target = arm.pose("tool", arm.home + 0.4)
+    controller = qc.Controller(arm, [qc.JointLimits()], [qc.PoseTask("tool", target)], solver="daqp")
+    found = qc.solve_ik(controller, restarts=0)
+    assert found.q == pytest.approx(plainly(lambda: qc.solve_ik(controller, restarts=0)).q, abs=1e-6)

@@ -37,7 +37,8 @@ def switching_bounds(
 
 def rate_intervals(table: RowTable) -> Mask:
     """Return the rows that keep a rate within an interval."""
-    return np.logical_and(table.lower < table.upper, table.has_value == 0)
+    intervals: Mask = (table.lower < table.upper) & (table.has_value == 0)
+    return intervals
 
 
 def speed_limits(table: RowTable) -> Mask:

@@ -51,7 +51,7 @@ class Lag(NamedTuple):
         gap, surprise, fading = delayed - lagged, move - lagged, math.exp(-period / _MEMORY)
         square = float(gap.dot(gap))
         # A jump of the reading, as when the robot is moved by hand, says nothing of either.
-        if move.any() and surprise.dot(surprise) < 25 * square + _DOUBT**2:
+        if surprise.dot(surprise) < 25 * square + _DOUBT**2:
             siding = fading * siding + float(surprise.dot(gap))
             difference = fading * difference + square
         share = min(max(siding / (difference + _DOUBT**2), 0.0), 1.0)

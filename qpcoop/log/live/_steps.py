@@ -63,8 +63,8 @@ class StepPacker:
             if isinstance(names, ContactNames):
                 if id(names) not in self._sent:
                     self._sent[id(names)] = new[id(names)] = names
-                names = id(names)
-            terms.append(((id(task), task.name, task.buffer), names))
+            known = id(names) if isinstance(names, ContactNames) else names
+            terms.append(((id(task), task.name, task.buffer), known))
         return reduced.numbers.tobytes(), terms
 
 
