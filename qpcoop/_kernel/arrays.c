@@ -1,16 +1,20 @@
 /* Between Python's objects and plain numbers. What is read lives until the call ends. */
 #include "bridge.h"
 
+/* A call starts with room on the stack for this many references and numbers, to spare a malloc. */
 #define KEPT_ON_THE_STACK 512
+#define NUMBERS_ON_THE_STACK 8192
 
+/* The arena is the caller's, since a jump leaves this function's own variables indeterminate. */
 static PyObject *attempt(Arena *arena, Body body, PyObject *const *arguments) {
     if (!setjmp(arena->exhausted)) return body(arena, arguments);
     return PyErr_Occurred() ? NULL : PyErr_NoMemory();
 }
 
+/* Runs a twin in a new arena, and gives back what it took, whether it returns or jumps out. */
 PyObject *guarded(Body body, int expected, PyObject *const *arguments, Py_ssize_t given) {
     if (given != expected) return PyErr_Format(PyExc_TypeError, "Expected %d arguments.", expected);
-    double first_chunk[8192];
+    double first_chunk[NUMBERS_ON_THE_STACK];
     void *first_kept[KEPT_ON_THE_STACK];
     Mark empty = {.next = (char *)first_chunk, .end = (char *)first_chunk + sizeof first_chunk};
     Arena arena;
@@ -23,8 +27,7 @@ PyObject *guarded(Body body, int expected, PyObject *const *arguments, Py_ssize_
     return result;
 }
 
-/* Takes over a new reference until the call ends. NULL is the error of whatever should have made
- * it. */
+/* Takes over a new reference until the call ends. NULL passes on the error of its maker. */
 PyObject *keep(Arena *arena, PyObject *reference) {
     Kept *kept = &arena->kept;
     if (!reference) refuse(arena, "");
@@ -43,12 +46,14 @@ PyObject *keep(Arena *arena, PyObject *reference) {
     return reference;
 }
 
+/* Interns a name for `NAME`. The reference in `key` lasts as long as the process. */
 PyObject *name_of(Arena *arena, PyObject **key, const char *name) {
     *key = PyUnicode_InternFromString(name);
     if (!*key) refuse(arena, "");
     return *key;
 }
 
+/* object.name = value */
 void set_field(Arena *arena, PyObject *object, PyObject *name, PyObject *value) {
     if (PyObject_SetAttr(object, name, value)) refuse(arena, "");
 }
@@ -59,17 +64,20 @@ PyObject *new_instance(Arena *arena, PyObject *class) {
     return keep(arena, PyType_GenericAlloc((PyTypeObject *)class, 0));
 }
 
+/* Jumps out of the call with a TypeError, or with the exception that is already set. */
 _Noreturn void refuse(Arena *arena, const char *why) {
     if (!PyErr_Occurred()) PyErr_SetString(PyExc_TypeError, why);
     longjmp(arena->exhausted, 1);
 }
 
+/* Of a tuple or a list. */
 int length_of(Arena *arena, PyObject *sequence) {
     if (!PyTuple_Check(sequence) && !PyList_Check(sequence))
         refuse(arena, "Expected a tuple or a list.");
     return (int)Py_SIZE(sequence);
 }
 
+/* A borrowed reference, from a tuple or a list. */
 PyObject *item(Arena *arena, PyObject *sequence, int index) {
     PyObject *found = PyList_CheckExact(sequence) ? PyList_GetItem(sequence, index)
                                                   : PyTuple_GetItem(sequence, index);
@@ -77,12 +85,14 @@ PyObject *item(Arena *arena, PyObject *sequence, int index) {
     return found;
 }
 
+/* An int is read directly, since `PyFloat_AsDouble` would first make a float of it. */
 double read_number(Arena *arena, PyObject *number) {
     double value = PyLong_CheckExact(number) ? PyLong_AsDouble(number) : PyFloat_AsDouble(number);
     if (value == -1 && PyErr_Occurred()) refuse(arena, "Expected a number.");
     return value;
 }
 
+/* The object as an array of aligned, native numbers of a type. Nothing is converted. */
 static PyArrayObject *array_of(Arena *arena, PyObject *object, int type) {
     PyArrayObject *array = (PyArrayObject *)object;
     if (!PyArray_Check(object) || PyArray_TYPE(array) != type || !PyArray_ISBEHAVED_RO(array))
@@ -90,26 +100,30 @@ static PyArrayObject *array_of(Arena *arena, PyObject *object, int type) {
     return array;
 }
 
-/* A negative size takes what comes. A vector is one column. */
+/* A copy, free to overwrite. A negative size takes what comes. A vector is one column. */
 Matrix read_matrix(Arena *arena, PyObject *object, int rows, int columns) {
     PyArrayObject *array = array_of(arena, object, NPY_DOUBLE);
     int axes = PyArray_NDIM(array);
     if (axes < 1 || axes > 2) refuse(arena, "Expected a vector or a matrix.");
-    Matrix matrix =
-        blank(arena, (int)PyArray_DIM(array, 0), axes == 2 ? (int)PyArray_DIM(array, 1) : 1);
+    int height = (int)PyArray_DIM(array, 0);
+    int width = axes == 2 ? (int)PyArray_DIM(array, 1) : 1;
+    Matrix matrix = blank(arena, height, width);
     if ((rows >= 0 && rows != matrix.rows) || (columns >= 0 && columns != matrix.columns))
         refuse(arena, "An array has the wrong shape.");
-    npy_intp down = PyArray_STRIDE(array, 0), across = PyArray_STRIDE(array, axes - 1);
     const char *data = PyArray_BYTES(array);
-    if (PyArray_IS_C_CONTIGUOUS(array))
-        memcpy(matrix.at, data, sizeof(double) * matrix.rows * matrix.columns);
-    else
-        EACH (i, matrix.rows)
-            EACH (j, matrix.columns)
-                row(matrix, i)[j] = *(const double *)(data + i * down + j * across);
+    if (PyArray_IS_C_CONTIGUOUS(array)) {
+        memcpy(matrix.at, data, sizeof(double) * height * width);
+        return matrix;
+    }
+    npy_intp down = PyArray_STRIDE(array, 0);
+    npy_intp across = PyArray_STRIDE(array, axes - 1);
+    EACH (i, height) {
+        EACH (j, width) row(matrix, i)[j] = *(const double *)(data + i * down + j * across);
+    }
     return matrix;
 }
 
+/* A copy too. */
 double *read_vector(Arena *arena, PyObject *array, int count) {
     return read_matrix(arena, array, count, 1).at;
 }
@@ -129,11 +143,7 @@ bool fits_rows(PyObject *object, int count) {
 /* From a 4x4 matrix or a pinocchio.SE3. */
 Matrix read_pose(Arena *arena, PyObject *pose) {
     if (PyArray_CheckExact(pose)) return read_matrix(arena, pose, 4, 4);
-    PyObject *homogeneous = PyObject_GetAttrString(pose, "homogeneous");
-    if (!homogeneous) refuse(arena, "");
-    Matrix matrix = read_matrix(arena, homogeneous, 4, 4);
-    Py_DECREF(homogeneous);
-    return matrix;
+    return read_matrix(arena, FIELD(pose, homogeneous), 4, 4);
 }
 
 /* One number for each row, from an array of those or of a single one. */
@@ -145,10 +155,12 @@ double *read_per_row(Arena *arena, PyObject *object, int count) {
     return values;
 }
 
+/* Indices from 0 up to, but without, `below`. Their number goes into `count`. */
 int *read_indices(Arena *arena, PyObject *object, int below, int *count) {
     PyArrayObject *array = array_of(arena, object, NPY_INTP);
     if (PyArray_NDIM(array) != 1) refuse(arena, "Expected a vector of indices.");
-    int *indices = RAW(arena, int, *count = (int)PyArray_DIM(array, 0));
+    *count = (int)PyArray_DIM(array, 0);
+    int *indices = RAW(arena, int, *count);
     EACH (i, *count) {
         npy_intp index = *(npy_intp *)PyArray_GETPTR1(array, i);
         if (index < 0 || index >= below) refuse(arena, "An index is out of range.");
@@ -157,21 +169,23 @@ int *read_indices(Arena *arena, PyObject *object, int below, int *count) {
     return indices;
 }
 
-static PyObject *new_array(int axes, Matrix matrix) {
-    npy_intp shape[] = {axes == 2 ? matrix.rows : matrix.columns, matrix.columns};
-    PyObject *array = PyArray_SimpleNew(axes, shape, NPY_DOUBLE);
-    if (array)
-        EACH (i, matrix.rows) {
-            double *data = PyArray_DATA((PyArrayObject *)array);
-            memcpy(data + (size_t)i * matrix.columns, row(matrix, i),
-                   sizeof(double) * matrix.columns);
-        }
+/* A new reference, or NULL with an exception set, as from every `new_` function below. */
+PyObject *new_matrix(Matrix matrix) {
+    npy_intp shape[] = {matrix.rows, matrix.columns};
+    PyObject *array = PyArray_SimpleNew(2, shape, NPY_DOUBLE);
+    if (!array) return NULL;
+    double *data = PyArray_DATA((PyArrayObject *)array);
+    EACH (i, matrix.rows)
+        memcpy(data + (size_t)i * matrix.columns, row(matrix, i), sizeof(double) * matrix.columns);
     return array;
 }
 
-PyObject *new_matrix(Matrix matrix) { return new_array(2, matrix); }
+/* An array with one axis. */
 PyObject *new_vector(const double *values, int count) {
-    return new_array(1, (Matrix){(double *)values, 1, count, count});
+    npy_intp shape = count;
+    PyObject *array = PyArray_SimpleNew(1, &shape, NPY_DOUBLE);
+    if (array) memcpy(PyArray_DATA((PyArrayObject *)array), values, sizeof(double) * count);
+    return array;
 }
 
 /* Takes over the references, of which any may be NULL. */
@@ -188,11 +202,13 @@ PyObject *new_tuple(PyObject **parts, int count) {
     return tuple;
 }
 
+/* An array of integers, from the doubles in which the kernel's tables keep them. */
 PyObject *new_indices(const double *values, int count) {
     npy_intp shape = count;
     PyObject *array = PyArray_SimpleNew(1, &shape, NPY_INTP);
-    if (array)
-        EACH (i, count) ((npy_intp *)PyArray_DATA((PyArrayObject *)array))[i] = (npy_intp)values[i];
+    if (!array) return NULL;
+    npy_intp *indices = PyArray_DATA((PyArrayObject *)array);
+    EACH (i, count) indices[i] = (npy_intp)values[i];
     return array;
 }
 
@@ -201,7 +217,12 @@ Matrix view_matrix(Arena *arena, PyObject *object, int columns) {
     PyArrayObject *array = array_of(arena, object, NPY_DOUBLE);
     if (!PyArray_IS_C_CONTIGUOUS(array) || !columns || PyArray_SIZE(array) % columns)
         refuse(arena, "An array has the wrong shape.");
-    return (Matrix){PyArray_DATA(array), (int)(PyArray_SIZE(array) / columns), columns, columns};
+    return (Matrix){
+        .at = PyArray_DATA(array),
+        .rows = (int)(PyArray_SIZE(array) / columns),
+        .columns = columns,
+        .stride = columns,
+    };
 }
 
 /* The memory of a contiguous matrix, which may have no rows. */
@@ -211,6 +232,7 @@ Matrix view_lines(Arena *arena, PyObject *object) {
     return view_matrix(arena, object, (int)PyArray_DIM(array, 1));
 }
 
+/* The memory of a contiguous array of `count` numbers. What is written there, Python sees. */
 double *view_vector(Arena *arena, PyObject *array, int count) {
     Matrix matrix = view_matrix(arena, array, 1);
     if (matrix.rows != count) refuse(arena, "An array has the wrong shape.");

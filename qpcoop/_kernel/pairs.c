@@ -1,354 +1,552 @@
-/* Twin of `Pairs` in collision/_pairs.py, for the convex solids that are apart. The rest is left to
- * it. */
+/* Twin of collision/_pairs.py, for convex solids that are apart and for clouds. The rest is left to
+ * coal. Twists are linear then angular, in the world's axes. */
 #include "cloud.h"
 
+/* In m. A pair with less than this to spare keeps its earlier nearest points. */
 #define CLOSE 0.02
+/* In m. A nearest point replaces those that are remembered within this of it. */
 #define SAME_PLACE 0.004
+/* In m. Stands in for an infinite radius, which times no turning would be NaN. */
+#define LARGEST_RADIUS 1e3
+/* A joint that lifts or tilts a part by less than this, per unit of its motion, does neither. */
+#define FLAT 1e-9
+/* How far an obstacle's axes may be from those of a rotation. */
+#define RIGID 1e-8
+#define FIRST_CAPACITY (2 * MOST_ROWS)
+#define WIDTH_OF(type) ((int)(sizeof(type) / sizeof(double)))
 
+/* Where a pose's second and third axes begin. The third is the normal of a half-space. */
+enum { Y_AXIS = 3, Z_AXIS = 6 };
+/* Where the angular half of a twist or a wrench begins. */
+enum { ANGULAR = 3 };
+/* A line of `Surroundings.frames` is a pose, and then a twist about that pose's origin. */
+enum { FRAME_TWIST = PLACEMENT_SIZE, FRAME_SIZE = PLACEMENT_SIZE + 6 };
+
+/* A line of `Tables.solids`, as `_tabulated` writes it. */
 typedef struct {
-    double first_corner, corner_count, rim, padding, radius, centre[3], is_surface, first_edge,
-        carrier, placement[12];
+    double first_corner, corner_count;
+    double rim, padding, radius;
+    double centre[3]; /* In the solid's own frame. */
+    double is_surface;
+    double first_edge;                /* Negative if it has none. */
+    double carrier;                   /* The index of a part's joint, or of an obstacle's frame. */
+    double placement[PLACEMENT_SIZE]; /* On the carrier. */
 } Entry;
-/* A witness for the present, and one for the look ahead: each moves little from tick to tick. */
+
+/* A line of `Tables.memory`. */
 typedef struct {
-    double count, points[MOST_KEPT][2][3];
-    Witness witnesses[2];
+    double count;
+    double points[MOST_KEPT][2][3]; /* Newest first: one on each solid, in its own frame. */
+    /* One for the present, and one for the look ahead: each moves little from tick to tick. */
+    Witness present, ahead;
 } Memory;
+_Static_assert(sizeof(Trail) <= sizeof(Memory), "A pair with a cloud keeps its trail there.");
+
+/* The geometry in `Tables`. The parts are the first solids, and only they have `moved_by`. */
+typedef struct {
+    Matrix solids, corners, edges, pairs, moved_by;
+} Geometry;
+
+/* A solid where it is at one instant. */
 typedef struct {
     Solid solid;
-    double twist[6];
-    const double *moved_by;
-    bool is_still;
+    double twist[6];        /* About the world's origin. */
+    const double *moved_by; /* For each joint, 1 if it moves the solid, or else 0. */
+    bool is_still;          /* Whether it is an obstacle at rest. */
 } Placed;
-_Static_assert(sizeof(Trail) <= sizeof(Memory),
-               "A pair with a cloud keeps its trail in its memory.");
 
+/* Two placed solids, with their line of `Tables.pairs`. */
+typedef struct {
+    int index, one, other;
+    const Placed *first, *second;
+} Pair;
+
+/* One pass over the pairs, and what it has found so far. */
+typedef struct {
+    const Kinematics *kinematics;
+    int use; /* IGNORE, RECALL or REMEMBER. */
+    Contact *contacts;
+    int count, capacity;
+    double *left; /* The indices of the pairs that coal must measure. */
+    int left_count;
+} Pass;
+
+/* |a - b| */
 static double apart(const double *a, const double *b) {
     double way[3] = {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
     return sqrt(dot3(way, way));
 }
 
-/* The velocity at a point, of a twist about the world's origin. */
-static void velocity_at(const double *twist, const double *point, double *velocity) {
-    cross3(twist + 3, point, velocity);
-    add_scaled(velocity, 1, twist, 3);
-}
-
+/* The distance, or any bound on it that is `within` or more. NaN if only coal can tell. A solid of
+ * infinite radius is a half-space, so the other's extent towards it gives the answer. */
 static double gap_between(const Solid *first, const Solid *second, Witness *witness, double within,
                           double *point, double *normal) {
     if (first->is_surface || second->is_surface || isinf(first->radius)) return NAN;
     if (!isinf(second->radius))
         return convex_distance(first, second, witness, within, point, normal);
-    EACH (i, 3) normal[i] = -second->pose[6 + i];
-    double distance =
-        dot3(second->pose + 9, normal) - extent(first, normal, &witness->corners[0], point);
+    EACH (i, 3) normal[i] = -second->pose[Z_AXIS + i];
+    double reach = extent(first, normal, &witness->corners[0], point);
     add_scaled(point, first->padding, normal, 3);
-    return distance;
+    return dot3(second->pose + PLACEMENT_ORIGIN, normal) - reach;
 }
 
+/* Whether the bounding balls are `within` or more apart, which settles most pairs. */
 static inline bool balls_are_apart(const Solid *first, const Solid *second, double within) {
-    double way[3], reach = within + first->radius + second->radius;
+    double reach = within + first->radius + second->radius;
+    double way[3];
     EACH (i, 3) way[i] = first->centre[i] - second->centre[i];
     return dot3(way, way) >= reach * reach;
 }
 
-/* A bound on the distance, from the direction that last parted the solids. */
+/* A lower bound on the distance, from the direction that last parted the solids. The first solid's
+ * ball is tried before its corners, since it needs no search. */
 static double least_distance(const Solid *first, const Solid *second, Witness *witness,
                              double within) {
-    double least, unused[3];
     if (!witness->count) return -INFINITY;
-    double back[3] = {-witness->normal[0], -witness->normal[1], -witness->normal[2]};
-    double theirs = -extent(second, back, &witness->corners[1], unused);
-    least = theirs - dot3(first->centre, witness->normal) - first->radius;
-    return least >= within ? least
-                           : theirs - extent(first, witness->normal, &witness->corners[0], unused);
+    const double *normal = witness->normal;
+    double back[3] = {-normal[0], -normal[1], -normal[2]};
+    double unused[3];
+    double second_begins = -extent(second, back, &witness->corners[1], unused);
+    double from_ball = second_begins - dot3(first->centre, normal) - first->radius;
+    if (from_ball >= within) return from_ball;
+    return second_begins - extent(first, normal, &witness->corners[0], unused);
 }
 
+/* `Body.glides`: whether a part's joints only move it along a plane, as on the floor. */
 static bool glides(const Placed *part, const Solid *plane, Matrix twists) {
-    EACH (j, twists.columns)
-        if (part->moved_by[j]) {
-            double turning[3] = {row(twists, 3)[j], row(twists, 4)[j], row(twists, 5)[j]}, tilt[3],
-                   rise = 0;
-            cross3(plane->pose + 6, turning, tilt);
-            EACH (i, 3) rise += plane->pose[6 + i] * row(twists, i)[j];
-            if (fabs(rise) >= 1e-9 || largest(tilt, 3) >= 1e-9) return false;
-        }
+    const double *normal = plane->pose + Z_AXIS;
+    EACH (j, twists.columns) {
+        if (!part->moved_by[j]) continue;
+        double rise = 0;
+        double turning[3], tilt[3];
+        EACH (i, 3) rise += normal[i] * row(twists, i)[j];
+        EACH (i, 3) turning[i] = row(twists, ANGULAR + i)[j];
+        cross3(normal, turning, tilt);
+        if (fabs(rise) >= FLAT || largest(tilt, 3) >= FLAT) return false;
+    }
     return true;
 }
 
-static void remember(Memory *memory, const Solid *solids[2], const Contact *nearest) {
-    double points[MOST_KEPT + 1][2][3], middle[3] = {0}, least = INFINITY;
-    int count = 1, innermost = MOST_KEPT;
-    EACH (side, 2) {
-        double offset[3];
-        EACH (i, 3)
-            offset[i] = nearest->point[i] + side * nearest->distance * nearest->normal[i] -
-                        solids[side]->pose[9 + i];
-        turn_back(solids[side]->pose, offset, points[0][side]);
+/* Of MOST_KEPT pairs of points, the one that is nearest to their mean on the first solid. */
+static int innermost_of(double points[MOST_KEPT][2][3]) {
+    double middle[3] = {0};
+    EACH (k, MOST_KEPT) add_scaled(middle, 1.0 / MOST_KEPT, points[k][0], 3);
+    double least = INFINITY;
+    int innermost = MOST_KEPT - 1;
+    EACH (k, MOST_KEPT) {
+        double distance = apart(points[k][0], middle);
+        if (distance < least) {
+            least = distance;
+            innermost = k;
+        }
     }
-    EACH (k, (int)memory->count)
-        if (smaller(apart(memory->points[k][0], points[0][0]),
-                    apart(memory->points[k][1], points[0][1])) > SAME_PLACE)
-            memcpy(points[count++], memory->points[k], sizeof points[0]);
-    if (count > MOST_KEPT) {
-        for (int k = 1; k < count; k++) add_scaled(middle, 1.0 / MOST_KEPT, points[k][0], 3);
-        for (int k = 1; k < count; k++)
-            if (apart(points[k][0], middle) < least)
-                least = apart(points[k][0], middle), innermost = k;
-        memmove(points[innermost], points[innermost + 1], sizeof points[0] * (--count - innermost));
-    }
-    memcpy(memory->points, points, sizeof memory->points);
-    memory->count = count;
+    return innermost;
 }
 
-/* The nearer of a remembered pair of points to the other solid. */
+/* `_remember`: puts the nearest points first, each in its own solid's frame. */
+static void remember(Memory *memory, const Solid *solids[2], const Contact *nearest) {
+    double newest[2][3];
+    EACH (side, 2) {
+        const double *origin = solids[side]->pose + PLACEMENT_ORIGIN;
+        double along = side * nearest->distance;
+        double offset[3];
+        EACH (i, 3) offset[i] = nearest->point[i] + along * nearest->normal[i] - origin[i];
+        turn_back(solids[side]->pose, offset, newest[side]);
+    }
+    double others[MOST_KEPT][2][3];
+    int count = 0;
+    EACH (k, (int)memory->count) {
+        double on_first = apart(memory->points[k][0], newest[0]);
+        double on_second = apart(memory->points[k][1], newest[1]);
+        if (smaller(on_first, on_second) > SAME_PLACE)
+            memcpy(others[count++], memory->points[k], sizeof newest);
+    }
+    if (count == MOST_KEPT) {
+        /* The corners of a flat contact are what holds it, so the innermost point goes. */
+        int innermost = innermost_of(others);
+        count--;
+        memmove(others + innermost, others + innermost + 1, sizeof newest * (count - innermost));
+    }
+    memcpy(memory->points, newest, sizeof newest);
+    memcpy(memory->points + 1, others, sizeof newest * count);
+    memory->count = 1 + count;
+}
+
+/* `Pairs._recall`: the gap from the nearer of two remembered points to the other solid. */
 static Contact recall(const double points[2][3], const Solid *solids[2]) {
     Contact best = {.distance = INFINITY};
     EACH (side, 2) {
-        Solid dot = {points[side], 1};
+        if (isinf(solids[side]->radius)) continue;
+        Solid point = {.corners = points[side], .corner_count = 1};
+        memcpy(point.pose, solids[side]->pose, sizeof point.pose);
         Witness fresh = {0};
         Contact own;
-        memcpy(dot.pose, solids[side]->pose, sizeof dot.pose);
-        if (isinf(solids[side]->radius)) continue;
         own.distance =
-            gap_between(&dot, solids[1 - side], &fresh, best.distance, own.point, own.normal);
-        if (side)
+            gap_between(&point, solids[1 - side], &fresh, best.distance, own.point, own.normal);
+        if (side == 1) {
+            /* A contact's normal points from the first solid to the second. */
             EACH (i, 3) own.normal[i] = -own.normal[i];
+        }
         if (own.distance < best.distance) best = own;
     }
     return best;
 }
 
-/* An obstacle's pose and twist after `lead` seconds, by Rodrigues's formula. */
+/* An obstacle's frame after `lead` seconds. By Rodrigues's formula, an axis a that turns at w gains
+ * sin(|w| t) / |w| w x a + 2 (sin(|w| t / 2) / |w|)² w x (w x a). */
 static const double *ahead(Arena *arena, const double *frame, double lead) {
-    double *later = duplicate(arena, frame, 18), rate = sqrt(dot3(frame + 15, frame + 15)), once[3],
-           twice[3];
-    add_scaled(later + 9, lead, frame + 12, 3);
-    if (rate > 0)
-        EACH (axis, 3) {
-            cross3(frame + 15, frame + 3 * axis, once), cross3(frame + 15, once, twice);
-            add_scaled(later + 3 * axis, sin(rate * lead) / rate, once, 3);
-            add_scaled(later + 3 * axis, 2 * pow(sin(rate * lead / 2) / rate, 2), twice, 3);
-        }
+    const double *turning = frame + FRAME_TWIST + ANGULAR;
+    double rate = sqrt(dot3(turning, turning));
+    double *later = duplicate(arena, frame, FRAME_SIZE);
+    add_scaled(later + PLACEMENT_ORIGIN, lead, frame + FRAME_TWIST, 3);
+    if (!(rate > 0)) return later;
+    EACH (axis, 3) {
+        double once[3], twice[3];
+        cross3(turning, frame + 3 * axis, once);
+        cross3(turning, once, twice);
+        add_scaled(later + 3 * axis, sin(rate * lead) / rate, once, 3);
+        add_scaled(later + 3 * axis, 2 * pow(sin(rate * lead / 2) / rate, 2), twice, 3);
+    }
     return later;
 }
 
-static Placed *place_all(Arena *arena, Matrix table, Matrix corners, Matrix edges, Matrix obstacles,
-                         Matrix moved_by, const Kinematics *kinematics) {
-    Matrix joints = kinematics->joint_poses, twists = kinematics->twists;
-    const double *velocity = kinematics->velocity;
-    Placed *all = RAW(arena, Placed, table.rows);
-    double *still = NEW(arena, double, twists.columns);
-    EACH (k, table.rows) {
-        const Entry *entry = (const Entry *)row(table, k);
-        Placed *placed = &all[k];
+/* Whether a frame's axes are a rotation's and the rest is finite. Users write these in place. */
+static bool is_sound(const double *frame) {
+    const double *x = frame;
+    const double *y = frame + Y_AXIS;
+    const double *rest = frame + PLACEMENT_ORIGIN;
+    double z[3];
+    cross3(x, y, z);
+    double error =
+        fabs(dot3(x, x) - 1) + fabs(dot3(y, y) - 1) + fabs(dot3(x, y)) + apart(z, frame + Z_AXIS);
+    return error < RIGID && isfinite(dot(rest, rest, FRAME_SIZE - PLACEMENT_ORIGIN));
+}
+
+/* The solid of an entry, whose carrier is at `pose`. */
+static inline void place_solid(const Geometry *geometry, const Entry *entry, const double *pose,
+                               Solid *solid) {
+    bool has_edges = entry->first_edge >= 0 && entry->first_edge < geometry->edges.rows;
+    *solid = (Solid){
+        .corners = row(geometry->corners, (int)entry->first_corner),
+        .corner_count = (int)entry->corner_count,
+        .rim = entry->rim,
+        .padding = entry->padding,
+        .radius = entry->radius,
+        .is_surface = entry->is_surface,
+        .edges = has_edges ? row(geometry->edges, (int)entry->first_edge) : NULL,
+    };
+    EACH (axis, 3) turn(pose, entry->placement + 3 * axis, solid->pose + 3 * axis);
+    place(pose, entry->placement + PLACEMENT_ORIGIN, solid->pose + PLACEMENT_ORIGIN);
+    place(solid->pose, entry->centre, solid->centre);
+}
+
+/* A part's twist is the sum of those of the joints that move it. */
+static void move_part(Placed *part, const double *moved_by, const Kinematics *kinematics) {
+    Matrix twists = kinematics->twists;
+    double twist[6] = {0};
+    EACH (j, twists.columns) {
+        if (!moved_by[j]) continue;
+        EACH (i, 6) twist[i] += row(twists, i)[j] * kinematics->velocity[j];
+    }
+    memcpy(part->twist, twist, sizeof twist);
+    part->moved_by = moved_by;
+    part->is_still = false;
+}
+
+/* A twist (v, w) about a point p is (v + p x w, w) about the world's origin. */
+static void move_obstacle(Placed *obstacle, const double *no_joints, const double *frame) {
+    const double *own = frame + FRAME_TWIST;
+    memset(obstacle->twist, 0, sizeof obstacle->twist);
+    obstacle->moved_by = no_joints;
+    obstacle->is_still = largest(own, 6) == 0;
+    if (obstacle->is_still) return;
+    cross3(frame + PLACEMENT_ORIGIN, own + ANGULAR, obstacle->twist);
+    add_scaled(obstacle->twist, 1, own, 6);
+}
+
+/* Every solid, or NULL if an obstacle's frame is not sound, for Python to say why. */
+static Placed *place_all(Arena *arena, const Geometry *geometry, Matrix frames,
+                         const Kinematics *kinematics) {
+    Placed *all = RAW(arena, Placed, geometry->solids.rows);
+    const double *no_joints = NEW(arena, double, kinematics->twists.columns);
+    EACH (k, geometry->solids.rows) {
+        const Entry *entry = (const Entry *)row(geometry->solids, k);
+        bool is_part = k < geometry->moved_by.rows;
+        Matrix carriers = is_part ? kinematics->joint_poses : frames;
         int carrier = (int)entry->carrier;
-        bool is_part = k < moved_by.rows;
-        if (carrier < 0 || carrier >= (is_part ? joints.rows : obstacles.rows) ||
-            entry->first_corner + entry->corner_count > corners.rows)
+        if (carrier < 0 || carrier >= carriers.rows ||
+            entry->first_corner + entry->corner_count > geometry->corners.rows)
             refuse(arena, "An index is out of range.");
-        const double *frame = row(is_part ? joints : obstacles, carrier);
-        if (!is_part && kinematics->lead > 0 && largest(frame + 12, 6) > 0)
-            frame = ahead(arena, frame, kinematics->lead);
-        Solid *solid = &placed->solid;
-        *solid = (Solid){row(corners, (int)entry->first_corner),
-                         (int)entry->corner_count,
-                         entry->rim,
-                         entry->padding,
-                         entry->radius,
-                         .is_surface = entry->is_surface,
-                         .edges = entry->first_edge >= 0 && entry->first_edge < edges.rows
-                                      ? row(edges, (int)entry->first_edge)
-                                      : NULL};
-        EACH (axis, 3) turn(frame, entry->placement + 3 * axis, solid->pose + 3 * axis);
-        place(frame, entry->placement + 9, solid->pose + 9),
-            place(solid->pose, entry->centre, solid->centre);
-        placed->is_still = false, memset(placed->twist, 0, sizeof placed->twist);
-        placed->moved_by = is_part ? row(moved_by, k) : still;
+        const double *frame = row(carriers, carrier);
         if (is_part) {
-            double twist[6] = {0};
-            EACH (j, twists.columns)
-                if (placed->moved_by[j])
-                    EACH (i, 6) twist[i] += row(twists, i)[j] * velocity[j];
-            memcpy(placed->twist, twist, sizeof twist);
-            continue;
+            move_part(&all[k], row(geometry->moved_by, k), kinematics);
+        } else {
+            if (kinematics->lead > 0 && largest(frame + FRAME_TWIST, 6) > 0)
+                frame = ahead(arena, frame, kinematics->lead);
+            if (!is_sound(frame)) return NULL;
+            move_obstacle(&all[k], no_joints, frame);
         }
-        double across[3];
-        cross3(frame, frame + 3, across);
-        bool rigid = fabs(dot3(frame, frame) - 1) + fabs(dot3(frame + 3, frame + 3) - 1) +
-                         fabs(dot3(frame, frame + 3)) + apart(across, frame + 6) <
-                     1e-8;
-        if (!rigid || !isfinite(dot(frame + 9, frame + 9, 9))) return NULL;
-        if ((placed->is_still = largest(frame + 12, 6) == 0)) continue;
-        cross3(frame + 9, frame + 15, placed->twist);
-        add_scaled(placed->twist, 1, frame + 12, 3),
-            add_scaled(placed->twist + 3, 1, frame + 15, 3);
+        place_solid(geometry, entry, frame, &all[k].solid);
     }
     return all;
 }
 
+/* From `Tables`, for a robot with `size` velocities. */
+static Geometry read_geometry(Arena *arena, PyObject *tables, int size) {
+    return (Geometry){
+        .solids = view_matrix(arena, FIELD(tables, solids), WIDTH_OF(Entry)),
+        .corners = view_matrix(arena, FIELD(tables, corners), 3),
+        .edges = view_matrix(arena, FIELD(tables, edges), 1),
+        .pairs = view_matrix(arena, FIELD(tables, pairs), 2),
+        .moved_by = view_matrix(arena, FIELD(tables, moved_by), size),
+    };
+}
+
+/* From what `kinematics_of` returns. */
 Kinematics read_kinematics(Arena *arena, PyObject *state) {
     Matrix twists = read_matrix(arena, FIELD(state, twists), 6, -1);
     Matrix q = read_matrix(arena, FIELD(state, q), -1, 1);
-    return (Kinematics){.lead = NUMBER(state, lead),
-                        .q = q.at,
-                        .entries = q.rows,
-                        .velocity = VECTOR(state, velocity, twists.columns),
-                        .joint_poses = view_matrix(arena, FIELD(state, joint_poses), 12),
-                        .twists = twists};
+    return (Kinematics){
+        .lead = NUMBER(state, lead),
+        .q = q.at,
+        .entries = q.rows,
+        .velocity = VECTOR(state, velocity, twists.columns),
+        .joint_poses = view_matrix(arena, FIELD(state, joint_poses), PLACEMENT_SIZE),
+        .twists = twists,
+    };
 }
 
-/* Returns false if an obstacle's pose or motion needs checking. */
-bool find_near(Arena *arena, PyObject *tables, PyObject *obstacles, const Kinematics *kinematics,
-               double kept, double horizon, double time, double period, int mode, Near *found) {
-    Matrix table = view_matrix(arena, FIELD(tables, solids), sizeof(Entry) / sizeof(double)),
-           twists = kinematics->twists;
-    Matrix pairs = view_matrix(arena, FIELD(tables, pairs), 2),
-           memories = view_matrix(arena, FIELD(tables, memory), sizeof(Memory) / sizeof(double));
-    int size = twists.columns, count = 0, capacity = 64, left_count = 0;
-    Matrix moved_by = view_matrix(arena, FIELD(tables, moved_by), size);
-    const Placed *all = place_all(arena, table, view_matrix(arena, FIELD(tables, corners), 3),
-                                  view_matrix(arena, FIELD(tables, edges), 1),
-                                  view_matrix(arena, obstacles, 18), moved_by, kinematics);
-    if (!all) return false;
-    if (memories.rows != pairs.rows) refuse(arena, "Expected a memory for each pair.");
-    PyObject *hulls = FIELD(tables, hulls), *clouds = FIELD(tables, clouds);
-    bool has_clouds = length_of(arena, hulls);
-    Contact *contacts = RAW(arena, Contact, capacity);
-    double *left = RAW(arena, double, pairs.rows), travel = 0;
-    int travelled = -1; /* The solid whose travel against any still one this is. */
-    EACH (k, pairs.rows) {
-        int one = (int)row(pairs, k)[0], other = (int)row(pairs, k)[1];
-        if (one < 0 || other < 0 || one >= table.rows || other >= table.rows)
-            refuse(arena, "An index is out of range.");
-        const Placed *first = &all[one], *second = &all[other];
-        const Solid *solids[2] = {&first->solid, &second->solid};
-        Memory *memory = (Memory *)row(memories, k);
-        Witness borrowed, *witness = &memory->witnesses[mode == REMEMBER && kinematics->lead > 0];
-        if (one != travelled || !second->is_still) {
-            double twist[6], velocity[3];
-            EACH (i, 6) twist[i] = first->twist[i] - second->twist[i];
-            velocity_at(twist, solids[0]->centre, velocity);
-            travel = time * (sqrt(dot3(velocity, velocity)) +
-                             sqrt(dot3(twist + 3, twist + 3)) * smaller(solids[0]->radius, 1e3));
-            travelled = second->is_still ? one : -1;
-        }
-        double within = kept + larger(horizon, travel);
-        if (count + MOST_ROWS > capacity)
-            contacts =
-                memcpy(RAW(arena, Contact, capacity *= 2), contacts, sizeof(Contact) * count);
-        if (has_clouds && item(arena, clouds, other) != Py_None) {
-            /* The interpreter lock is held throughout, so no thread can replace the scan meanwhile.
-             */
-            PyObject *hull = item(arena, hulls, one),
-                     *scan = item(arena, item(arena, clouds, other), 0);
-            Limits limits = {within, kept, kept + CLOSE + travel,
-                             kinematics->lead > 0 ? 0 : period};
-            memset(contacts + count, 0, sizeof(Contact) * MOST_ROWS);
-            if (hull == Py_None)
-                left[left_count++] = k;
-            else
-                for (int added = touch_cloud(arena, solids[0], hull, solids[1], scan, limits,
-                                             (Trail *)memory, mode, contacts + count);
-                     added--;)
-                    contacts[count++].code += MOST_ROWS * k;
-            continue;
-        }
-        if (balls_are_apart(solids[0], solids[1], within)) {
-            if (mode == REMEMBER) memory->count = 0;
-            continue;
-        }
-        if (mode != REMEMBER) witness = memcpy(&borrowed, witness, sizeof borrowed);
-        Contact nearest = {MOST_ROWS * k,
-                           witness->near ? -INFINITY
-                                         : least_distance(solids[0], solids[1], witness, within)};
-        if (!(nearest.distance >= within))
-            nearest.distance =
-                gap_between(solids[0], solids[1], witness, within, nearest.point, nearest.normal);
-        if (isnan(nearest.distance)) {
-            left[left_count++] = k;
-            continue;
-        }
-        witness->near = nearest.distance < within;
-        bool near = nearest.distance < within &&
-                    !(isinf(solids[1]->radius) && glides(first, solids[1], twists));
-        bool pressed = near && mode != IGNORE && nearest.distance > 0 &&
-                       nearest.distance < kept + CLOSE + travel;
-        if (mode == REMEMBER && !pressed) memory->count = 0;
-        if (!near) continue;
-        contacts[count++] = nearest;
-        if (mode == REMEMBER && pressed) remember(memory, solids, &nearest);
-        for (int age = 1; pressed && age < memory->count && age < MOST_KEPT; age++) {
-            contacts[count] = recall(memory->points[age], solids);
-            contacts[count].code = nearest.code + age;
-            count += isfinite(contacts[count].distance);
-        }
+/* The indices come from Python, so they are checked before they are followed. */
+static inline Pair pair_at(Arena *arena, const Geometry *geometry, const Placed *all, int index) {
+    int one = (int)row(geometry->pairs, index)[0];
+    int other = (int)row(geometry->pairs, index)[1];
+    if (one < 0 || other < 0 || one >= geometry->solids.rows || other >= geometry->solids.rows)
+        refuse(arena, "An index is out of range.");
+    return (Pair){
+        .index = index, .one = one, .other = other, .first = &all[one], .second = &all[other]};
+}
+
+/* `Pairs._speeds`: no point of the first solid moves against the second faster than
+ * |v + w x centre| + |w| radius, for their relative twist (v, w). */
+static double speed_bound(Pair pair) {
+    const Solid *solid = &pair.first->solid;
+    double twist[6], velocity[3];
+    EACH (i, 6) twist[i] = pair.first->twist[i] - pair.second->twist[i];
+    const double *turning = twist + ANGULAR;
+    cross3(turning, solid->centre, velocity);
+    add_scaled(velocity, 1, twist, 3);
+    return sqrt(dot3(velocity, velocity)) +
+           sqrt(dot3(turning, turning)) * smaller(solid->radius, LARGEST_RADIUS);
+}
+
+/* Makes room for as many contacts as one pair can have. */
+static void reserve(Arena *arena, Pass *pass) {
+    if (pass->count + MOST_ROWS <= pass->capacity) return;
+    pass->capacity *= 2;
+    Contact *roomier = RAW(arena, Contact, pass->capacity);
+    memcpy(roomier, pass->contacts, sizeof(Contact) * pass->count);
+    pass->contacts = roomier;
+}
+
+/* Adds the contacts of a part with a cloud, whose scan is in `cell`. The interpreter lock is held
+ * throughout, so no thread can replace the scan meanwhile. */
+static void measure_cloud(Arena *arena, Pass *pass, Pair pair, PyObject *hull, PyObject *cell,
+                          Limits limits, Trail *trail) {
+    PyObject *scan = item(arena, cell, 0);
+    if (hull == Py_None) {
+        pass->left[pass->left_count++] = pair.index;
+        return;
     }
-    Matrix jacobian = blank(arena, count, size), numbers = zeros(arena, 3, count);
-    EACH (c, count) {
-        const Contact *contact = &contacts[c];
-        const double *pair = row(pairs, contact->code / MOST_ROWS);
-        const Placed *first = &all[(int)pair[0]], *second = &all[(int)pair[1]];
+    reserve(arena, pass);
+    Contact *own = pass->contacts + pass->count;
+    memset(own, 0, sizeof(Contact) * MOST_ROWS);
+    int added = touch_cloud(arena, &pair.first->solid, hull, &pair.second->solid, scan, limits,
+                            trail, pass->use, own);
+    EACH (c, added) own[c].code += MOST_ROWS * pair.index;
+    pass->count += added;
+}
+
+/* The nearest contact, with a distance as from `gap_between`. Solids that were not near last time
+ * are seldom near now, so a bound is tried on them first. */
+static Contact nearest_contact(Pair pair, Witness *witness, double within) {
+    const Solid *first = &pair.first->solid;
+    const Solid *second = &pair.second->solid;
+    Contact nearest = {.code = MOST_ROWS * pair.index, .distance = -INFINITY};
+    if (!witness->near) nearest.distance = least_distance(first, second, witness, within);
+    if (nearest.distance >= within) return nearest;
+    nearest.distance = gap_between(first, second, witness, within, nearest.point, nearest.normal);
+    return nearest;
+}
+
+/* Adds the contacts of two solids: the nearest, and if they are pressed, those remembered. */
+static void measure_solids(Arena *arena, Pass *pass, Pair pair, Limits limits, Memory *memory) {
+    const Solid *solids[2] = {&pair.first->solid, &pair.second->solid};
+    bool remembers = pass->use == REMEMBER;
+    if (balls_are_apart(solids[0], solids[1], limits.within)) {
+        if (remembers) memory->count = 0;
+        return;
+    }
+    Witness *witness = pass->kinematics->lead > 0 ? &memory->ahead : &memory->present;
+    Witness borrowed;
+    if (!remembers) {
+        /* Such a pass must leave no trace on the next tick. */
+        borrowed = memory->present;
+        witness = &borrowed;
+    }
+    Contact nearest = nearest_contact(pair, witness, limits.within);
+    if (isnan(nearest.distance)) {
+        pass->left[pass->left_count++] = pair.index;
+        return;
+    }
+    witness->near = nearest.distance < limits.within;
+    bool near = witness->near && !(isinf(solids[1]->radius) &&
+                                   glides(pair.first, solids[1], pass->kinematics->twists));
+    bool pressed = near && nearest.distance > 0 && nearest.distance < limits.pressed;
+    if (remembers && !pressed) memory->count = 0;
+    if (!near) return;
+    reserve(arena, pass);
+    pass->contacts[pass->count++] = nearest;
+    if (!pressed || pass->use == IGNORE) return;
+    if (remembers) remember(memory, solids, &nearest);
+    for (int age = 1; age < memory->count && age < MOST_KEPT; age++) {
+        Contact recalled = recall(memory->points[age], solids);
+        recalled.code = nearest.code + age;
+        if (isfinite(recalled.distance)) pass->contacts[pass->count++] = recalled;
+    }
+}
+
+/* `separation_rows`. A distance grows at the power of the unit wrench (n, p x n) on the second
+ * solid's twist less the first's. */
+static Near rows_of_contacts(Arena *arena, const Pass *pass, const Geometry *geometry,
+                             const Placed *all) {
+    enum { CODES, DISTANCE, APPROACH, VECTORS };
+    Matrix twists = pass->kinematics->twists;
+    Matrix vectors = zeros(arena, VECTORS, pass->count);
+    Near near = {
+        .count = pass->count,
+        .codes = row(vectors, CODES),
+        .distance = row(vectors, DISTANCE),
+        .approach = row(vectors, APPROACH),
+        .jacobian = blank(arena, pass->count, twists.columns),
+        .left = pass->left,
+        .left_count = pass->left_count,
+    };
+    EACH (c, near.count) {
+        const Contact *contact = &pass->contacts[c];
+        Pair pair = pair_at(arena, geometry, all, contact->code / MOST_ROWS);
         double wrench[6] = {contact->normal[0], contact->normal[1], contact->normal[2]};
-        cross3(contact->point, contact->normal, wrench + 3);
-        EACH (j, size) {
-            double sum = 0;
-            EACH (i, 6) sum += wrench[i] * row(twists, i)[j];
-            row(jacobian, c)[j] = sum * (second->moved_by[j] - first->moved_by[j]);
+        cross3(contact->point, contact->normal, wrench + ANGULAR);
+        EACH (j, twists.columns) {
+            double power = 0;
+            EACH (i, 6) power += wrench[i] * row(twists, i)[j];
+            row(near.jacobian, c)[j] = power * (pair.second->moved_by[j] - pair.first->moved_by[j]);
         }
-        row(numbers, 0)[c] = contact->code, row(numbers, 1)[c] = contact->distance;
-        if (pair[1] >= moved_by.rows) row(numbers, 2)[c] = -dot(wrench, second->twist, 6);
+        near.codes[c] = contact->code;
+        near.distance[c] = contact->distance;
+        bool is_obstacle = pair.other >= geometry->moved_by.rows;
+        if (is_obstacle) near.approach[c] = -dot(wrench, pair.second->twist, 6);
     }
-    *found = (Near){count,           left_count, row(numbers, 0), row(numbers, 1),
-                    row(numbers, 2), left,       jacobian};
+    return near;
+}
+
+/* Finds the contacts with less to spare beyond `kept` than `horizon`, or than `time` closes.
+ * Returns false if an obstacle's pose or motion needs checking. */
+bool find_near(Arena *arena, PyObject *tables, PyObject *obstacles, const Kinematics *kinematics,
+               double kept, double horizon, double time, double period, int use, Near *near) {
+    Geometry geometry = read_geometry(arena, tables, kinematics->twists.columns);
+    Matrix memories = view_matrix(arena, FIELD(tables, memory), WIDTH_OF(Memory));
+    Matrix frames = view_matrix(arena, obstacles, FRAME_SIZE);
+    const Placed *all = place_all(arena, &geometry, frames, kinematics);
+    if (!all) return false;
+    if (memories.rows != geometry.pairs.rows) refuse(arena, "Expected a memory for each pair.");
+    PyObject *hulls = FIELD(tables, hulls);
+    PyObject *clouds = FIELD(tables, clouds);
+    bool has_clouds = length_of(arena, hulls);
+    Pass pass = {
+        .kinematics = kinematics,
+        .use = use,
+        .contacts = RAW(arena, Contact, FIRST_CAPACITY),
+        .capacity = FIRST_CAPACITY,
+        .left = RAW(arena, double, geometry.pairs.rows),
+    };
+    Limits limits = {.kept = kept, .period = kinematics->lead > 0 ? 0 : period};
+    /* A solid has the same limits against every still obstacle. This is whose they are, if any. */
+    int limited = -1;
+    EACH (k, geometry.pairs.rows) {
+        Pair pair = pair_at(arena, &geometry, all, k);
+        if (pair.one != limited || !pair.second->is_still) {
+            double travel = time * speed_bound(pair);
+            limits.within = kept + larger(horizon, travel);
+            limits.pressed = kept + CLOSE + travel;
+            limited = pair.second->is_still ? pair.one : -1;
+        }
+        PyObject *cell = has_clouds ? item(arena, clouds, pair.other) : Py_None;
+        if (cell == Py_None) {
+            measure_solids(arena, &pass, pair, limits, (Memory *)row(memories, k));
+        } else {
+            PyObject *hull = item(arena, hulls, pair.one);
+            measure_cloud(arena, &pass, pair, hull, cell, limits, (Trail *)row(memories, k));
+        }
+    }
+    *near = rows_of_contacts(arena, &pass, &geometry, all);
     return true;
 }
 
 /* See `Pairs.near`. */
 PyObject *near_pairs(Arena *arena, PyObject *const *arguments) {
+    PyObject *tables = arguments[0];
+    PyObject *obstacles = arguments[1];
     Kinematics kinematics = read_kinematics(arena, arguments[2]);
+    double kept = read_number(arena, arguments[3]);
+    double horizon = read_number(arena, arguments[4]);
+    double time = read_number(arena, arguments[5]);
+    double period = read_number(arena, arguments[6]);
+    int use = (int)read_number(arena, arguments[7]);
     Near near;
-    if (!find_near(arena, arguments[0], arguments[1], &kinematics, read_number(arena, arguments[3]),
-                   read_number(arena, arguments[4]), read_number(arena, arguments[5]),
-                   read_number(arena, arguments[6]), (int)read_number(arena, arguments[7]), &near))
+    if (!find_near(arena, tables, obstacles, &kinematics, kept, horizon, time, period, use, &near))
         Py_RETURN_NONE;
-    return Py_BuildValue("NNNNN", new_indices(near.codes, near.count),
-                         new_vector(near.distance, near.count), new_matrix(near.jacobian),
-                         new_vector(near.approach, near.count),
-                         new_indices(near.left, near.left_count));
+    PyObject *parts[] = {
+        new_indices(near.codes, near.count),
+        new_vector(near.distance, near.count),
+        new_matrix(near.jacobian),
+        new_vector(near.approach, near.count),
+        new_indices(near.left, near.left_count),
+    };
+    return new_tuple(parts, 5);
 }
 
-/* See `Sieve.passes`. The pair that failed last is tried first, and `witnesses` ends with its
- * index. */
+/* Whether a pair is `within` or more apart, or cannot close. The cheapest tests come first. */
+static bool is_clear(Pair pair, Witness *witness, double within, Matrix twists) {
+    const Solid *first = &pair.first->solid;
+    const Solid *second = &pair.second->solid;
+    double point[3], normal[3];
+    if (balls_are_apart(first, second, within)) return true;
+    if (least_distance(first, second, witness, within) >= within) return true;
+    if (gap_between(first, second, witness, within, point, normal) >= within) return true;
+    return isinf(second->radius) && glides(pair.first, second, twists);
+}
+
+/* See `Sieve.passes`. Its memory is a witness for each pair, and then the index of the pair that
+ * failed last, which is the likeliest to fail again and so is tried first. */
 PyObject *all_apart(Arena *arena, PyObject *const *arguments) {
-    PyObject *tables = arguments[0], *state = arguments[2];
-    Matrix table = view_matrix(arena, FIELD(tables, solids), sizeof(Entry) / sizeof(double)),
-           pairs = view_matrix(arena, FIELD(tables, pairs), 2);
-    Kinematics kinematics = read_kinematics(arena, state);
-    Matrix twists = kinematics.twists;
+    Kinematics kinematics = read_kinematics(arena, arguments[2]);
+    Geometry geometry = read_geometry(arena, arguments[0], kinematics.twists.columns);
+    int count = geometry.pairs.rows;
+    Matrix frames = view_matrix(arena, arguments[1], FRAME_SIZE);
+    const double *least = view_vector(arena, arguments[3], count);
+    double beyond = read_number(arena, arguments[4]);
+    double *memory = view_vector(arena, arguments[5], count * WIDTH_OF(Witness) + 1);
+
+    Witness *witnesses = (Witness *)memory;
+    double *culprit = memory + count * WIDTH_OF(Witness);
     kinematics.lead = 0;
-    const Placed *all =
-        place_all(arena, table, view_matrix(arena, FIELD(tables, corners), 3),
-                  view_matrix(arena, FIELD(tables, edges), 1), view_matrix(arena, arguments[1], 18),
-                  view_matrix(arena, FIELD(tables, moved_by), twists.columns), &kinematics);
+    const Placed *all = place_all(arena, &geometry, frames, &kinematics);
     if (!all) Py_RETURN_NONE;
-    const double *least = view_vector(arena, arguments[3], pairs.rows),
-                 beyond = read_number(arena, arguments[4]);
-    Witness *witnesses = (Witness *)view_vector(
-        arena, arguments[5], pairs.rows * (int)(sizeof(Witness) / sizeof(double)) + 1);
-    double *culprit = (double *)(witnesses + pairs.rows), point[3], normal[3];
-    EACH (turn, pairs.rows) {
-        int k = (turn + (int)*culprit) % pairs.rows, one = (int)row(pairs, k)[0],
-            other = (int)row(pairs, k)[1];
-        if (one < 0 || other < 0 || one >= table.rows || other >= table.rows)
-            refuse(arena, "An index is out of range.");
-        const Solid *first = &all[one].solid, *second = &all[other].solid;
+    EACH (tried, count) {
+        int k = (tried + (int)*culprit) % count;
+        Pair pair = pair_at(arena, &geometry, all, k);
         double within = larger(least[k] + beyond, TOUCHING);
-        if (balls_are_apart(first, second, within) ||
-            least_distance(first, second, &witnesses[k], within) >= within)
-            continue;
-        if (gap_between(first, second, &witnesses[k], within, point, normal) >= within) continue;
-        if (isinf(second->radius) && glides(&all[one], second, twists)) continue;
+        if (is_clear(pair, &witnesses[k], within, kinematics.twists)) continue;
         *culprit = k;
         return Py_NewRef(Py_False);
     }
