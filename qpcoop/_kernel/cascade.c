@@ -167,8 +167,10 @@ static bool solve_damped(Descent *descent, const Level *level, int index, Answer
     int size = descent->freedom->size;
     double *total = NEW(descent->freedom->arena, double, 2 * size), *further = total + size;
     damp_weak_directions(level, total);
-    if (largest(total, size) <= NEGLIGIBLE) memset(total, 0, sizeof(double) * size);
-    else if (descent->result.weak < 0) descent->result.weak = index;
+    if (largest(total, size) <= NEGLIGIBLE)
+        memset(total, 0, sizeof(double) * size);
+    else if (descent->result.weak < 0)
+        descent->result.weak = index;
     EACH (j, size) total[j] += pow(descent->problem->damping[index], 2);
     const double *used = if_any(total, size);
     double *start = unconstrained(level, used);

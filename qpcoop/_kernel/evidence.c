@@ -3,7 +3,6 @@
 
 #define JUMP 0.02
 #define PUSH 1.0
-#define PATIENCE 0.25
 #define CREEP 0.02
 #define FAR 0.05
 #define BATCH 24

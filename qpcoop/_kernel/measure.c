@@ -34,20 +34,21 @@ static void add_term(Arena *arena, Group *group, PyObject *term, Table rows) {
     if (PyList_Append(group->terms, term)) refuse(arena, "");
 }
 
-/* `table_of`, for one term. */
-static Table rows_of_term(Arena *arena, PyObject *term, int size) {
+/* `table_of`, for one term. A user's `Quantity` does not say what a `Measured` does. */
+static Table rows_of_term(Arena *arena, PyObject *term, bool is_measured, int size) {
     PyObject *quantity = FIELD(term, quantity);
     Matrix jacobian = read_matrix(arena, FIELD(quantity, jacobian), -1, size);
     int count = jacobian.rows;
     const double *value = OPTIONAL(quantity, value, count), *rate = OPTIONAL(quantity, rate, count);
     const double *lower = VECTOR(quantity, lower, count), *upper = VECTOR(quantity, upper, count);
     const double *weight = read_per_row(arena, FIELD(term, weight), count);
-    bool box = FLAG(quantity, box) && count == size;
-    Row shared = {.gain = NUMBER(FIELD(term, task), gain),
+    bool box = is_measured && FLAG(quantity, box) && count == size;
+    Row shared = {.gain = NUMBER(FIELD(term, task), _gain),
                   .scale = NUMBER(term, scale),
                   .has_value = value != NULL,
                   .is_curved = FLAG(term, curved),
-                  .is_equality = FLAG(quantity, equality)};
+                  .is_equality = !is_measured || FLAG(quantity, equality)};
+    EACH (i, is_measured ? 0 : count) shared.is_equality *= lower[i] == upper[i];
     Table rows = blank_table(arena, count, size);
     EACH (i, count) {
         Row *line = row_of(rows, i);
@@ -192,6 +193,13 @@ static bool feed_forward(Arena *arena, PyObject *given, double speeding, double 
     return true;
 }
 
+static bool feed_forward_of(const Scene *scene, PyObject *task, Table rows) {
+    Arena *arena = scene->arena;
+    double delay = scene->delay, lead = scene->kinematics.lead + delay;
+    return feed_forward(arena, FIELD(task, _rate), 1, delay, rows) &&
+           feed_forward(arena, FIELD(task, _acceleration), lead, delay * delay / 2, rows);
+}
+
 /* Returns false, and adds nothing, if only Python can measure the task now, or say what is wrong.
  */
 static bool measure_forms(const Scene *scene, PyObject *task, PyObject *forms, Group *group) {
@@ -208,13 +216,9 @@ static bool measure_forms(const Scene *scene, PyObject *task, PyObject *forms, G
         if (kind == RANGES) measure_ranges(scene, form, rows);
         /* What follows concerns a task's first term alone. */
         if (k == 0) {
-            double delay = scene->delay, lead = scene->kinematics.lead + delay;
             PyObject *weight = FIELD(task, _weight);
             if (kind == PAIRS && !measure_pairs(scene, form, &rows)) return false;
-            if (!feed_forward(arena, FIELD(task, _rate), 1, delay, rows)) return false;
-            if (lead &&
-                !feed_forward(arena, FIELD(task, _acceleration), lead, delay * delay / 2, rows))
-                return false;
+            if (!feed_forward_of(scene, task, rows)) return false;
             /* An edit in place announces nothing. */
             const double *weights = read_per_row(arena, weight, rows.count);
             EACH (i, rows.count) row_of(rows, i)->weight = weights[i];
@@ -224,16 +228,80 @@ static bool measure_forms(const Scene *scene, PyObject *task, PyObject *forms, G
     return length_of(arena, forms) > 0;
 }
 
+/* `_inset` in tasks/_measuring.py. */
+static void inset(Table rows, double margin) {
+    EACH (i, rows.count) {
+        Row *line = row_of(rows, i);
+        double width = line->upper - line->lower;
+        double step = width == 0 ? -margin : smaller(margin, width / 2);
+        line->lower += step;
+        line->upper = larger(line->upper - step, line->lower);
+        line->is_equality = false;
+    }
+}
+
+/* Whether a part of a task's answer is a quantity that needs no converting, and has no fault. */
+static bool is_plain(const Scene *scene, PyObject *entry, PyObject *part, PyObject *weight) {
+    Arena *arena = scene->arena;
+    PyObject *classes = FIELD(entry, classes), *class = (PyObject *)Py_TYPE(part);
+    if (class != item(arena, classes, 1) && class != item(arena, classes, 2)) return false;
+    if (class == item(arena, classes, 2) && NUMBER(part, emphasis) != 1) return false;
+    PyArrayObject *jacobian = (PyArrayObject *)FIELD(part, jacobian);
+    return PyArray_Check((PyObject *)jacobian) && PyArray_NDIM(jacobian) == 2 &&
+           PyArray_DIM(jacobian, 1) == scene->size &&
+           fits_rows(weight, (int)PyArray_DIM(jacobian, 0));
+}
+
+/* `terms_in`. Returns false, and adds nothing, if Python has to convert the answer or refuse it. */
+static bool take_answer(const Scene *scene, PyObject *entry, PyObject *given, Group *group) {
+    Arena *arena = scene->arena;
+    PyObject *task = FIELD(entry, task), *weight = FIELD(task, _weight);
+    PyObject *classes = FIELD(entry, classes), *traits = FIELD(task, _traits);
+    bool is_several = PyList_CheckExact(given) || PyTuple_CheckExact(given);
+    int count = is_several ? length_of(arena, given) : 1;
+    EACH (k, count) {
+        if (!is_plain(scene, entry, is_several ? item(arena, given, k) : given, weight))
+            return false;
+    }
+    EACH (k, count) {
+        PyObject *part = is_several ? item(arena, given, k) : given;
+        PyObject *term = new_instance(arena, item(arena, classes, 0));
+        SET_FIELD(term, task, task);
+        SET_FIELD(term, quantity, part);
+        SET_FIELD(term, weight, weight);
+        SET_FIELD(term, curved, FIELD(traits, curved));
+        SET_FIELD(term, scale, FIELD(traits, scale));
+        bool is_measured = (PyObject *)Py_TYPE(part) == item(arena, classes, 2);
+        Table rows = rows_of_term(arena, term, is_measured, scene->size);
+        bool is_equality =
+            rows.count ? row_of(rows, 0)->is_equality : !is_measured || FLAG(part, equality);
+        double margin = k || FLAG(traits, applies_margin) ? 0 : NUMBER(task, _margin);
+        if (k == 0 && !feed_forward_of(scene, task, rows)) return false;
+        if (margin) inset(rows, margin), is_equality = false;
+        bool curved = FLAG(traits, curved), has_value = FIELD(part, value) != Py_None;
+        SET_FIELD(term, is_curved_equality, curved && is_equality ? Py_True : Py_False);
+        SET_FIELD(term, is_curved_limit, curved && has_value && !is_equality ? Py_True : Py_False);
+        add_term(arena, group, term, rows);
+    }
+    return true;
+}
+
+static void add_terms(Arena *arena, Group *group, PyObject *terms, int size) {
+    EACH (k, length_of(arena, terms)) {
+        PyObject *term = item(arena, terms, k);
+        add_term(arena, group, term, rows_of_term(arena, term, true, size));
+    }
+}
+
 static void measure_entry(const Scene *scene, PyObject *entry, Group *group) {
     Arena *arena = scene->arena;
     PyObject *task = FIELD(entry, task);
     if (FIELD(task, _revision) != FIELD(entry, revision)) CALL(entry, compile, scene->state);
     if (measure_forms(scene, task, FIELD(entry, forms), group)) return;
-    PyObject *terms = CALL(entry, measure, scene->state);
-    EACH (k, length_of(arena, terms)) {
-        PyObject *term = item(arena, terms, k);
-        add_term(arena, group, term, rows_of_term(arena, term, scene->size));
-    }
+    PyObject *given = CALL(entry, ask, scene->state);
+    if (take_answer(scene, entry, given, group)) return;
+    PyObject *terms = PyObject_CallMethodObjArgs(entry, NAME(terms_in), given, scene->state, NULL);
+    add_terms(arena, group, keep(arena, terms), scene->size);
 }
 
 PyObject *measure(Arena *arena, PyObject *const *arguments) {
@@ -259,9 +327,6 @@ PyObject *table_of(Arena *arena, PyObject *const *arguments) {
     PyObject *class = arguments[0], *terms = arguments[1];
     int size = (int)read_number(arena, arguments[2]);
     Group group = {.terms = keep(arena, PyList_New(0))};
-    EACH (k, length_of(arena, terms)) {
-        PyObject *term = item(arena, terms, k);
-        add_term(arena, &group, term, rows_of_term(arena, term, size));
-    }
+    add_terms(arena, &group, terms, size);
     return Py_NewRef(new_table(arena, class, group.parts, group.count, size, group.terms));
 }

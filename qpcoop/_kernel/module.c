@@ -75,6 +75,11 @@ static PyObject *least_squares_of(Arena *arena, PyObject *const *arguments) {
     return has_columns ? new_matrix(solutions) : new_vector(solution, matrix.columns);
 }
 
+static PyObject *largest_of(Arena *arena, PyObject *const *arguments) {
+    Matrix values = read_matrix(arena, arguments[0], -1, 1);
+    return PyFloat_FromDouble(largest(values.at, values.rows));
+}
+
 /* Whether an object is a plain array of `size` floats, which needs no conversion. */
 static bool is_vector(PyObject *object, int size) {
     PyArrayObject *array = (PyArrayObject *)object;
@@ -120,7 +125,7 @@ static PyObject *finite_sum_of(Arena *arena, PyObject *const *arguments) {
  * functions on plain numbers have the names without it. */
 #define WRAPPED(X) \
     X(displacement, 2) X(pose_error, 3) X(shifted, 2) X(cross, 2) X(is_rigid, 1) \
-    X(manipulability, 4) X(least_squares, 3) X(finite_copy, 3) X(finite_sum, 4)
+    X(manipulability, 4) X(least_squares, 3) X(finite_copy, 3) X(finite_sum, 4) X(largest, 1)
 /* What Python calls: a twin's body, in an arena of its own. */
 #define ENTRY(name, body, count) \
     static PyObject *call_##name(PyObject *module, PyObject *const *arguments, Py_ssize_t given) { \

@@ -6,6 +6,7 @@
 #include "bridge.h"
 
 #define HARD_TOLERANCE 1e-7
+#define PATIENCE 0.25
 
 /* A line of `RowTable.numbers`. */
 typedef struct {

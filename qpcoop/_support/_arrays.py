@@ -119,3 +119,9 @@ def filled(count: int, value: float) -> Array:
 def excess(value: Array, lower: Array, upper: Array) -> Array:
     """Return by how much each value is above its upper bound (+) or below its lower bound (-)."""
     return value - np.minimum(np.maximum(value, lower), upper)
+
+
+@twinned
+def largest(values: Array) -> float:
+    """Return the largest size in a vector, or 0 if it is empty."""
+    return float(np.abs(values).max(initial=0.0))

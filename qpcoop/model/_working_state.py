@@ -35,11 +35,13 @@ class WorkingState(State):
             remember nothing of a state with a lead.
         stopping: in s, how long the robot would take to stop.
         delay: in s, until the robot gets here. Targets that have a rate are taken at that time.
+        is_probe: whether it serves a tick that has just measured the same tasks, and so has taken up
+            any edit of their shapes.
     """
 
-    def __init__(self, robot: RobotModel, lead: float = 0.0) -> None:
+    def __init__(self, robot: RobotModel, lead: float = 0.0, is_probe: bool = False) -> None:
         super().__init__(robot)
-        self.lead, self.stopping, self.delay = lead, 0.0, 0.0
+        self.lead, self.stopping, self.delay, self.is_probe = lead, 0.0, 0.0, is_probe
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the views out of a copy, which has other memory."""

@@ -17,13 +17,23 @@ from qpcoop.tasks._task import Task, is_built_in, traits_of
 _OPTIONS = quick_reader("margin", "rate", "acceleration")
 
 
-def quantities_of(task: Task, state: State) -> Sequence[Measured]:
-    """Return a task's quantities, with the margin and the feed-forward in the first."""
+def answer_of(task: Task, state: State) -> object:
+    """Return what a task's `measure` does."""
     given = task.measure(state)
-    if isinstance(state, WorkingState) and not is_built_in(task):
+    if not is_built_in(task) and isinstance(state, WorkingState):
         # A user's call of Pinocchio may have left `data` at another configuration, which would blind
         # every task after this one.
         state.move(state.q, state.time)
+    return given
+
+
+def quantities_of(task: Task, state: State) -> Sequence[Measured]:
+    """Return a task's quantities, with the margin and the feed-forward in the first."""
+    return quantities_in(answer_of(task, state), task, state)
+
+
+def quantities_in(given: object, task: Task, state: State) -> Sequence[Measured]:
+    """Do the same for an answer that the task has given."""
     if isinstance(given, Rows):
         given = Quantity(None, given.matrix, given.lower, given.upper)
     size = state.robot.nv

@@ -1,7 +1,8 @@
 """What the tasks on a robot's own shapes share."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from operator import attrgetter
 from typing import Unpack
 
 from qpcoop._support._arrays import Array
@@ -106,3 +107,7 @@ class ShapeTask(KeepOut):
 def pairs_of(task: ShapeTask, robot: RobotModel, why: Pass) -> tuple[Pairs, Array | None]:
     """Return a task's pairs as they are now, and the most that may be asked of each, if limited."""
     return task._paired(robot, why)  # noqa: SLF001 (a subclass's hook)
+
+
+last_pairs_of: Callable[[ShapeTask], Pairs | None] = attrgetter("_pairs")
+"""Return those that it has last found, without a look at the shapes."""

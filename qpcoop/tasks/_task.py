@@ -109,6 +109,7 @@ class Task(ABC):
     _buffer: float = 0.1
     _revision: object = None
     """Is replaced whenever the task is given more than a new target or rate."""
+    _is_built_in = False
     _in_use = False
     """Whether this is a task of the library that a controller has taken."""
     name: str = "task"
@@ -118,6 +119,7 @@ class Task(ABC):
     """The recipes of the settings that are set on every tick."""
 
     def __init_subclass__(cls) -> None:
+        cls._is_built_in = cls.__module__.startswith("qpcoop.")
         if "name" not in vars(cls):
             words = re.findall(
                 r"[A-Z]?[a-z0-9]+|[A-Z]+(?![a-z])", cls.__name__.removesuffix("Task")
@@ -173,9 +175,8 @@ def traits_of(task: Task) -> Traits:
     return task._traits  # noqa: SLF001 (a subclass's hook)
 
 
-def is_built_in(task: Task) -> bool:
-    """Return whether a task's class is one of the library's, and no user's subclass."""
-    return type(task).__module__.startswith("qpcoop.")
+is_built_in: Callable[[Task], bool] = attrgetter("_is_built_in")
+"""Return whether a task's class is one of the library's, and no user's subclass."""
 
 
 def take_into_use(task: Task) -> None:

@@ -69,6 +69,7 @@ def arguments_of(name, rng):
             rng.choice([5, 6]),
             0.5,
         ),
+        "largest": (jacobian[: rng.integers(7), 0],),
         "cross": (jacobian[:3, 0], jacobian[3:, 1]),
         "is_rigid": (pose.homogeneous * rng.choice([1, 1, -1, 1.01, np.nan], size=4),),
         "manipulability": (jacobian, rows, columns, rng.integers(2, size=(len(columns), 9)) * 1.0),
@@ -233,6 +234,10 @@ def test_a_running_controller_holds_no_more_memory_as_it_goes(youbot):
 
 def test_inverse_kinematics_agrees(arm):
     target = arm.pose("tool", arm.home + 0.4)
-    controller = qc.Controller(arm, [qc.JointLimits()], [qc.PoseTask("tool", target)], solver="daqp")
+    controller = qc.Controller(
+        arm, [qc.JointLimits()], [qc.PoseTask("tool", target)], solver="daqp"
+    )
     found = qc.solve_ik(controller, restarts=0)
-    assert found.q == pytest.approx(plainly(lambda: qc.solve_ik(controller, restarts=0)).q, abs=1e-6)
+    assert found.q == pytest.approx(
+        plainly(lambda: qc.solve_ik(controller, restarts=0)).q, abs=1e-6
+    )

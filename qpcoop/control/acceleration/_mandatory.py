@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qpcoop._support._arrays import Array, excess
+from qpcoop._support._arrays import Array, excess, largest
 from qpcoop.control.acceleration._laws import rate_intervals
 from qpcoop.control.acceleration._motion import Motion
 from qpcoop.control.tick._table import RowTable
@@ -64,7 +64,7 @@ class Watch:
         rows = self._rows
         limit = np.where(self._rate > 0, rows.upper, -rows.lower)
         limited = (limit > 0) & rate_intervals(rows)
-        load = max([load, *map(abs, (self._rate[limited] / limit[limited]).tolist())])
+        load = max(load, largest(self._rate[limited] / limit[limited]))
         return max(-1.0, min(1.0, (_FULL_LOAD - load) / _LOAD_BAND))
 
     def figures(self) -> dict[str, list[float]]:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qpcoop._support._arrays import Array
+from qpcoop._support._arrays import Array, largest
 from qpcoop.control.tick._measure import TaskGroup, measure
 from qpcoop.control.tick._table import RowTable
 from qpcoop.geometry._spatial import advanced
@@ -54,7 +54,7 @@ class Motion:
         derivatives of its own.
         """
         state, ahead, velocity = self._state, self._ahead, self._state.velocity
-        lead = ahead.lead = _LEAD / max(1.0, *map(abs, velocity.tolist()))
+        lead = ahead.lead = _LEAD / max(1.0, largest(velocity))
         ahead.velocity, ahead.wrenches = velocity, state.wrenches
         ahead.move(advanced(state.robot.model, state.q, velocity, lead), state.time + lead)
         later = measure(self._groups, ahead)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpcoop._support._arrays import Array
+from qpcoop._support._arrays import Array, largest
 from qpcoop.cascade._cascade import Cascade
 from qpcoop.control.acceleration import _laws
 from qpcoop.control.acceleration._mandatory import Watch
@@ -47,7 +47,7 @@ class AccelerationStage(SolveStage):
     """
 
     def __init__(self, robot: Robot, options: Options) -> None:
-        self._options, self._ahead = options, WorkingState(robot)
+        self._options, self._ahead = options, WorkingState(robot, is_probe=True)
         self._ahead.dt = options.dt
         self.groups: Sequence[TaskGroup] = ()
         self.reset()
@@ -82,7 +82,7 @@ class AccelerationStage(SolveStage):
             self._stop(tick, motion)
         wanted = self._rest + tick.aim
         self.acceleration = np.minimum(np.maximum(wanted, -options.limit), options.limit)
-        load = max(map(abs, (self.acceleration / options.limit).tolist()))
+        load = largest(self.acceleration / options.limit)
         self.reserve = -1.0 if self.stopping_for else self.watch.reserve(load)
 
     def _prepare(self, velocity: Array) -> None:
@@ -92,7 +92,7 @@ class AccelerationStage(SolveStage):
             self._measured = (velocity - self._earlier_velocity) / options.dt
         self._earlier_velocity = velocity
         braking = -options.braking * velocity
-        braking /= max(1.0, *map(abs, (braking / options.limit).tolist()))
+        braking /= max(1.0, largest(braking / options.limit))
         self._rest = self._eased(braking, self.acceleration)
 
     def _eased(self, wanted: Array, now: Array) -> Array:

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from qpcoop._kernel import twinned
-from qpcoop._support._arrays import Array
+from qpcoop._support._arrays import Array, largest
 from qpcoop.control.tick._gains import GainSchedule, apply_gains
 from qpcoop.control.tick._measure import TaskGroup, measure
 from qpcoop.control.tick._table import RowTable
 from qpcoop.geometry._spatial import advanced
 from qpcoop.model._working_state import WorkingState
+from qpcoop.tasks._task import Task
 
 _STRAIGHT_ENOUGH = 0.005
 """In rad or m. Over a shorter way the present rows are right to a fraction of a millimetre."""
@@ -30,7 +31,7 @@ class BrakingCheck:
     """Measures tasks along the line in joint space on which the robot would stop, and where it trails."""
 
     def __init__(self, state: WorkingState) -> None:
-        self._state, self._probe = state, WorkingState(state.robot)
+        self._state, self._probe = state, WorkingState(state.robot, is_probe=True)
         self._limits = self._equalities = TaskGroup(())
 
     def check(
@@ -45,27 +46,30 @@ class BrakingCheck:
         The bend is in 1/s: a joint's speed should stay below its acceleration limit divided by it.
         `trail` is how far a robot that lags is behind its commands.
         """
-        tasks = tuple(dict.fromkeys(term.task for term in hard.terms if term.is_curved_limit))
-        if tasks != self._limits.tasks:
-            self._limits = TaskGroup(tasks)
-        velocity, rows, bend = schedule.velocity, list[RowTable](), 0.0
+        tables, velocity, rows, bend = [hard, *levels], schedule.velocity, list[RowTable](), 0.0
+        limits = self._limits = _group_of(
+            [term.task for term in hard.terms if term.is_curved_limit], self._limits
+        )
         assert velocity is not None
         # This is twice as far as a stop at the limit would go, as the gains leave half of it spare.
-        travel = max(map(abs, velocity.tolist())) * schedule.stopping
+        travel = largest(velocity) * schedule.stopping
         if travel >= _STRAIGHT_ENOUGH:
+            equalities = self._equalities = _group_of(
+                [term.task for table in tables for term in table.terms if term.is_curved_equality],
+                self._equalities,
+            )
             count = min(math.ceil(travel / _SPACING), _MOST_CHECKS)
-            for index in range(count if tasks else 1):
+            for index in range(count if limits.tasks else 1):
                 lead = schedule.stopping * (index + 1) / count
                 back = velocity * -lead
                 probe = self._move_probe(back, lead, schedule.stopping)
-                rows += [
-                    keeping(measure([self._limits], probe)[0], back, 1.0 / lead, schedule, True)
-                ]
-                if index == 0:
-                    bend = self._bend([hard, *levels], schedule)
-        if tasks and trail is not None and max(map(abs, trail.tolist())) >= _STRAIGHT_ENOUGH:
+                ahead, *later = measure([limits] if index else [limits, equalities], probe)
+                rows.append(keeping(ahead, back, 1.0 / lead, schedule, True))
+                if later:
+                    bend = bend_of(tables, later[0], lead, schedule)
+        if limits.tasks and trail is not None and largest(trail) >= _STRAIGHT_ENOUGH:
             # A lagging robot heads straight for its command, and would cut a corner that this rounds.
-            behind = measure([self._limits], self._move_probe(trail, 1e-12, 0.0))
+            behind = measure([limits], self._move_probe(trail, 1e-12, 0.0))
             apply_gains(behind, schedule)
             rows.append(keeping(behind[0], trail, None, schedule, True))
         return rows, bend
@@ -77,15 +81,11 @@ class BrakingCheck:
         probe.lead, probe.stopping, probe.delay = lead, stopping, state.delay
         return probe.move(advanced(state.robot.model, state.q, back, -1.0), state.time + lead)
 
-    def _bend(self, tables: Sequence[RowTable], schedule: GainSchedule) -> float:
-        terms = (term for table in tables for term in table.terms if term.is_curved_equality)
-        tasks = tuple(dict.fromkeys(term.task for term in terms))
-        if not tasks:
-            return 0.0
-        if tasks != self._equalities.tasks:
-            self._equalities = TaskGroup(tasks)
-        (later,) = measure([self._equalities], self._probe)
-        return bend_of(tables, later, self._probe.lead, schedule)
+
+def _group_of(tasks: list[Task], last: TaskGroup) -> TaskGroup:
+    """Return a group of these tasks, each once: the last one, if it is that."""
+    unique = tuple(dict.fromkeys(tasks))
+    return last if unique == last.tasks else TaskGroup(unique)
 
 
 @twinned(makes=RowTable)

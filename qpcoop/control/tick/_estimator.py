@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 
 from qpcoop._support._arrays import Array
-from qpcoop.control.tick._evidence import PUSH, Evidence, Verdict, weigh
+from qpcoop.control.tick._evidence import PATIENCE, PUSH, Evidence, Verdict, weigh
 from qpcoop.control.tick._hard_rows import HardRows
 from qpcoop.control.tick._history import CommandHistory
 from qpcoop.control.tick._lag import Lag
-from qpcoop.control.tick._servo import FOLLOWING_ERROR, Servo
+from qpcoop.control.tick._servo import FOLLOWING_ERROR, Servo, follow_servo, servo_speeds
 from qpcoop.geometry._spatial import advanced, way_between
 from qpcoop.model._robot import Robot
 from qpcoop.model._robot_model import joints_of
@@ -42,7 +42,7 @@ class Estimator:
         self._evidence = Evidence(robot.nv, sets_points, lag)
         self._take_views()
         self._lag: Lag | None = None
-        self._wild_run, self._stalled = 0, False
+        self._wild_run, self._wild_speeds, self._stalled = 0, 0, False
         self.reading: Array | None = None
         self.trail: Array | None = None
         self.servo: Servo | None = None
@@ -56,19 +56,37 @@ class Estimator:
         vars(self).update(state)
         self._take_views()
 
-    def continued(self, sets_points: bool, lag: float) -> Self:
-        """Return a copy, for another controller of the same robot."""
-        twin = copy.copy(self)
-        twin._evidence, twin._stated_lag = copy.copy(self._evidence), lag  # noqa: SLF001 (its own kind)
-        twin._evidence.sets_points = sets_points  # noqa: SLF001
-        twin._take_views()  # noqa: SLF001
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        own = {"_evidence": copy.copy(self._evidence), "servo": copy.copy(self.servo)}
+        twin.__setstate__(vars(self) | own)
         return twin
+
+    def serve(self, history: CommandHistory, sets_points: bool, lag: float) -> None:
+        """Go on for another controller of the same robot."""
+        if (lag, sets_points) != (self._stated_lag, self._evidence.sets_points):
+            self._lag = Lag.steady(history.sent, lag, self._lag)
+        self._stated_lag = lag
+        self._evidence.sets_points, self._evidence.patience = sets_points, PATIENCE + lag
 
     @property
     def position(self) -> Array:
         """Where the robot is taken to be now."""
         assert self.reading is not None
         return advanced(self._model, self.reading, self._offset)
+
+    def believed(self, velocity: Array | None, history: CommandHistory, wary: bool) -> Array | None:
+        """Begin a tick with the measured velocity, and return it unless it cannot be true."""
+        self.faults = []
+        if velocity is None or not wary:
+            return velocity
+        recent = np.maximum(self._evidence.peak, np.abs(history.sent))
+        wild = np.abs(velocity) > (joints_of(self._robot).speed if history.fresh else recent) + PUSH
+        self._wild_speeds = self._wild_speeds + 1 if np.count_nonzero(wild) else 0
+        if self._wild_speeds:
+            self._name(wild, "reading: the velocity of {} is implausible")
+        # One that lasts is no glitch, and an acceleration can only brake a speed that it knows of.
+        return None if 0 < self._wild_speeds <= _GLITCH else velocity
 
     def locate(self, q: Array, history: CommandHistory, period: float, wary: bool) -> Array:
         """Take a reading, and return the configuration at which to measure the tasks.
@@ -79,15 +97,14 @@ class Estimator:
             period: in s, since the last reading.
             wary: whether the reading may be set aside. If not, a jump in it may be meant.
         """
-        model, sets_points, self.faults = self._model, self._evidence.sets_points, []
-        verdict = 0
+        model, sets_points, verdict = self._model, self._evidence.sets_points, 0
         if self.reading is None or (self.is_lost and history.is_at_rest):
             self._start_from(q, history)
         else:
             move, velocity = way_between(model, self.reading, q), history.sent
             if self._stated_lag and not sets_points:
-                earlier = self._lag or Lag.steady(velocity)
-                self._lag = earlier.after(move, velocity, period, self._stated_lag)
+                assert self._lag is not None
+                self._lag = self._lag.after(move, velocity, period, self._stated_lag)
                 velocity = self._lag.moved / period
             verdict = weigh(self._evidence, move, velocity, period, wary)
             if verdict or self._wild_run or self._stalled:
@@ -103,18 +120,10 @@ class Estimator:
             q = advanced(model, q, self.trail)
         return advanced(model, q, history.unsent) if len(history.backlog) else q
 
-    def believes(self, velocity: Array, fresh: bool) -> bool:
-        """Return whether a measured velocity can be true. If not, add that to the faults."""
-        speeds = joints_of(self._robot).speed if fresh else self._evidence.peak
-        wild = np.abs(velocity) > speeds + PUSH
-        if is_wild := bool(np.count_nonzero(wild)):
-            self._name(wild, "reading: the velocity of {} is implausible")
-        return not is_wild
-
     def restrain(self, hard: HardRows, history: CommandHistory, period: float) -> None:
         """Slow the joints to what the following-error limit allows, and stop those that do not follow."""
         if self.servo is not None and hard.schedule is not None:
-            hard.slow_to(*self.servo.speeds(history.unsent, hard.schedule.limit, period))
+            hard.slow_to(*servo_speeds(self.servo, history.unsent, hard.schedule.limit, period))
         if self._stalled:
             # The other way stays open, so that a robot can back off from what it has hit.
             blocked = self._evidence.is_stalled * self._evidence.unanswered
@@ -124,6 +133,8 @@ class Estimator:
         self._evidence.start_anew()
         self.reading, self._wild_run, self._stalled, self.is_lost = q, 0, False, False
         history.set_point = self.servo = None
+        if self._stated_lag:
+            self._lag = Lag.steady(history.sent, self._stated_lag, self._lag)
 
     def _heed(self, verdict: int, wary: bool) -> None:
         evidence = self._evidence
@@ -139,17 +150,17 @@ class Estimator:
     def _by_set_point(self, history: CommandHistory, period: float, learns: bool) -> Array:
         assert self.reading is not None
         if history.set_point is None or self.servo is None:
-            history.set_point, self.servo = self.reading, Servo.at_rest(self._robot.nv)
+            history.set_point, self.servo = self.reading, Servo(self._robot.nv)
         lead = way_between(self._model, self.reading, history.set_point)
         if self._wild_run:
             lead = lead - self._offset
-        servo = self.servo = self.servo.after(history.sent * period, lead, period, learns)
-        if (furthest := max(map(abs, lead.tolist()))) > 0.95 * FOLLOWING_ERROR:
+        furthest = follow_servo(self.servo, history.sent, lead, period, learns)
+        if furthest > 0.95 * FOLLOWING_ERROR:
             self._name(np.abs(lead) > 0.95 * FOLLOWING_ERROR, "set-point: {} does not follow")
             # Something has carried the robot off, and its servos would snap back.
             self.is_lost = self.is_lost or furthest > 2 * FOLLOWING_ERROR
-        self.trail = lead + servo.sag
-        return advanced(self._model, history.set_point, servo.sag + history.unsent)
+        self.trail = lead + (sag := self.servo.sag)
+        return advanced(self._model, history.set_point, sag + history.unsent)
 
     def _name(self, joints: np.ndarray, fault: str) -> None:
         names = joints_of(self._robot).velocity_names

@@ -25,7 +25,7 @@ from qpcoop.tasks._pose import AttitudeTask, PoseTask, PositionTask
 from qpcoop.tasks._posture import PostureTask, configuration_of
 from qpcoop.tasks._quantity import Measured
 from qpcoop.tasks._self_collision import SelfCollision
-from qpcoop.tasks._shape_task import pairs_of
+from qpcoop.tasks._shape_task import last_pairs_of, pairs_of
 from qpcoop.tasks._task import Task
 from qpcoop.tasks._terms import Term, terms_of
 
@@ -137,7 +137,11 @@ class PairsForm(Form):
         super().__init__(Term(task, any_pair, task.weight), state)
 
     def is_current(self, state: WorkingState) -> bool:
-        return pairs_of(self.term.task, state.robot, Pass.of(state))[0] is self.pairs  # type: ignore[arg-type]
+        task: Any = self.term.task
+        if state.is_probe:
+            return last_pairs_of(task) is self.pairs
+        pairs, _ = pairs_of(task, state.robot, Pass.of(state))
+        return pairs is self.pairs
 
     def obstacle_frames(self, state: WorkingState) -> Array | None:
         """Return the obstacles' poses and twists, or None if the shapes are no longer these."""

@@ -30,17 +30,17 @@ class Lag(NamedTuple):
     evidence: tuple[float, float] = (0.0, 0.0)
 
     @classmethod
-    def steady(cls, velocity: Array, evidence: tuple[float, float] = (0.0, 0.0)) -> "Lag":
-        """Return that of a robot which has always been sent one velocity."""
-        return cls(velocity, ((math.inf, velocity),), velocity, velocity, evidence)
+    def steady(cls, velocity: Array, lag: float, earlier: "Lag | None" = None) -> "Lag":
+        """Return that of a robot which has always been sent one velocity, with any earlier evidence."""
+        evidence = (0.0, 0.0) if earlier is None else earlier.evidence
+        return cls(velocity, ((lag, velocity),), 0.0 * velocity, lag * velocity, evidence)
 
     def after(self, move: Array, sent: Array, period: float, lag: float) -> "Lag":
         """Take the move that the readings show, a period after a command was sent."""
         kept = math.exp(-period / lag)
         velocity = sent + kept * (self.velocity - sent)
         lagged, drifting = velocity * period, velocity * (period * kept / (1 - kept))
-        (first, oldest), *later = self.under_way
-        queue = [(min(first, lag), oldest), *later, (period, sent)]
+        queue = [*self.under_way, (period, sent)]
         delayed, left = np.zeros(len(sent)), period
         while left > 1e-12 and queue:
             duration, command = queue[0]

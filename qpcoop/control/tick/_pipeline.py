@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._support._arrays import Array, as_number, as_vector, non_negative, positive
+from qpcoop._support._arrays import Array, as_number, as_vector, largest, non_negative, positive
 from qpcoop.cascade import Status
 from qpcoop.control._step import Step, diagnostics_of, flag
 from qpcoop.control.tick._braking import BrakingCheck, keeping
@@ -115,11 +115,10 @@ class Pipeline:
         measured = None if velocity is None else as_vector(velocity, self.robot.nv, "The velocity")
         hard, history, estimator, tick = self.hard_tasks(), self.history, self.estimator, Tick()
         wary = self._is_wary(hard)
-        q = estimator.locate(q, history, elapsed, wary)
-        if measured is not None and wary and not estimator.believes(measured, history.fresh):
-            measured = None
+        measured = estimator.believed(measured, history, wary)
         if measured is not None and history.fresh and hard.acceleration is not None:
             history.restart(measured)
+        q = estimator.locate(q, history, elapsed, wary)
         tick.faults, tick.window = estimator.faults, max(hard.window, self.least_window)
         self._schedule(tick, elapsed, hard.usable(tick.window))
         state = tick.state = self.state.move(q, time)
@@ -231,7 +230,7 @@ class Pipeline:
         # The next period is unknown, so the longest of late stands for it.
         period = history.period = max(elapsed, self.dt, 0.99 * history.period)
         if limit is not None:
-            stopping = max(map(abs, (last / limit).tolist()))
+            stopping = largest(last / limit)
             # Speed sets the gains, and they the speed. Halving each change is Heron's rule for that root.
             history.stopping = stopping if history.fresh else (history.stopping + stopping) / 2
             stopping = max(history.stopping, self.least_stopping) + 2 * period
@@ -296,7 +295,8 @@ class Pipeline:
         """Go on from what another pipeline of the same robot has commanded and seen."""
         if other is not self and other.robot.nv == self.robot.nv:
             self.history, self.interrupted = copy.copy(other.history), True
-            self.estimator = other.estimator.continued(self.command == "position", self.lag)
+            self.estimator = copy.copy(other.estimator)
+            self.estimator.serve(self.history, self.command == "position", self.lag)
 
     def blend(self, other: "Pipeline | None", share: float, sent: Array) -> Array | None:
         """Take note that only `share` of the last command was ours. Return the set-point, if any."""

@@ -35,7 +35,9 @@ class PriorityStage(SolveStage):
                     found.x = self._solve_below(still, tick, weak, held)[0].x
         tick.aim, tick.failed_level, tick.unmet_level = found.x, found.failed, found.unmet
 
-    def _solve_below(self, rows: RowTable, tick: Tick, level: int, held: Array) -> tuple[Result, Array]:
+    def _solve_below(
+        self, rows: RowTable, tick: Tick, level: int, held: Array
+    ) -> tuple[Result, Array]:
         """Solve with further rows just above a level, as part of it. Return the held damping too."""
         cascade, damping = self._guarded, tick.damping
         levels = [*tick.levels[:level], rows, *tick.levels[level:]]

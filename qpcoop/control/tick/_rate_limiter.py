@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qpcoop._kernel import twinned
-from qpcoop._support._arrays import Array, filled
+from qpcoop._support._arrays import Array, filled, largest
 from qpcoop.cascade._cascade import HARD_TOLERANCE, Cascade
 from qpcoop.cascade._rows import CurvedRows
 from qpcoop.control.tick._hard_rows import HardRows
@@ -27,7 +27,7 @@ class AccelerationBounds:
         """Return the share of the limit that a command takes."""
         if self.change is None:
             return 0.0
-        return float(max(map(abs, ((command - self.last) / self.change).tolist())))
+        return largest((command - self.last) / self.change)
 
     def braked(self) -> Array:
         """Return the command that slows all joints in proportion, as hard as the limit allows."""

@@ -1,59 +1,78 @@
 """How a position-controlled robot follows its set-points."""
 
 import math
-from typing import NamedTuple
+from typing import Self
 
 import numpy as np
 
-from qpcoop._support._arrays import Array, excess
+from qpcoop._kernel import twinned
+from qpcoop._support._arrays import Array, excess, largest
+from qpcoop._support._records import Column
 from qpcoop.control.tick._evidence import PATIENCE
 
 FOLLOWING_ERROR = 0.25
 """In rad or m, how far a set-point may lead its joint: 2.5 rad/s for a servo that lags by 0.1 s."""
+EASING = 0.05
+"""In s, the least time constant with which a set-point nears that bound: a few ticks, so that the noise
+in the readings does not become the command."""
+FOR_A_JAM = 0.8
+"""The share of the acceleration limit with which it does. The rest lets the tasks steer meanwhile."""
 
 
-class Servo(NamedTuple):
-    """What has been learnt of the servos.
+class Servo:
+    """What has been learnt of the servos, starting from a robot that stands at its set-point.
 
     Commands add up on the set-point and not on the reading, which a lagging servo would make crawl.
     The reading only corrects what no lag explains: a joint that lies outside its recent set-points.
 
     Attributes:
-        sag: how far from the set-point each joint comes to rest.
-        behind, ahead: how far the recent set-points lie below and above the present one.
-        lead: the set-point less the reading.
+        numbers: a line for each joint, of the columns below. `Servo` in the kernel.
     """
 
-    sag: Array
-    behind: Array
-    ahead: Array
-    lead: Array
+    __slots__ = ("numbers",)
+    WIDTH = 0
+    sag = Column()
+    """How far from the set-point the joint comes to rest."""
+    behind = Column()
+    """How far the recent set-points lie below the present one."""
+    ahead = Column()
+    """How far above."""
+    lead = Column()
+    """The set-point less the reading."""
 
-    @classmethod
-    def at_rest(cls, size: int) -> "Servo":
-        """Return that of a robot which stands at its set-point."""
-        zero = np.zeros(size)
-        return cls(zero, zero, zero, zero)
+    def __init__(self, size: int) -> None:
+        self.numbers = np.zeros((size, self.WIDTH))
 
-    def after(self, way: Array, lead: Array, period: float, learns: bool) -> "Servo":
-        """Take a reading that is `lead` behind the set-point, which has just gone a `way`."""
-        kept, sag = math.exp(-period / PATIENCE), self.sag
-        behind, ahead = kept * self.behind + way, kept * self.ahead - way
-        behind, ahead = np.maximum(behind, 0.0), np.maximum(ahead, 0.0)
-        if learns:
-            # Learnt no faster than the slowest servo follows, the sag cannot make the loop swing.
-            sag = sag - (1 - kept) * excess(lead + sag, -ahead, behind)
-        return Servo(sag, behind, ahead, lead)
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.numbers = self.numbers.copy()
+        return twin
 
-    def speeds(self, pending: Array, limit: Array | None, period: float) -> tuple[Array, Array]:
-        """Return the speeds from which the set-point can stop within the following error at a jam.
 
-        Under an acceleration limit `a` that is the viability bound `sqrt(2 a room)` of Del Prete, with a
-        fifth of the limit to spare.
-        """
-        lead = self.lead + pending
-        room = np.maximum(FOLLOWING_ERROR + np.array((lead, -lead)), 1e-9)
-        speed = room / max(period, 0.05)
-        if limit is not None:
-            speed = np.minimum(speed, np.sqrt(1.6 * limit * room))
-        return -speed[0], speed[1]
+@twinned
+def follow_servo(servo: Servo, velocity: Array, lead: Array, period: float, learns: bool) -> float:
+    """Take a reading that is `lead` behind a set-point of this velocity. Return the largest lead."""
+    kept, way = math.exp(-period / PATIENCE), velocity * period
+    servo.behind = np.maximum(kept * servo.behind + way, 0.0)
+    servo.ahead = np.maximum(kept * servo.ahead - way, 0.0)
+    servo.lead = lead
+    if learns:
+        # Learnt no faster than the slowest servo follows, the sag cannot make the loop swing.
+        servo.sag = servo.sag - (1 - kept) * excess(lead + servo.sag, -servo.ahead, servo.behind)
+    return largest(lead)
+
+
+@twinned
+def servo_speeds(
+    servo: Servo, pending: Array, limit: Array | None, period: float
+) -> tuple[Array, Array]:
+    """Return the speeds from which the set-point can stop within the following error at a jam.
+
+    Under an acceleration limit `a` that is the viability bound `sqrt(2 a room)` of Del Prete.
+    """
+    lead = servo.lead + pending
+    room = np.maximum(FOLLOWING_ERROR + np.array((lead, -lead)), 1e-9)
+    speed = room / max(period, EASING)
+    if limit is not None:
+        speed = np.minimum(speed, np.sqrt(2 * FOR_A_JAM * limit * room))
+    return -speed[0], speed[1]

@@ -90,7 +90,7 @@ class FoldGuard:
     def _change(self, tick: Tick, table: RowTable, chosen: Mask, way: Array) -> Array:
         """Return the derivative of some rows' Jacobian along a way; zero if rows come or go on it."""
         state, tasks = tick.state, tuple(dict.fromkeys(term.task for term in table.terms))
-        probe = self._probe = self._probe or WorkingState(state.robot, lead=1e-12)
+        probe = self._probe = self._probe or WorkingState(state.robot, 1e-12, is_probe=True)
         if tasks != self._group.tasks:
             self._group = TaskGroup(tasks)
         probe.dt, probe.wrenches, probe.velocity = state.dt, state.wrenches, state.velocity
