@@ -50,6 +50,7 @@ nav:
       - reference/errors.md
       - reference/command-line.md
   - Background:
+      - tick.md
       - cascade.md
       - solvers.md
       - performance.md
