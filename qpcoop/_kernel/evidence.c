@@ -45,15 +45,11 @@ static void learn_noise(Arena *arena, PyObject *evidence, Joint *joints, int siz
     SET_FIELD(evidence, count, keep(arena, PyLong_FromLong((count + 1) % BATCH)));
     if (count + 1 < BATCH) return;
     /* Rough commands show in the moves, and lag in the surprises. Only noise shows in both. */
-    double *noise = RAW(arena, double, size);
     EACH (j, size) {
-        noise[j] =
+        double noise =
             smaller(roughness_of(moves, j), roughness_of(surprises, j)) / MEDIAN_OF_UNIT_NOISE;
-    }
-    bool from_a_sensor = largest(noise, size) < JUMP / 2;
-    EACH (j, size) {
-        bool credible = from_a_sensor && noise[j] > 1e-9;
-        joints[j].band = credible ? larger(DEVIATIONS * noise[j], 0.9 * joints[j].band) : 0;
+        bool credible = noise > 1e-9 && noise < JUMP / 2;
+        joints[j].band = credible ? larger(DEVIATIONS * noise, 0.9 * joints[j].band) : 0;
     }
 }
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from operator import attrgetter
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from qpcoop.errors import InvalidInputError
 
@@ -10,7 +10,11 @@ T = TypeVar("T")
 _ABSENT = object()
 
 
-class Setting(Generic[T]):
+# A property of an `attrgetter` is read without a call into Python.
+_Readable = object if TYPE_CHECKING else property
+
+
+class Setting(_Readable, Generic[T]):  # type: ignore[misc, valid-type]
     """An attribute that is checked whenever it is set, so that a running loop never has to."""
 
     def __init__(self, convert: Callable[[Any, str], T]) -> None:
@@ -19,10 +23,11 @@ class Setting(Generic[T]):
     def __set_name__(self, owner: type, name: str) -> None:
         self._name, self._slot = name, slot_of(name)
         self._by_kind: dict[type, tuple[str, Callable[[Any, str, T], None]]] = {}
+        super().__init__(attrgetter(self._slot), doc="")
 
-    def __get__(self, holder: object, owner: type | None = None) -> T:
-        value: T = self if holder is None else getattr(holder, self._slot)  # type: ignore[assignment]
-        return value
+    if TYPE_CHECKING:
+
+        def __get__(self, holder: object, owner: type | None = None) -> T: ...
 
     def __set__(self, holder: object, value: Any) -> None:
         kind = type(holder)

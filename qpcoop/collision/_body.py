@@ -41,26 +41,23 @@ class Body:
 
     def __init__(self, robot: RobotModel, shapes: Sequence[Shape], solids: list[Solid]) -> None:
         self.robot, self.solids, self.parts = robot, solids, []
-        # Views of the poses' own memory, which also show an edit in place.
-        self._poses = [
-            memoryview(array.data)
-            for shape in shapes
-            for array in (shape.pose.rotation.T, shape.pose.translation)
-        ]
-        self._as_made = b"".join(self._poses)
-        model = robot.model
-        self._mounts: dict[int, Pose] = {}
+        model, self._frames = robot.model, robot.model.frames
+        poses = [shape.pose for shape in shapes]
         for shape, solid in zip(shapes, solids, strict=True):
             refuse_cloud(shape, "carried by a robot")
             if not isinstance(shape.frame, str):
                 raise InvalidInputError(
                     f"A carried shape needs the name of the frame= that carries it: {shape!r}."
                 )
-            index = robot.frame_index(shape.frame)
-            frame = model.frames[index]
-            self._mounts[index] = frame.placement.copy()
+            frame = self._frames[robot.frame_index(shape.frame)]
+            poses.append(frame.placement)
             placement = frame.placement * as_pose(shape.pose, f"The pose of {shape.name!r}")
             self.parts.append(Part(shape, solid, frame.parentJoint, placement))
+        # Views of the poses' own memory, which also show an edit in place.
+        self._poses = [
+            memoryview(a.data) for pose in poses for a in (pose.rotation.T, pose.translation)
+        ]
+        self._as_made, self._frame_count = b"".join(self._poses), len(self._frames)
         supports = np.eye(model.njoints)
         for joint in range(1, model.njoints):
             supports[joint] += supports[model.parents[joint]]
@@ -75,14 +72,9 @@ class Body:
         self._centres = np.array(centres)[:, :, None]
 
     def is_moved(self) -> bool:
-        """Return whether a shape has since been given another pose in its frame."""
-        return b"".join(self._poses) != self._as_made
-
-    def is_remounted(self) -> bool:
-        """Return whether a frame that carries a shape has since been given another placement."""
-        # Not through views, as for the shapes: adding a frame moves all the others in memory.
-        frames = self.robot.model.frames
-        return any(frames[index].placement != mount for index, mount in self._mounts.items())
+        """Return whether a shape has since been given another pose, or its frame another placement."""
+        # A new frame may move all the others in memory, so their views must not be read then.
+        return len(self._frames) != self._frame_count or b"".join(self._poses) != self._as_made
 
     def place(self, state: State) -> tuple[list[Pose], Array]:
         """Return each part's pose, and the centre of its ball."""

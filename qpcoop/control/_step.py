@@ -105,7 +105,9 @@ class Step:
     @property
     def reason(self) -> str:
         """Why the status is not `ok`, and why a jog has stopped, in words; else empty."""
-        reasons = [f"cannot hold {'; '.join(self.violated)}"] if self.violated else []
+        faults = [label for label in self.violated if label.startswith("reading: ")]
+        rows = [label for label in self.violated if label not in faults]
+        reasons = [f"cannot hold {'; '.join(rows)}"] * bool(rows) + faults
         if self.failed_level is not None:
             levels = self._diagnostics.levels
             terms = levels[self.failed_level].terms if self.failed_level < len(levels) else ()

@@ -87,10 +87,11 @@ class Surroundings:
     def ahead(self, lead: float) -> Array:
         """Return `frames`, with the positions and velocities that they have `lead` seconds from now."""
         frames = self.frames()
-        if lead and self.shapes:
+        speeding = [shape.acceleration for shape in self.shapes] if lead else []
+        if lead and (np.count_nonzero(frames[:, 12:15]) or np.count_nonzero(speeding)):
             frames = frames.copy()
             frames[:, 9:12] += lead * frames[:, 12:15]
-            frames[:, 12:15] += lead * np.array([shape.acceleration for shape in self.shapes])
+            frames[:, 12:15] += lead * np.array(speeding)
         if not math.isfinite(np.vdot(frames, frames)):
             # It names an obstacle whose position is lost. A motion counts only if it is near.
             self.centres(lead)

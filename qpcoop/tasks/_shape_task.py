@@ -20,8 +20,8 @@ from qpcoop.tasks._keep_out import KeepOut, Pass, Separations, as_shapes
 from qpcoop.tasks._task import TaskOptions
 
 _SELDOM = 16
-"""Every how many ticks the robot's own mesh files and frames are looked at. They seldom change, and
-a look costs a third of a tick."""
+"""Every how many ticks two of the robot's own mesh files are looked at. They seldom change, and a look
+costs a tenth of a tick."""
 
 
 def _as_links(links: Iterable[str] | None, what: str) -> tuple[str, ...] | None:
@@ -75,13 +75,7 @@ class ShapeTask(KeepOut):
         else:
             thorough = why is Pass.QUERY
         solids = self._watch.solids(shapes, why.value if thorough or self._carries_mesh else 0)
-        if (
-            body is None
-            or body.robot is not robot
-            or body.solids is not solids
-            or body.is_moved()
-            or (thorough and body.is_remounted())
-        ):
+        if body is None or body.robot is not robot or body.solids is not solids or body.is_moved():
             body = self._bound = Body(robot, shapes, solids)
             self._carries_mesh = any(shape.kind == "mesh" for shape in self.carried)
         return body

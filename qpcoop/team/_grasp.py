@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qpcoop._support._arrays import Array, as_vector
+from qpcoop._support._arrays import Array, as_vector, largest
 from qpcoop.control.tick._gains import GainSchedule
 from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._spatial import displacement, mean_pose, unit_and_length, wrench_to_world
@@ -58,7 +58,7 @@ class GraspFeedback:
         gap = self._gap = self._gap + share * (_gap(own, everyones) - self._gap)
         if schedule.limit is not None and (size := math.hypot(*gap.tolist())):
             gain = min(gain, math.sqrt(_SHORTEST_LEVER * schedule.limit.min() / size))
-        if not all(proposal.wrench_error.any() for proposal in everyones):
+        if not all(largest(proposal.wrench_error) for proposal in everyones):
             return gain * gap
         yielding = _GENTLY * squeezing(own, everyones, wrench_gain)
         self._relief = capped(

@@ -70,5 +70,5 @@ class Arms:
         point, jacobians = state.locate(self.middle)[0].translation, []
         for hand, columns in zip(self.hands, self.own, strict=True):
             placed, jacobian = state.locate(hand)
-            jacobians.append(shifted(jacobian[:, columns], point - placed.translation))
+            jacobians.append(shifted(jacobian.take(columns, 1), point - placed.translation))
         return jacobians

@@ -1,8 +1,8 @@
 """What the controllers of two arms on one object share."""
 
+import math
 from collections.abc import Iterable
 
-import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
@@ -108,10 +108,10 @@ class TwoArmController(VelocityController):
         state, arms, velocity = self._pipeline.state, self._pipeline.arms, decision.commands[name]
         jacobians, hands = arms.jacobians(state), [state.locate(hand) for hand in arms.hands]
         record: dict[str, ArrayLike] = {
-            "manipulability": [singular_values(jacobian).prod() for jacobian in jacobians],
+            "manipulability": [math.prod(singular_values(own).tolist()) for own in jacobians],
             "dual_manipulability": dual_arm_manipulability(*jacobians),
             "hand_speed": [
-                np.linalg.norm(jacobian[:, columns] @ velocity[columns])
+                math.hypot(*jacobian.take(columns, 1).dot(velocity[columns]).tolist())
                 for (_, jacobian), columns in zip(hands, arms.own, strict=True)
             ],
             "hand_height": [placed.translation[2] for placed, _ in hands],

@@ -17,7 +17,11 @@ from qpcoop.model._robot_model import joints_of
 
 _GLITCH = 3
 """The most wild readings in a row that are taken for a glitch. More mean that the robot is elsewhere."""
-_WILD, _STALLED = int(Verdict.WILD), int(Verdict.STALLED)
+_CARRIED_OFF = 2 * FOLLOWING_ERROR
+"""In rad or m. No command leaves a joint this far from its set-point. If it stays there its servo is
+off, and would snap back later, so the set-point starts anew from the reading. If the joint follows that
+step, the sensor was wrong instead, and there is no second one."""
+_WILD = int(Verdict.WILD)
 
 
 class Estimator:
@@ -35,6 +39,7 @@ class Estimator:
         servo: of a robot that is sent positions.
         faults: what is wrong with the present readings, in words.
         is_lost: whether the robot has to be stopped before the readings are believed again.
+        is_stalled: whether a joint has not followed its commands for long.
     """
 
     def __init__(self, robot: Robot, sets_points: bool, lag: float) -> None:
@@ -42,12 +47,14 @@ class Estimator:
         self._evidence = Evidence(robot.nv, sets_points, lag)
         self._take_views()
         self._lag: Lag | None = None
-        self._wild_run, self._wild_speeds, self._stalled = 0, 0, False
+        self._wild_run, self._wild_speeds, self.is_stalled = 0, 0, False
         self.reading: Array | None = None
         self.trail: Array | None = None
         self.servo: Servo | None = None
         self.faults: list[str] = []
-        self.is_lost = False
+        self.is_lost = self._repeats = False
+        self._velocity: Array | None = None
+        self._followed_for, self._carried_off_for = PATIENCE, 0.0
 
     def _take_views(self) -> None:
         self._offset, self.noise = self._evidence.offset, self._evidence.band
@@ -80,6 +87,9 @@ class Estimator:
         self.faults = []
         if velocity is None or not wary:
             return velocity
+        earlier, self._velocity = self._velocity, velocity
+        if self._repeats and earlier is not None and np.array_equal(velocity, earlier):
+            return None
         recent = np.maximum(self._evidence.peak, np.abs(history.sent))
         wild = np.abs(velocity) > (joints_of(self._robot).speed if history.fresh else recent) + PUSH
         self._wild_speeds = self._wild_speeds + 1 if np.count_nonzero(wild) else 0
@@ -107,10 +117,11 @@ class Estimator:
                 self._lag = self._lag.after(move, velocity, period, self._stated_lag)
                 velocity = self._lag.moved / period
             verdict = weigh(self._evidence, move, velocity, period, wary)
-            if verdict or self._wild_run or self._stalled:
+            if verdict or self._wild_run or self.is_stalled:
                 self._heed(verdict, wary)
             if verdict != _WILD:
                 self.reading = q
+        self._repeats = verdict > _WILD
         if sets_points:
             return self._by_set_point(history, period, not verdict)
         history.set_point = self.servo = None
@@ -124,15 +135,21 @@ class Estimator:
         """Slow the joints to what the following-error limit allows, and stop those that do not follow."""
         if self.servo is not None and hard.schedule is not None:
             hard.slow_to(*servo_speeds(self.servo, history.unsent, hard.schedule.limit, period))
-        if self._stalled:
+        if self.is_stalled:
             # The other way stays open, so that a robot can back off from what it has hit.
             blocked = self._evidence.is_stalled * self._evidence.unanswered
             hard.slow_to(np.where(blocked < 0, -1e-9, -np.inf), np.where(blocked > 0, 1e-9, np.inf))
 
     def _start_from(self, q: Array, history: CommandHistory) -> None:
         self._evidence.start_anew()
-        self.reading, self._wild_run, self._stalled, self.is_lost = q, 0, False, False
-        history.set_point = self.servo = None
+        self.reading, self._wild_run, self.is_stalled, self.is_lost = q, 0, False, False
+        if self.servo is not None and history.set_point is not None:
+            if self._carried_off_for > PATIENCE:
+                history.set_point, self._followed_for = None, 0.0
+                self.faults.append("set-point: starts anew from the reading")
+            else:
+                # The sensor may be what has moved, and the servo would follow a step of the set-point.
+                self.servo.sag = way_between(self._model, history.set_point, q)
         if self._stated_lag:
             self._lag = Lag.steady(history.sent, self._stated_lag, self._lag)
 
@@ -141,9 +158,9 @@ class Estimator:
         self._wild_run = self._wild_run + 1 if verdict == _WILD else 0
         self.is_lost = self._wild_run > _GLITCH
         trusted = wary and (evidence.alive or evidence.sets_points)
-        self._stalled = trusted and bool(evidence.is_stalled.any())
+        self.is_stalled = trusted and bool(evidence.is_stalled.any())
         self._name(evidence.is_wild, "reading: the position of {} jumps")
-        if self._stalled:
+        if self.is_stalled:
             source = "set-point" if evidence.sets_points else "reading"
             self._name(evidence.is_stalled, source + ": {} does not follow")
 
@@ -155,10 +172,13 @@ class Estimator:
         if self._wild_run:
             lead = lead - self._offset
         furthest = follow_servo(self.servo, history.sent, lead, period, learns)
+        is_off = furthest > _CARRIED_OFF and self._followed_for >= PATIENCE
+        self._carried_off_for = (self._carried_off_for + period) * is_off
         if furthest > 0.95 * FOLLOWING_ERROR:
             self._name(np.abs(lead) > 0.95 * FOLLOWING_ERROR, "set-point: {} does not follow")
-            # Something has carried the robot off, and its servos would snap back.
-            self.is_lost = self.is_lost or furthest > 2 * FOLLOWING_ERROR
+            self.is_lost |= self._carried_off_for > PATIENCE
+        elif learns:
+            self._followed_for += period
         self.trail = lead + (sag := self.servo.sag)
         return advanced(self._model, history.set_point, sag + history.unsent)
 

@@ -141,6 +141,6 @@ def _learn_noise(evidence: Evidence, move: Array, surprise: Array) -> None:
     both = np.sort(np.abs(np.diff((evidence.moves, evidence.surprises), 2, axis=1)), axis=1)
     noise = both[:, both.shape[1] // 2].min(axis=0) / _MEDIAN_OF_UNIT_NOISE
     # Less is rounding. More is no sensor, but a caller who steps through unrelated states.
-    credible = (noise > 1e-9) & (noise.max() < JUMP / 2)
+    credible = (noise > 1e-9) & (noise < JUMP / 2)
     # The band narrows slowly, or it would be too narrow after every other batch.
     evidence.band = credible * np.maximum(DEVIATIONS * noise, 0.9 * evidence.band)

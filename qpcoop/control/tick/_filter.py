@@ -30,7 +30,7 @@ class CommandFilter:
     ) -> Array:
         """Return the command, which is `aim` itself if nothing holds it back.
 
-        `unmet` is the first level that cannot be met, if any. The levels above it are never smoothed.
+        `unmet` is the first level that was damped, if any. The levels above it are never smoothed.
         """
         share = smooth_share(self._chatter, bounds.last, aim, bounds.period)
         if share < 1 and unmet is not None:

@@ -127,7 +127,7 @@ class Pipeline:
         return tick
 
     def reference(self, tick: Tick) -> None:
-        """Have the targets taken at the time when the robot will get to the estimated state."""
+        """Have targets go on at their `rate` until the robot will get to the estimated state."""
         tick.state.delay = tick.window / 2 + (self.lag if self.command == "velocity" else 0.0)
 
     def measure(self, tick: Tick) -> None:

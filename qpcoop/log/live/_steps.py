@@ -60,9 +60,8 @@ class StepPacker:
         terms = []
         for term in table.terms:
             task, names = term.task, term.quantity.names
-            if isinstance(names, ContactNames):
-                if id(names) not in self._sent:
-                    self._sent[id(names)] = new[id(names)] = names
+            if isinstance(names, ContactNames) and id(names) not in self._sent:
+                self._sent[id(names)] = new[id(names)] = names
             known = id(names) if isinstance(names, ContactNames) else names
             terms.append(((id(task), task.name, task.buffer), known))
         return reduced.numbers.tobytes(), terms
