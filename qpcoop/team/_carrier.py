@@ -146,11 +146,6 @@ class Carrier:
         self._grasp_pose, self._jacobian = self.state.locate(self.grasp)
         return self._grasp_pose.copy()
 
-    @property
-    def elapsed(self) -> float:
-        """In s, from the last tick to the present one."""
-        return self._tick.bounds.period
-
     def resumed_twist(self) -> Array | None:
         """Return the object's twist by this robot's last command, unless that was the team's own."""
         pipeline = self.pipeline
@@ -234,7 +229,10 @@ class Carrier:
         level = self._carrying(aim + self._correction)
         best = self._best_for(level)
         command = nearest_equivalent(projections, best, tick.bounds, tick.hard, [level])
-        return FOR_THE_TWIST / max(tick.bounds.load(command), 1e-6)
+        ability = FOR_THE_TWIST / max(tick.bounds.load(command), 1e-6)
+        # The twist is never smoothed by one agent alone, so one whose joints chatter slows the team's.
+        share = self.pipeline.command_filter.chatter.share(tick.bounds.period)
+        return min(ability, share) if share < 1 else ability
 
     def torn(self, proposals: Sequence[Proposal], most: tuple[float, float]) -> str | None:
         """Return how the grasp has opened, if by more than a distance or an angle."""

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from qpcoop._support._arrays import Array
-from qpcoop.control.tick._chatter import ChatterDetector, smooth_share
 from qpcoop.team._agreement import Agreement
 from qpcoop.team._messages import Objection
 
@@ -24,13 +23,12 @@ class Pace:
 
     def __init__(self) -> None:
         self.twist: Array = np.zeros(6)
-        self._chatter, self._braking = ChatterDetector(), 0.0
+        self._braking = 0.0
 
     def toward(
         self,
         aim: Array,
         ability: float,
-        period: float,
         agreement: Agreement,
         review: Callable[[Array], Sequence[Objection]],
         heard: Sequence[Objection] = (),
@@ -40,16 +38,12 @@ class Pace:
         Args:
             aim: the agreed twist.
             ability: the share of the way there that the slowest agent can go.
-            period: the time since the last twist.
             agreement: which knows the twists that all agents can make.
             review: returns objections to a twist that is on its way, and may be out of reach.
             heard: those of peers that cannot be asked.
         """
-        share = min(ability, 1.0)
-        if ability < np.inf:
-            share = min(share, smooth_share(self._chatter, self.twist, aim, period))
-        if share < 1:
-            wanted = self.twist + share * (aim - self.twist)
+        if ability < 1:
+            wanted = self.twist + ability * (aim - self.twist)
             aim, heeded = _heeding(wanted, heard, agreement), list(heard)
             for _ in range(_ROUNDS):
                 if not (objections := review(aim)):

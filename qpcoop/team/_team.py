@@ -225,8 +225,7 @@ class Team:
         if found := [own for own in resumed if own is not None]:
             self._pace.twist = np.mean(found, axis=0)
         ability = min(self._each(lambda agent: agent.ability(twist)))
-        period = self._carriers[0].elapsed
-        return self._pace.toward(twist, ability, period, first, review_reach), first.weights
+        return self._pace.toward(twist, ability, first, review_reach), first.weights
 
     def _watch(self, time: float, reference: Array, twist: Array, decision: Decision) -> None:
         since = self._progress.stuck_since(time, reference, twist)

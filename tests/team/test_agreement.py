@@ -36,7 +36,5 @@ def test_an_objection_moves_the_twist_to_the_nearest_point_of_its_half_space():
 def test_objections_that_nearly_contradict_do_not_fling_the_twist():
     """The two planes meet at y = -20."""
     cuts = [Objection(np.array([side, 1e-4, 0, 0, 0, 0]), -2e-3) for side in (1.0, -1.0)]
-    twist = Pace().toward(
-        np.eye(6)[2], 0.01, 0.01, Agreement([proposal(np.eye(6)[2])]), lambda _: cuts
-    )
+    twist = Pace().toward(np.eye(6)[2], 0.01, Agreement([proposal(np.eye(6)[2])]), lambda _: cuts)
     assert twist == pytest.approx([0, 0, 0.01, 0, 0, 0], abs=2e-3)

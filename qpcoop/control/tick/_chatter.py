@@ -32,10 +32,14 @@ class ChatterDetector:
         self.smoothing, self.calm_for = 0.0, np.inf
         self.earlier: Array | None = None
 
+    def share(self, period: float) -> float:
+        """Return how much of the way from the last command to the aim to go: 1 without chatter."""
+        return period / (period + self.smoothing)
+
 
 @twinned
 def smooth_share(detector: ChatterDetector, last: Array, aim: Array, period: float) -> float:
-    """Return how much of the way from the last command to the aim to go: 1 without chatter."""
+    """Take the next aim, and return the detector's `share`."""
     before = 0.0 * last if detector.earlier is None else last - detector.earlier
     reversal = np.minimum(np.abs(before), (last - aim) * np.sign(before)).max()
     detector.smoothing = max(0.0, detector.smoothing - SMOOTHING * period / RELEASE)
@@ -45,4 +49,4 @@ def smooth_share(detector: ChatterDetector, last: Array, aim: Array, period: flo
         if detector.calm_for < SMOOTHING or detector.smoothing:
             detector.smoothing = SMOOTHING
         detector.calm_for = 0.0
-    return period / (period + detector.smoothing)
+    return detector.share(period)

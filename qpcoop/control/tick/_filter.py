@@ -15,10 +15,11 @@ class CommandFilter:
 
     Attributes:
         projections: solves the small QPs of both, which are no levels and need no user's solver.
+        chatter: how much to smooth.
     """
 
     def __init__(self) -> None:
-        self.projections, self._chatter = Cascade("daqp"), ChatterDetector()
+        self.projections, self.chatter = Cascade("daqp"), ChatterDetector()
 
     def follow(
         self,
@@ -32,7 +33,7 @@ class CommandFilter:
 
         `unmet` is the first level that was damped, if any. The levels above it are never smoothed.
         """
-        share = smooth_share(self._chatter, bounds.last, aim, bounds.period)
+        share = smooth_share(self.chatter, bounds.last, aim, bounds.period)
         if share < 1 and unmet is not None:
             # Slowing down is never put off, or a target would be overshot.
             last = bounds.last

@@ -158,7 +158,7 @@ class Cooperation:
 
         slowest = min(ability, *(statement.ability for statement in heard.values()))
         cuts = [cut for statement in heard.values() for cut in statement.objections]
-        twist = self._pace.toward(twist, slowest, agent.elapsed, agreement, review, cuts)
+        twist = self._pace.toward(twist, slowest, agreement, review, cuts)
         objections = (*objections[: MOST_ROUNDS - len(late)], *late)
         self.fault = self.fault or agent.torn(proposals, self._team.max_gap)
         self.halting = self.halting or (not fade and bool(np.abs(twist).max() < NEARLY_STILL))
