@@ -19,8 +19,6 @@ from qpcoop.tasks._task import TaskOptions
 
 _SLACK = np.repeat((0.02, 0.1), 3)
 """In m and rad. A frame that is pushed further off its line takes the line with it."""
-_STANDOFF = 0.08
-"""In rad, how far from a singularity the joints stay, so that they can leave it briskly."""
 _ONWARD = 0.03
 """The weight of progress against that of the line. A jog that is blocked at 0.1 m/s slides 0.01 mm."""
 _COASTING = 0.1
@@ -38,8 +36,8 @@ class JogTask(ManipulabilityMeasure):
     """Moves a frame at an operator's twist, without drift.
 
     The frame stays on the twist's line. Speed limits slow it, and it stops on that line at a limit,
-    at an obstacle or just short of a singularity. At zero twist it holds its pose. The twist stays
-    in force until it is set again.
+    at an obstacle or just short of full stretch, and `step.reason` then says why. At zero twist it
+    holds its pose. The twist stays in force until it is set again.
 
     Args:
         frame: the frame to move.
@@ -68,6 +66,7 @@ class JogTask(ManipulabilityMeasure):
         self.reset()
 
     def _arm(self, state: State) -> NDArray[np.intp]:
+        """Return every joint: a jog moves the base too, so `manipulability` counts it."""
         return np.arange(state.robot.nv)
 
     def reset(self) -> None:
