@@ -2,39 +2,146 @@
 
 import numpy as np
 import pytest
+from controller_kinds import DT, KINDS, LIMIT, LONE, VELOCITY_KINDS, Rig, frozen
 
 import qpcoop as qc
 
-DT, LIMIT = 0.01, 3.0
+FOLLOWING_ERROR = 0.25
 
 
-def mover(arm, command="velocity", hard=(), way=0.8):
-    hard = [qc.JointLimits(), qc.AccelerationLimit(LIMIT), *hard]
-    posture = qc.PostureTask(arm.home + way, gain=3.0)
-    return qc.Controller(arm, hard, [posture], DT, "daqp", command=command)
-
-
-def play(controller, q, ticks, sense):
-    """Run an ideal robot whose sensors give `sense(tick, q, velocity)`. Return its path and the steps."""
-    path, steps, velocity = [q], [], np.zeros(len(q))
-    for tick in range(ticks):
-        steps.append(controller.step(*sense(tick, path[-1].copy(), velocity.copy())))
-        position = steps[-1].position
-        path.append(path[-1] + DT * steps[-1].velocity if position is None else position.copy())
-        velocity = (path[-1] - path[-2]) / DT
-    return np.array(path), steps
-
-
-def honest(tick, q, velocity):
+def shifted(tick, q, velocity):
+    """Read the base 0.3 m further along x from tick 30 on."""
+    q[0] += 0.3 * (tick >= 30)
     return q, velocity
 
 
-@pytest.mark.parametrize("command, wild", [("velocity", "velocity"), ("position", "q")])
-def test_one_wild_sample_leaves_the_motion_as_it_was(arm, command, wild):
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("wild", "at"), [("position", 30), ("velocity", 30), ("velocity", 0)])
+def test_one_wild_sample_is_named_and_leaves_the_motion_as_it_was(kind, wild, at):
     def lying(tick, q, velocity):
-        (q if wild == "q" else velocity)[1] += (tick == 30) * (0.6 if wild == "q" else 5.0)
+        (q if wild == "position" else velocity)[0] += (tick == at) * 5.0
         return q, velocity
 
-    expected, _ = play(mover(arm, command), arm.home, 100, honest)
-    path, _ = play(mover(arm, command), arm.home, 100, lying)
-    assert path == pytest.approx(expected, abs=1e-6)
+    expected, trace = Rig(kind).play(60), Rig(kind).play(60, lying)
+    assert trace.naming(f"the {wild} of base_x") == trace.troubled == [at]
+    assert trace.q == pytest.approx(expected.q, abs=1e-6)
+    assert trace.acceleration <= LIMIT + 1e-6
+
+
+def test_a_wild_sample_does_not_move_the_set_point():
+    rig = Rig("position")
+    trace = rig.play(60, lambda tick, q, velocity: (q + 0.6 * (tick == 30), velocity))
+    assert np.array([step.position for step in trace.steps]) == pytest.approx(trace.q[1:], abs=1e-9)
+
+
+@pytest.mark.parametrize("kind", [*LONE, "acceleration"])
+def test_a_lasting_jump_brakes_within_the_limit_and_restarts_from_rest(kind):
+    rig = Rig(kind, way=0.8)
+    trace = rig.play(350, shifted)
+    speeds = np.abs(trace.velocity).max(axis=1)
+    rest = 30 + np.flatnonzero(speeds[30:] < 1e-3)[0]
+    assert trace.naming("the position of base_x jumps")[0] == 30
+    assert rest * DT <= 0.4 + speeds[34] / LIMIT
+    assert trace.troubled == list(range(30, trace.troubled[-1] + 1))
+    assert rest <= trace.troubled[-1] <= rest + 5
+    assert trace.acceleration <= LIMIT + 1e-6
+    arrived = rig.robot.pose(rig.frame, trace.q[-1]).translation
+    assert arrived == pytest.approx(rig.reach.target - (0.3, 0, 0), abs=2e-3)
+
+
+def test_after_a_lasting_jump_the_set_point_starts_from_the_new_readings():
+    trace = Rig("position").play(100, shifted)
+    leads = np.array([step.position[0] for step in trace.steps]) - trace.q[1:, 0]
+    assert leads[trace.troubled] == pytest.approx(0.0, abs=1e-9)
+    assert leads[trace.troubled[-1] + 1 :] == pytest.approx(0.3, abs=1e-9)
+
+
+def test_a_lasting_jump_stops_a_team_for_good_within_the_limit():
+    rig = Rig("agent")
+    trace = rig.play(100, shifted)
+    assert "readings of a have jumped" in rig.policy.fault
+    assert trace.velocity[29, 0] > 0.1 and not trace.velocity[60:].any()
+    assert trace.acceleration <= LIMIT + 1e-6
+
+
+@pytest.mark.parametrize("kind", ["velocity", "mission", "navigator", "chain", "master-slave"])
+def test_commands_without_a_memory_take_a_jump_as_it_is(kind):
+    def nudged(tick, q, velocity):
+        q[0] += 0.1 * (tick >= 30)
+        return q, velocity
+
+    rig = Rig(kind, way=0.05, limit=None)
+    trace = rig.play(31, nudged)
+    state = rig.robot.state(nudged(30, trace.q[30].copy(), None)[0])
+    wanted = rig.reach.gain * (rig.reach.target - state.position(rig.frame))
+    assert state.jacobian(rig.frame)[:3] @ trace.velocity[30] == pytest.approx(wanted, abs=0.01)
+    assert wanted[0] < -0.2 and not trace.troubled
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_readings_that_freeze_for_a_moment_are_bridged(kind):
+    expected, trace = Rig(kind).play(70), Rig(kind).play(70, frozen(30, 40))
+    assert trace.q == pytest.approx(expected.q, abs=2e-3)
+    assert not trace.troubled
+
+
+@pytest.mark.parametrize("kind", VELOCITY_KINDS)
+def test_readings_that_stay_frozen_stop_the_robot_and_say_so(kind):
+    trace = Rig(kind, way=3.0).play(250, frozen(30))
+    noticed = trace.naming("base_x does not follow")[0]
+    assert (noticed - 30) * DT == pytest.approx(0.25, abs=0.02)
+    assert trace.troubled == list(range(trace.troubled[0], 250))
+    # A quarter of a second at the base's 1 m/s at most, and the way to brake from that.
+    assert trace.q[:, 0].max() - trace.q[30, 0] < 0.25 + 1 / (2 * LIMIT)
+    assert np.abs(trace.velocity[-50:]).max() <= 0.02
+    assert trace.acceleration <= LIMIT + 1e-6
+
+
+def test_an_acceleration_controller_names_frozen_readings():
+    trace = Rig("acceleration").play(70, frozen(30))
+    assert (trace.naming("base_x does not follow")[0] - 30) * DT == pytest.approx(0.25, abs=0.02)
+
+
+@pytest.mark.parametrize("limit", [None, 1.0, 10.0])
+def test_a_jammed_joint_keeps_its_set_point_near_and_the_others_on_their_line(arm, limit):
+    hard = [qc.JointLimits(), *([qc.AccelerationLimit(limit)] if limit else [])]
+    target, jam = arm.home + 0.8, arm.home[0] + 0.2
+    posture = qc.PostureTask(target, gain=5.0)
+    controller = qc.Controller(arm, hard, [posture], DT, "daqp", command="position")
+    q, set_points = arm.home, [arm.home]
+    for _ in range(400):
+        step = controller.step(q)
+        set_points.append(step.position)
+        q = np.r_[min(step.position[0], jam), step.position[1:]]
+    assert np.max(set_points, axis=0)[0] <= jam + FOLLOWING_ERROR + 1e-6
+    assert np.abs(np.diff(set_points, 2, axis=0)).max() / DT**2 <= (limit or np.inf) + 1e-6
+    assert step.violated and all("arm_joint_1 does not follow" in row for row in step.violated)
+    assert step.position - arm.home == pytest.approx(np.full(5, 0.2 + FOLLOWING_ERROR), abs=0.03)
+
+
+@pytest.mark.parametrize("kind", [*LONE, "acceleration"])
+def test_a_noisy_joint_does_not_hide_a_floor_that_other_joints_pass(kind, rng):
+    def noisy(tick, q, velocity):
+        q[0] += rng.normal(0.0, 0.004)
+        return q, velocity
+
+    rig = Rig(kind, way=0.0)
+    assert not rig.play(80, noisy).troubled
+    height = rig.robot.pose(rig.frame, rig.q["a"]).translation[2]
+    rig.controller.hard = [*rig.controller.hard, qc.HeightLimit(rig.frame, lower=height + 0.004)]
+    assert rig.play(1, noisy).naming("height_limit") == [0]
+
+
+@pytest.mark.parametrize("sag", [0.01, 0.1])
+def test_a_sagging_arm_corrects_its_error_and_reports_the_true_one(arm, sag):
+    target = arm.pose("tool", arm.home + 0.2).translation
+    reach, hard = qc.PositionTask("tool", target), [qc.JointLimits(), qc.AccelerationLimit(LIMIT)]
+    controller = qc.Controller(arm, hard, [reach], DT, "daqp", command="position")
+    q, droop = arm.home, sag * np.array([0.0, 1.0, 1.0, 0.0, 0.0])
+    for _ in range(300):
+        step = controller.step(q)
+        q = q + 0.2 * (step.position + droop - q)
+    error = arm.pose("tool", q).translation - target
+    assert np.linalg.norm(arm.pose("tool", step.position).translation - target) > sag / 5
+    assert step.tasks[reach].error == pytest.approx(error, abs=2e-4)
+    assert np.linalg.norm(error) < 5e-4 and step.status == "ok"
