@@ -1,5 +1,6 @@
 import os
 import signal
+from dataclasses import replace
 
 import numpy as np
 import planar_arm as arm
@@ -97,6 +98,36 @@ def test_frozen_readings_ramp_it_to_rest(planar, command, stamped, period, caplo
     assert ending.fault and "stale" in ending.reason and "stale" in caplog.text
     assert bench.time < 100 + 0.3 + 0.27 + 2 / LIMIT + 0.1
     bench.assert_smooth_to_rest(JERK)
+
+
+@pytest.mark.parametrize("period", [None, 0.002])
+@pytest.mark.parametrize("command", ["velocity", "position"])
+def test_positions_that_freeze_under_fresh_stamps_ramp_it_to_rest(planar, command, period):
+    class Stuck(Bench):
+        def read(self):
+            return replace(super().read(), time=self.time)
+
+    bench = Stuck(command, period)
+
+    def freeze(time, _):
+        bench.frozen = time >= 0.3
+        return time > 3.0
+
+    ending = qc.drive(controller(planar, command, JERK), bench, freeze)
+    assert ending.fault and "positions are frozen" in ending.reason
+    assert bench.time < 100 + 0.3 + 0.27 + 2 / LIMIT + 0.1
+    bench.assert_smooth_to_rest(JERK)
+
+
+def test_positions_that_stand_with_the_robot_are_no_fault(planar):
+    class Exact(Bench):
+        def read(self):
+            return qc.Reading(self.q.round(4), time=self.time)
+
+    bench = Exact()
+    assert not qc.drive(controller(planar), bench, after(8.0, lambda: True)).fault
+    assert np.ptp(np.round(bench.path[-50:], 4), axis=0).max() == 0
+    assert arm.miss(planar, bench.q, TARGET) < 1e-3
 
 
 @pytest.mark.parametrize("when", np.arange(0.3, 1.3, 0.15))
