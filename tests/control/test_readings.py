@@ -119,6 +119,21 @@ def test_a_jammed_joint_keeps_its_set_point_near_and_the_others_on_their_line(ar
     assert step.position - arm.home == pytest.approx(np.full(5, 0.2 + FOLLOWING_ERROR), abs=0.03)
 
 
+@pytest.mark.parametrize("command", ["velocity", "position"])
+def test_a_jammed_joint_can_back_off(arm, command):
+    posture, jam = qc.PostureTask(arm.home + 0.8 * np.eye(5)[0], gain=5.0), arm.home[0] + 0.2
+    hard, q = [qc.JointLimits(), qc.AccelerationLimit(LIMIT)], arm.home
+    controller = qc.Controller(arm, hard, [posture], DT, "daqp", command=command)
+    for tick in range(600):
+        step = controller.step(q)
+        q = q + DT * step.velocity if step.position is None else step.position
+        q[0] = min(q[0], jam)
+        if tick == 200:
+            assert "arm_joint_1 does not follow" in step.reason
+            posture.target = arm.home
+    assert q == pytest.approx(arm.home, abs=1e-3) and step.status == "ok"
+
+
 @pytest.mark.parametrize("kind", [*LONE, "acceleration"])
 def test_a_noisy_joint_does_not_hide_a_floor_that_other_joints_pass(kind, rng):
     def noisy(tick, q, velocity):
