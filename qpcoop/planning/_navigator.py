@@ -1,5 +1,6 @@
 """A controller that plans when it must."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from enum import StrEnum
@@ -103,6 +104,12 @@ class Navigator:
     def __getstate__(self) -> dict[str, object]:
         """Leave coal's geometry out of a copy, which builds it again."""
         return vars(self) | {"_judge": None}
+
+    def __copy__(self) -> Self:
+        """Return a navigator of the same tasks that goes on from here, and does its own planning."""
+        twin = copy.deepcopy(self, self._pipeline.kept_in_copies())
+        vars(twin)["_asked"] = False
+        return twin
 
     def __enter__(self) -> Self:
         return self

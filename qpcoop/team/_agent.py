@@ -1,6 +1,8 @@
 """One robot of a team."""
 
+import copy
 from collections.abc import Iterable
+from typing import Self
 
 from qpcoop._support._arrays import as_number, non_negative
 from qpcoop._support._setting import fixed
@@ -87,6 +89,10 @@ class Agent:
             wrench_gain,
         )
         self.grasp_gain, self.squeeze = grasp_gain, squeeze
+
+    def __copy__(self) -> Self:
+        """Return an agent of the same tasks that goes on from here."""
+        return copy.deepcopy(self, self._carrier.kept_in_copies())
 
     def __repr__(self) -> str:
         return f"<Agent {self.name!r} on {self.robot.name!r}>"

@@ -95,6 +95,12 @@ class Carrier:
             task.reset()
         self._forget()
 
+    def kept_in_copies(self) -> dict[int, object]:
+        """Return the memo for a deep copy. The task that carries is the agent's own."""
+        kept = self.pipeline.kept_in_copies() | {id(self.grasp): self.grasp}
+        del kept[id(self._carry)]
+        return kept
+
     def _forget(self) -> None:
         self._proposer, self._reviewer = Cascade(self._solver), Cascade(self._solver)
         self._watchdog, self.feedback = Watchdog(self.robot), GraspFeedback()

@@ -1,8 +1,9 @@
 """A team in one process."""
 
+import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from time import monotonic, perf_counter
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -91,6 +92,13 @@ class Team:
         self.max_gap, self.timeout = max_gap, timeout
         self._seconds: dict[str, float] = {}
         self._forget()
+
+    def __copy__(self) -> Self:
+        """Return a team of the same tasks and the same reference that goes on from here."""
+        kept: dict[int, object] = {id(self.reference): self.reference}
+        for agent in self._carriers:
+            kept |= agent.kept_in_copies()
+        return copy.deepcopy(self, kept)
 
     @property
     def agents(self) -> tuple[Agent, ...]:

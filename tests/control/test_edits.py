@@ -108,7 +108,7 @@ def test_changing_a_command_in_place_changes_no_later_one(kind):
             assert step.slack[name].tolist() == slack.tolist()
 
 
-@pytest.mark.parametrize("kind", CONTROLLERS)
+@pytest.mark.parametrize("kind", KINDS)
 def test_a_copy_goes_on_from_the_same_moment_and_leaves_the_original_alone(kind):
     expected, rig = Rig(kind).play(50).q[20:], Rig(kind)
     rig.play(20)
@@ -127,3 +127,22 @@ def test_a_copy_of_a_controller_takes_other_tasks_alone(youbot):
     assert not twin.step(start).velocity.any()
     assert before.any()
     assert controller.step(start).velocity == pytest.approx(before)
+
+
+def test_copies_of_agents_serve_another_team():
+    expected, rig, other = Rig("agent").play(50).q[20:], Rig("agent"), Rig("agent", way=-1.0)
+    rig.play(20)
+    other.policy = qc.Team(map(copy.copy, rig.policy.agents), other.reach)
+    other.policy.reset()
+    other.play(30)
+    assert rig.play(30).q == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["chain", "master-slave"])
+def test_a_copy_that_takes_another_grip_leaves_the_originals_alone(kind):
+    expected, rig = Rig(kind).play(50).q[20:], Rig(kind)
+    rig.play(20)
+    twin = copy.copy(rig.policy)
+    twin.reset()
+    twin.step(rig.robot.configuration({"l_shoulder_pan_joint": 0.9}))
+    assert rig.play(30).q == pytest.approx(expected, abs=1e-9)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from controller_kinds import DT, KINDS, LIMIT, LONE, VELOCITY_KINDS, Rig, frozen
+from controller_kinds import DT, HANDS, KINDS, LIMIT, LONE, VELOCITY_KINDS, Rig, frozen
 
 import qpcoop as qc
 
@@ -49,11 +49,37 @@ def test_a_lasting_jump_brakes_within_the_limit_and_restarts_from_rest(kind):
     assert arrived == pytest.approx(rig.reach.target - (0.3, 0, 0), abs=2e-3)
 
 
-def test_after_a_lasting_jump_the_set_point_starts_from_the_new_readings():
-    trace = Rig("position").play(100, shifted)
-    leads = np.array([step.position[0] for step in trace.steps]) - trace.q[1:, 0]
-    assert leads[trace.troubled] == pytest.approx(0.0, abs=1e-9)
-    assert leads[trace.troubled[-1] + 1 :] == pytest.approx(0.3, abs=1e-9)
+@pytest.mark.parametrize("jump", [0.1, 0.8, 3.0])
+@pytest.mark.parametrize("end", [40, 1000])
+def test_no_jump_of_the_readings_steps_the_set_point(jump, end):
+    def lying(tick, q, velocity):
+        q[0] += jump * (30 <= tick < end)
+        return q, velocity
+
+    trace = Rig("position").play(150, lying)
+    assert np.array([step.position for step in trace.steps]) == pytest.approx(trace.q[1:], abs=1e-9)
+    assert trace.acceleration <= LIMIT + 1e-6 and trace.steps[-1].status == "ok"
+
+
+def held_by_set_points(arm):
+    hard = [qc.JointLimits(), qc.AccelerationLimit(LIMIT)]
+    return qc.Controller(arm, hard, [qc.PostureTask(gain=5)], DT, "daqp", command="position")
+
+
+@pytest.mark.parametrize("ticks", [1, 100])
+def test_the_set_point_comes_to_a_joint_that_was_moved_with_its_servo_off(arm, ticks):
+    controller, way = held_by_set_points(arm), 0.9 * np.eye(5)[0]
+    steps = [controller.step(arm.home + min(k / ticks, 1) * way) for k in range(300)]
+    assert sum("starts anew" in step.reason for step in steps) == 1
+    assert np.abs(steps[-1].position - arm.home - way).max() < 2 * FOLLOWING_ERROR
+
+
+def test_a_joint_that_is_knocked_aside_returns_to_an_unchanged_target(arm):
+    controller, q = held_by_set_points(arm), arm.home
+    for tick in range(400):
+        step = controller.step(q := q + 0.6 * (tick == 20) * np.eye(5)[0])
+        q = q + 0.05 * (step.position - q)
+    assert q == pytest.approx(arm.home, abs=2e-3) and step.status == "ok"
 
 
 def test_a_lasting_jump_stops_a_team_for_good_within_the_limit():
@@ -93,13 +119,29 @@ def test_readings_that_stay_frozen_stop_the_robot_and_say_so(kind):
     assert trace.troubled == list(range(trace.troubled[0], 250))
     # A quarter of a second at the base's 1 m/s at most, and the way to brake from that.
     assert trace.q[:, 0].max() - trace.q[30, 0] < 0.25 + 1 / (2 * LIMIT)
-    assert np.abs(trace.velocity[-50:]).max() <= 0.02
+    assert np.abs(trace.velocity[120:]).max() < 2e-3
     assert trace.acceleration <= LIMIT + 1e-6
 
 
-def test_an_acceleration_controller_names_frozen_readings():
-    trace = Rig("acceleration").play(70, frozen(30))
+@pytest.mark.parametrize("speeds_freeze", [False, True])
+def test_an_acceleration_controller_brakes_on_frozen_readings(speeds_freeze):
+    seen = []
+
+    def sense(tick, q, velocity):
+        seen.append((q, velocity))
+        return seen[min(tick, 30)][0], seen[min(tick, 30) if speeds_freeze else tick][1]
+
+    trace = Rig("acceleration", way=3.0).play(250, sense)
     assert (trace.naming("base_x does not follow")[0] - 30) * DT == pytest.approx(0.25, abs=0.02)
+    assert np.abs(trace.velocity[-50:]).max() < 0.01 < trace.velocity[30, 0]
+
+
+@pytest.mark.parametrize("kind", ["chain", "master-slave"])
+def test_two_arms_keep_their_grip_while_frozen_readings_stop_them(kind):
+    rig = Rig(kind, way=3.0)
+    path = rig.play(250, frozen(30)).q
+    grips = [rig.robot.pose(HANDS[0], q).actInv(rig.robot.pose(HANDS[1], q)) for q in path]
+    assert max(np.linalg.norm(g.translation - grips[0].translation) for g in grips) < 0.01
 
 
 @pytest.mark.parametrize("limit", [None, 1.0, 10.0])

@@ -38,8 +38,7 @@ class AccelerationPipeline(Pipeline):
         self.solver.groups = self.groups
         stated, *tick.levels = measure(self.groups, tick.state)
         tick.hard, tick.damping = HardRows(stated, None, self.estimator.noise), self.damping
-        if self.estimator.is_lost or self.estimator.is_stalled:
-            self.solver.stopping_for = self.solver.stopping_for or tick.faults
+        self.solver.is_blind = self.estimator.is_lost or self.estimator.is_stalled
         if self.estimator.is_lost:
             # Braking needs the state, so the readings are believed again at once.
             self.estimator.reading = None

@@ -41,6 +41,7 @@ class AccelerationStage(SolveStage):
 
     Attributes:
         groups: the tasks of the tick's tables.
+        is_blind: whether the tick's faults are of a kind for which to stop.
         acceleration: the last answer.
         stopping_for: the rows that could not be met, while the robot brakes to rest.
         reserve: see `Watch.reserve`; None before the first tick.
@@ -49,6 +50,7 @@ class AccelerationStage(SolveStage):
     def __init__(self, robot: Robot, options: Options) -> None:
         self._options, self._ahead = options, WorkingState(robot, is_probe=True)
         self._ahead.dt = options.dt
+        self.is_blind = False
         self.groups: Sequence[TaskGroup] = ()
         self.reset()
 
@@ -68,7 +70,7 @@ class AccelerationStage(SolveStage):
         lost = self.watch.observe(motion, hard.stated)
         if self.stopping_for and np.abs(velocity).max() < _AT_REST:
             self.stopping_for = ()
-        self.stopping_for = self.stopping_for or lost
+        self.stopping_for = self.stopping_for or lost or (tick.faults if self.is_blind else ())
         hard.lower, hard.upper = -options.limit - self._rest, options.limit - self._rest
         hard.tolerance = options.dt * (options.amplitude or 0.0) / 2
         self._pose(tick, motion, one_sided=False)

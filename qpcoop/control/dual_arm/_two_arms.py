@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Self
 
 import pinocchio as pin
 from numpy.typing import ArrayLike
@@ -46,6 +47,10 @@ class TwoArmPipeline(Pipeline):
             if self.takes_grip:
                 self.hard[-1].target = held
 
+    def _shared(self) -> list[object]:
+        # The closed loop remembers the grip.
+        return [part for part in super()._shared() if part is not self.hard[-1]]
+
 
 @fixed("hands", "solver", "exact", "arms", "grip", "lag")
 class TwoArmController(VelocityController):
@@ -71,6 +76,11 @@ class TwoArmController(VelocityController):
             second, first, target, gain=0.25 / self.dt, name="closed_loop"
         )
         self.hard = hard
+
+    def __copy__(self) -> Self:
+        twin = super().__copy__()
+        vars(twin)["_closed_loop"] = twin.hard[-1]
+        return twin
 
     @property
     def middle(self) -> Midpoint:

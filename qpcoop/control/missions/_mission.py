@@ -1,5 +1,6 @@
 """Missions: actions in sequence or in a graph (sections 2.4 and 2.7 of Simetti et al.)."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -74,8 +75,22 @@ class Mission:
         self._begin()
 
     def __copy__(self) -> Self:
+        """Return a mission that goes on from here, with a copy of each controller."""
+        every = (*self._actions.values(), self._place.earlier, self._commanding)
+        actions = {id(action): action for action in every if action is not None}
+        policies = {id(p): p for action in actions.values() for p in policies_of(action)}
+        twins = {key: copy.copy(policy) for key, policy in policies.items()}
+        for own in (action.controller for action in actions.values()):
+            if isinstance(own, Mapping):
+                twins[id(own)] = {name: twins[id(policy)] for name, policy in own.items()}  # type: ignore[assignment]
+        copied = {k: replace(a, controller=twins[id(a.controller)]) for k, a in actions.items()}
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _place=replace(self._place))
+        vars(twin).update(
+            vars(self),
+            _actions={name: copied[id(action)] for name, action in self._actions.items()},
+            _place=replace(self._place, earlier=copied.get(id(self._place.earlier))),
+            _commanding=copied.get(id(self._commanding)),
+        )
         return twin
 
     @property

@@ -6,21 +6,17 @@ from typing import Self
 import numpy as np
 
 from qpcoop._support._arrays import Array
-from qpcoop.control.tick._evidence import PATIENCE, PUSH, Evidence, Verdict, weigh
+from qpcoop.control.tick._evidence import CREEP, PATIENCE, PUSH, Evidence, Verdict, weigh
 from qpcoop.control.tick._hard_rows import HardRows
 from qpcoop.control.tick._history import CommandHistory
 from qpcoop.control.tick._lag import Lag
-from qpcoop.control.tick._servo import FOLLOWING_ERROR, Servo, follow_servo, servo_speeds
+from qpcoop.control.tick._servo import Servo, servo_speeds
 from qpcoop.geometry._spatial import advanced, way_between
 from qpcoop.model._robot import Robot
 from qpcoop.model._robot_model import joints_of
 
 _GLITCH = 3
 """The most wild readings in a row that are taken for a glitch. More mean that the robot is elsewhere."""
-_CARRIED_OFF = 2 * FOLLOWING_ERROR
-"""In rad or m. No command leaves a joint this far from its set-point. If it stays there its servo is
-off, and would snap back later, so the set-point starts anew from the reading. If the joint follows that
-step, the sensor was wrong instead, and there is no second one."""
 _WILD = int(Verdict.WILD)
 
 
@@ -52,9 +48,8 @@ class Estimator:
         self.trail: Array | None = None
         self.servo: Servo | None = None
         self.faults: list[str] = []
-        self.is_lost = self._repeats = False
+        self.is_lost = self._repeats = self._is_blind = False
         self._velocity: Array | None = None
-        self._followed_for, self._carried_off_for = PATIENCE, 0.0
 
     def _take_views(self) -> None:
         self._offset, self.noise = self._evidence.offset, self._evidence.band
@@ -119,6 +114,7 @@ class Estimator:
             verdict = weigh(self._evidence, move, velocity, period, wary)
             if verdict or self._wild_run or self.is_stalled:
                 self._heed(verdict, wary)
+            self._is_blind = self.is_stalled and not move.any()
             if verdict != _WILD:
                 self.reading = q
         self._repeats = verdict > _WILD
@@ -140,16 +136,30 @@ class Estimator:
             blocked = self._evidence.is_stalled * self._evidence.unanswered
             hard.slow_to(np.where(blocked < 0, -1e-9, -np.inf), np.where(blocked > 0, 1e-9, np.inf))
 
+    def forbids(self, aim: Array, last: Array) -> bool:
+        """Return whether to brake all joints together, which keeps a grip, instead of following an aim.
+
+        If a joint does not follow and no reading changes, the robot is blind. It may then only back
+        off, and only once it has stopped.
+        """
+        if not self._is_blind:
+            return self.is_lost
+        blocked = np.sign(self._evidence.is_stalled * self._evidence.unanswered)
+        backs_off = (blocked * aim < -CREEP)[blocked != 0].all()
+        return self.is_lost or bool((blocked * last > 0).any() or not backs_off)
+
     def _start_from(self, q: Array, history: CommandHistory) -> None:
         self._evidence.start_anew()
         self.reading, self._wild_run, self.is_stalled, self.is_lost = q, 0, False, False
-        if self.servo is not None and history.set_point is not None:
-            if self._carried_off_for > PATIENCE:
-                history.set_point, self._followed_for = None, 0.0
-                self.faults.append("set-point: starts anew from the reading")
-            else:
-                # The sensor may be what has moved, and the servo would follow a step of the set-point.
-                self.servo.sag = way_between(self._model, history.set_point, q)
+        self._is_blind = False
+        servo, set_point = self.servo, history.set_point
+        if (
+            servo
+            and set_point is not None
+            and servo.starts_anew(way_between(self._model, q, set_point))
+        ):
+            history.set_point = q
+            self.faults.append("reading: the set-point starts anew from it")
         if self._stated_lag:
             self._lag = Lag.steady(history.sent, self._stated_lag, self._lag)
 
@@ -171,16 +181,14 @@ class Estimator:
         lead = way_between(self._model, self.reading, history.set_point)
         if self._wild_run:
             lead = lead - self._offset
-        furthest = follow_servo(self.servo, history.sent, lead, period, learns)
-        is_off = furthest > _CARRIED_OFF and self._followed_for >= PATIENCE
-        self._carried_off_for = (self._carried_off_for + period) * is_off
-        if furthest > 0.95 * FOLLOWING_ERROR:
-            self._name(np.abs(lead) > 0.95 * FOLLOWING_ERROR, "set-point: {} does not follow")
-            self.is_lost |= self._carried_off_for > PATIENCE
-        elif learns:
-            self._followed_for += period
-        self.trail = lead + (sag := self.servo.sag)
-        return advanced(self._model, history.set_point, sag + history.unsent)
+        servo = self.servo
+        if (
+            behind := servo.follow(history.sent, lead, period, learns, self.is_stalled)
+        ) is not None:
+            self._name(behind, "set-point: {} does not follow")
+            self.is_lost |= servo.is_carried_off
+        self.trail = lead + (shift := servo.shift)
+        return advanced(self._model, history.set_point, shift + history.unsent)
 
     def _name(self, joints: np.ndarray, fault: str) -> None:
         names = joints_of(self._robot).velocity_names

@@ -156,7 +156,7 @@ class Pipeline:
     def filter(self, tick: Tick) -> None:
         """From the aim to a command that can follow the last one."""
         bounds, given = tick.bounds, tick.hard.given
-        if self.estimator.is_lost:
+        if self.estimator.forbids(tick.aim, bounds.last):
             tick.command, tick.overriding = bounds.braked(), None
             return
         if given is not None:
@@ -309,7 +309,11 @@ class Pipeline:
 
     def __copy__(self) -> Self:
         """Return a pipeline of the same tasks that goes on from here, and shares no memory with this."""
-        return copy.deepcopy(self, {id(part): part for part in self._shared()})
+        return copy.deepcopy(self, self.kept_in_copies())
+
+    def kept_in_copies(self) -> dict[int, object]:
+        """Return the memo for a deep copy of whatever holds this pipeline."""
+        return {id(part): part for part in self._shared()}
 
     def _shared(self) -> list[object]:
         """Return what is the user's, and stays the same object in a copy."""

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from qpcoop._kernel import twinned
-from qpcoop._support._arrays import Array, excess, largest
+from qpcoop._support._arrays import Array, Mask, excess, largest
 from qpcoop._support._records import Column
 from qpcoop.control.tick._evidence import PATIENCE
 
@@ -17,6 +17,9 @@ EASING = 0.05
 in the readings does not become the command."""
 FOR_A_JAM = 0.8
 """The share of the acceleration limit with which it does. The rest lets the tasks steer meanwhile."""
+_CARRIED_OFF = 2 * FOLLOWING_ERROR
+"""In rad or m. No command leaves a joint this far from its set-point. If it stays there its servo is
+off, and would snap back later."""
 
 
 class Servo:
@@ -29,7 +32,6 @@ class Servo:
         numbers: a line for each joint, of the columns below. `Servo` in the kernel.
     """
 
-    __slots__ = ("numbers",)
     WIDTH = 0
     sag = Column()
     """How far from the set-point the joint comes to rest."""
@@ -38,15 +40,58 @@ class Servo:
     ahead = Column()
     """How far above."""
     lead = Column()
-    """The set-point less the reading."""
+    """The set-point less the reading, but for the readings' jumps."""
 
     def __init__(self, size: int) -> None:
         self.numbers = np.zeros((size, self.WIDTH))
+        self._jumped: Array | None = None
+        self._followed_for, self._carried_off_for = PATIENCE, 0.0
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
-        twin.numbers = self.numbers.copy()
+        vars(twin).update(vars(self), numbers=self.numbers.copy())
         return twin
+
+    @property
+    def shift(self) -> Array:
+        """Where the readings will come to rest, less the set-point."""
+        return self.sag if self._jumped is None else self.sag + self._jumped
+
+    @property
+    def is_carried_off(self) -> bool:
+        """Whether the set-point has to start anew from the reading."""
+        return self._carried_off_for > PATIENCE
+
+    def follow(
+        self, velocity: Array, lead: Array, period: float, learns: bool, is_stalled: bool
+    ) -> Mask | None:
+        """Take a reading, as `follow_servo` does. Return the joints at the following error, if any."""
+        if (jumped := self._jumped) is not None:
+            # It was no fault of the sensor if the servo takes the joint back, or does not move it at all.
+            back = np.clip(-self.sag, np.minimum(jumped, 0.0), np.maximum(jumped, 0.0))
+            back = jumped if is_stalled else back
+            self.sag, self._jumped = self.sag + back, jumped - back
+            lead = lead + self._jumped
+        furthest = follow_servo(self, velocity, lead, period, learns)
+        # If the robot has followed the last new start, the sensor is wrong, and would lead it away.
+        is_off = furthest > _CARRIED_OFF and self._followed_for >= PATIENCE
+        self._carried_off_for = (self._carried_off_for + period) * is_off
+        if furthest > 0.95 * FOLLOWING_ERROR:
+            return np.abs(lead) > 0.95 * FOLLOWING_ERROR
+        self._followed_for += period * learns
+        return None
+
+    def starts_anew(self, lead: Array) -> bool:
+        """Take the first reading after a stop, and return whether the set-point should step to it.
+
+        After a jump it should not: the sensor may be what has moved, and the servo would follow the step.
+        """
+        if not self.is_carried_off:
+            self._jumped = -lead - self.sag
+            return False
+        self.numbers[:], self._jumped = 0.0, None
+        self._followed_for = self._carried_off_for = 0.0
+        return True
 
 
 @twinned
