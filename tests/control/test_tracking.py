@@ -74,7 +74,7 @@ def test_a_stretched_arm_follows_a_target_back_with_its_elbow_on_the_old_side(
 
 
 @LIMITS
-@pytest.mark.parametrize("target", [(1.5, 0.3, 0.5), (1.0, 1.0, 0.0), (0.0, 0.0, 1.5)])
+@pytest.mark.parametrize("target", [(1.5, 0.3, 0.5), (1.0, 1.0, 0.0), (0.2, 0.1, 2.0)])
 def test_seven_joints_come_to_rest_at_a_target_out_of_reach(panda, target, limit):
     controller = controller_of(panda, qc.PositionTask("panda_hand", target), limit)
     trace = drive(controller, np.array([0.0, -0.4, 0.0, -2.2, 0.0, 1.9, 0.8]), 800)
@@ -136,3 +136,10 @@ def test_a_jog_knows_the_manipulability_of_all_joints_with_the_base(youbot):
     linear = state.jacobian("tool")[:3]
     value, _ = qc.JogTask("tool", axes="xyz").manipulability(state)
     assert value == pytest.approx(np.sqrt(np.linalg.det(linear @ linear.T)))
+
+
+def test_a_jog_leaves_a_straight_elbow_promptly(two_links):
+    jog = qc.JogTask("tool", (-0.1, 0, 0, 0, 0, 0), axes="xy")
+    trace = drive(controller_of(two_links, jog, 5.0), np.zeros(2), 70)
+    assert points(two_links, trace.q[-1:])[0, 0] < 0.775
+    assert (np.diff(trace.q[:, 1]) > 0).all()

@@ -31,7 +31,7 @@ class PriorityStage(SolveStage):
             held = held if held.shape == cascade.held.shape else 0.0 * cascade.held
             if (guard := self._guard.row_for(tick, weak)) is not None:
                 found, cascade.held = self._solve_below(guard, tick, weak, held)
-                if (still := against_creep(tick.levels, weak, found.x)) is not None:
+                if (still := against_creep(tick.levels, weak, guard, found.x)) is not None:
                     found.x = self._solve_below(still, tick, weak, held)[0].x
         tick.aim, tick.failed_level, tick.unmet_level = found.x, found.failed, found.unmet
 

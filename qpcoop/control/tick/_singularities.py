@@ -3,7 +3,7 @@
 Along a level's weakest direction its value goes as `sigma * t + kappa * t**2 / 2` with the joints'
 travel `t`. The fold is where that turns back, at `t = -sigma / kappa`. The cascade's damping lets an arm
 come to rest on it, but there nothing tells on which side to leave, or even that it can. So an arm that is
-pulled toward a fold stops a little short, and one that starts on a fold is bent off it.
+pulled toward a fold stops a little short, and one that is nearer than that is bent off it.
 """
 
 import math
@@ -29,7 +29,7 @@ leave, since the elbow bends in proportion to its distance from the fold."""
 _STEP = 1e-4
 """In rad or m, of the second derivative. A singular value below it is lost in that step's error."""
 _UNSEEN = 5e-4
-"""In m/s or rad/s, a task's motion that nobody waits for."""
+"""In m/s or rad/s, a task's progress that nobody waits for."""
 
 
 class FoldGuard:
@@ -59,7 +59,7 @@ class FoldGuard:
         kappa, slope = float(gradient.dot(way)), math.hypot(*gradient.tolist())
         asked = float(weakest.dot(demand))
         # At a wrist's singularity the weak direction runs along it, and not into it.
-        if asked * kappa >= 0 or abs(kappa) < slope / 2:
+        if abs(kappa) <= slope / 2:
             return None
         # The standoff shrinks with the demand, so a target just short of the fold is still reached, and
         # the direction still counts as weak when the arm has stopped.
@@ -85,7 +85,8 @@ class FoldGuard:
         room = [
             np.abs(np.clip(side * way / _STEP, lower, upper)).dot(np.abs(way)) for side in (1, -1)
         ]
-        return way if room[0] >= (1 - _STEP) * room[1] else -way
+        # A small lead must not count, or the first step to one side would turn the choice round.
+        return way if room[0] >= 0.9 * room[1] else -way
 
     def _change(self, tick: Tick, table: RowTable, chosen: Mask, way: Array) -> Array:
         """Return the derivative of some rows' Jacobian along a way; zero if rows come or go on it."""
@@ -101,22 +102,28 @@ class FoldGuard:
         return change
 
 
-def against_creep(levels: Sequence[RowTable], guarded: int, aim: Array) -> RowTable | None:
-    """Return rows that stop a guarded level's joints, if they would only creep.
+def against_creep(
+    levels: Sequence[RowTable], guarded: int, guard: RowTable, aim: Array
+) -> RowTable | None:
+    """Return rows that stop a guarded level's joints, if no level would gain by their motion.
 
     At full stretch an elbow can swivel for a minute, to gain micrometres.
     """
     level = levels[guarded]
+    if (share := max(guard.least[0] / CREEP, *(_progress(own, aim) for own in levels)) - 1) >= 1:
+        return None
     joints = support(level.jacobian).any(axis=0)
-    if (speed := np.abs(aim[joints]).max() / CREEP) >= 2:
-        return None
-    rates = (np.abs(own.jacobian.dot(aim) * own.is_curved).max(initial=0.0) for own in levels)
-    if (share := max(speed, max(rates) / _UNSEEN) - 1) >= 1:
-        return None
     wanted = max(share, 0.0) * aim[joints]
     rows = _rows_like(level, Measured(None, np.eye(len(aim))[joints], wanted, wanted, None))
     rows.least = rows.most = wanted
     return rows
+
+
+def _progress(level: RowTable, aim: Array) -> float:
+    """Return the part of its rows' rates that a level has asked for, over the least worth moving for."""
+    demand = level.slack(0.0 * aim)
+    rates = level.jacobian.dot(aim) / np.where(level.is_curved, _UNSEEN, CREEP)
+    return abs(float(rates.dot(demand))) / (math.hypot(*demand.tolist()) or 1.0)
 
 
 def _keeping_off(
