@@ -126,7 +126,7 @@ def test_positions_that_stand_with_the_robot_are_no_fault(planar):
 
     bench = Exact()
     assert not qc.drive(controller(planar), bench, after(8.0, lambda: True)).fault
-    assert np.ptp(np.round(bench.path[-50:], 4), axis=0).max() == 0
+    assert np.ptp(bench.path[-50:], axis=0).max() < 1e-4
     assert arm.miss(planar, bench.q, TARGET) < 1e-3
 
 

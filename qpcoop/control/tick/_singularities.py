@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qpcoop._support._arrays import Array, Mask, filled
+from qpcoop._support._arrays import Array, Mask, filled, largest
 from qpcoop.cascade._linalg import support, svd
 from qpcoop.control.tick._evidence import CREEP
 from qpcoop.control.tick._gains import apply_gains
@@ -29,7 +29,7 @@ leave, since the elbow bends in proportion to its distance from the fold."""
 _STEP = 1e-4
 """In rad or m, of the second derivative. A singular value below it is lost in that step's error."""
 _UNSEEN = 5e-4
-"""In m/s or rad/s, a task's progress that nobody waits for."""
+"""In m/s or rad/s, a task's motion that nobody waits for."""
 
 
 class FoldGuard:
@@ -105,12 +105,12 @@ class FoldGuard:
 def against_creep(
     levels: Sequence[RowTable], guarded: int, guard: RowTable, aim: Array
 ) -> RowTable | None:
-    """Return rows that stop a guarded level's joints, if no level would gain by their motion.
+    """Return rows that stop a guarded level's joints, if no task would show their motion.
 
     At full stretch an elbow can swivel for a minute, to gain micrometres.
     """
     level = levels[guarded]
-    if (share := max(guard.least[0] / CREEP, *(_progress(own, aim) for own in levels)) - 1) >= 1:
+    if (share := max(guard.least[0] / CREEP, *(_motion(own, aim) for own in levels)) - 1) >= 1:
         return None
     joints = support(level.jacobian).any(axis=0)
     wanted = max(share, 0.0) * aim[joints]
@@ -119,11 +119,11 @@ def against_creep(
     return rows
 
 
-def _progress(level: RowTable, aim: Array) -> float:
-    """Return the part of its rows' rates that a level has asked for, over the least worth moving for."""
-    demand = level.slack(0.0 * aim)
-    rates = level.jacobian.dot(aim) / np.where(level.is_curved, _UNSEEN, CREEP)
-    return abs(float(rates.dot(demand))) / (math.hypot(*demand.tolist()) or 1.0)
+def _motion(level: RowTable, aim: Array) -> float:
+    """Return the fastest rate of a level's equalities, over the least that is worth moving for."""
+    return largest(
+        level.jacobian.dot(aim) / np.where(level.is_curved, _UNSEEN, CREEP) * level.is_equality
+    )
 
 
 def _keeping_off(
