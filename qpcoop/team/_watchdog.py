@@ -49,6 +49,8 @@ class Watchdog:
         # The last reading that was believed, since one wild sample is no fault.
         q = estimator.reading
         joint = None if q is None else self.stray_joint(time, q, pipeline.history.sent)
+        # A robot that has stopped for a stalled joint leaves the rest of the team pulling.
+        joint = estimator.stalled_joint or joint
         return joint and f"{joint} of {name} does not follow its commands"
 
     def age(self, stamp: float, time: float, clock: Callable[[], float]) -> float:

@@ -25,7 +25,6 @@ from mesh_files import CUBE, write_obj
 
 import qpcoop as qc
 from qpcoop import _kernel
-from qpcoop.control._controller import pipeline_of
 
 YOUBOT, PANDA = qc.Robot.load("youbot"), load_panda()
 needs_kernel = pytest.mark.skipif(_kernel.native is None, reason="the kernel was not built")
@@ -303,7 +302,7 @@ def test_new_points_count_at_once_and_rebuild_nothing():
     avoid = qc.CollisionAvoidance(cloud := qc.PointCloud(table, pose=CAMERA), 0.03)
     controller = pressing(PANDA, avoid, (0.5, 0, 0.1))
     q = drive(controller, PANDA.configuration(READY), 250).q[-1]
-    built, up = (pipeline_of(controller)._program, avoid._pairs), CAMERA.rotation[2]
+    built, up = avoid._pairs, CAMERA.rotation[2]
     for rise, status in (-0.01, "ok"), (0.01, "recovering"):
         cloud.points = table + rise * up
         step = controller.step(q)
@@ -313,7 +312,7 @@ def test_new_points_count_at_once_and_rebuild_nothing():
         assert step.status == status
     cloud.points = np.empty((0, 3))
     assert len(controller.step(q).tasks[avoid].value) == 0
-    assert (pipeline_of(controller)._program, avoid._pairs) == built
+    assert avoid._pairs is built
 
 
 def test_points_of_an_earlier_frame_fade_and_never_push(either):

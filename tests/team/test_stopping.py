@@ -50,7 +50,7 @@ def assert_stopped_by_a_ramp(run, by):
     [
         (lambda old, new: dataclasses.replace(new, time=old.time), "stamped", 0.01),
         (lambda old, new: qc.Reading(old.q), "follow|grasp", 0.1),
-        (lambda old, new: qc.Reading(new.q + 0.1 * np.eye(8)[0]), "grasp", 0.01),
+        (lambda old, new: qc.Reading(new.q + 0.1 * np.eye(8)[0]), "jumped", 0.01),
     ],
     ids=["an old stamp", "frozen without a stamp", "a jump of the localisation"],
 )

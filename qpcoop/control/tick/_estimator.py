@@ -77,6 +77,13 @@ class Estimator:
         assert self.reading is not None
         return advanced(self._model, self.reading, self._offset)
 
+    @property
+    def stalled_joint(self) -> str | None:
+        """The name of a joint that has not followed its commands for long, if there is one."""
+        if not self.is_stalled:
+            return None
+        return joints_of(self._robot).velocity_names[int(self._evidence.is_stalled.argmax())]
+
     def believed(self, velocity: Array | None, history: CommandHistory, wary: bool) -> Array | None:
         """Begin a tick with the measured velocity, and return it unless it cannot be true."""
         self.faults = []

@@ -69,7 +69,9 @@ class Wary(qc.ObstacleDistance):
 
 def eventful():
     """Return a job in which everything changes that a log draws or measures, and what changes it."""
-    ball, box = qc.Sphere(0.1, (0.7, 0.3, 0.3)), qc.Box((0.1, 0.2, 0.3), (0.5, -0.5, 0.2))
+    # Square to the base, the box would have no one nearest point, and rounding would choose.
+    askew = qc.pose((0.5, -0.5, 0.2), (0.1, 0.2, 0.3))
+    ball, box = qc.Sphere(0.1, (0.7, 0.3, 0.3)), qc.Box((0.1, 0.2, 0.3), askew)
     cloud = qc.PointCloud([(0.2, 0.5, 0.3), (0.3, 0.5, 0.3)], 0.02)
     avoid, wary = qc.CollisionAvoidance([ball, cloud]), Wary("tool", qc.Sphere(0.1, (1, 0, 1)))
     floor, reach = qc.HeightLimit("tool", 0.1), qc.PositionTask("tool", (1.0, 0.4, 0.3))
