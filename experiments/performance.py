@@ -8,6 +8,7 @@ import os
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
+from multiprocessing import get_context
 from pathlib import Path
 from time import perf_counter, thread_time
 from unittest.mock import patch
@@ -26,6 +27,7 @@ from qpcoop.running._loop import tick_count
 from qpcoop.sim._scenes import built_in_scenes
 
 PAGE, README = "performance.md", "../README.md"
+TIMES = "Median (µs)", "99th percentile (µs)", "Worst (µs)"
 PLACO_PYTHON = os.environ.get("PLACO_PYTHON")
 
 
@@ -123,22 +125,49 @@ def growth() -> None:
     for axis, (label, runs) in zip(
         figure.subplots(1, 2), {"joints": by_joints, "obstacles": by_obstacles}.items(), strict=True
     ):
-        medians = {size: np.median(ticks, axis=0)[0] for size, ticks in runs.items()}
+        middles = {size: np.median(ticks, axis=0)[0] for size, ticks in runs.items()}
         shares = [np.mean(ticks, axis=0)[1] for ticks in runs.values()]
         publish_table(
             PAGE,
             label,
-            [label.capitalize(), *map(str, medians)],
+            [label.capitalize(), *map(str, middles)],
             [
-                ["Median tick (µs)", *(f"{1e6 * m:.0f}" for m in medians.values())],
+                ["Median tick (µs)", *(f"{1e6 * m:.0f}" for m in middles.values())],
                 ["Called a solver", *(f"{share:.1%}" for share in shares)],
             ],
         )
-        axis.semilogx(list(medians), 1e6 * np.array(list(medians.values())), "o-")
-        axis.set(xlabel=label, ylabel="median tick (µs)", ylim=(0, 1.1e6 * max(medians.values())))
-        axis.set_xticks(list(medians), map(str, medians))
+        axis.semilogx(list(middles), 1e6 * np.array(list(middles.values())), "o-")
+        axis.set(xlabel=label, ylabel="median tick (µs)", ylim=(0, 1.1e6 * max(middles.values())))
+        axis.set_xticks(list(middles), map(str, middles))
         axis.minorticks_off()
     figure.savefig(IMAGES / "growth.png", dpi=90)
+
+
+def medians() -> dict[str, float]:
+    """Return the median tick of a few jobs, with whatever this process runs on."""
+    youbot, box = qc.Robot.load("youbot"), qc.Box((0.2, 0.2, 0.4), (0.7, 0.3, 0.2))
+    careful = [qc.CollisionAvoidance([box]), qc.AccelerationLimit(5.0, jerk=500.0)]
+    jobs = {
+        "7 joints": circling(snake(7), [], 300),
+        "30 joints": circling(snake(30), [], 300),
+        "youBot by a box, under limits on acceleration and jerk": circling(youbot, careful, 300),
+    }
+    found = {name: np.median(list(ticks), axis=0)[0] for name, ticks in jobs.items()}
+    scene = play(qc.load_scene("youbot-obstacle", duration=3.0))[0]
+    return found | {"`youbot-obstacle`": np.median(scene)}
+
+
+def plain() -> None:
+    compiled = medians()
+    with patch.dict(os.environ, QPCOOP_PLAIN="1"), get_context("spawn").Pool(1) as pool:
+        python = pool.apply(medians)
+    rows = [
+        [job, f"{1e6 * own:.0f}", f"{1e6 * python[job]:.0f}", f"{python[job] / own:.0f}"]
+        for job, own in compiled.items()
+    ]
+    publish_table(
+        PAGE, "plain", ["Median tick (µs)", "Kernel", "Plain Python", "Times slower"], rows
+    )
 
 
 def memory() -> None:
@@ -191,17 +220,19 @@ def logging() -> None:
 def headline() -> None:
     """Sum up the tables that the page holds now, at its top and in the README."""
     rows = []
-    for job, slot in ("Panda among 7 to 21 obstacles", "clutter"), ("PR2, two hands", "peers"):
+    for job, slot, entry in (
+        ("Panda among obstacles, fully equipped", "clutter", "qpcoop (daqp) fully equipped"),
+        ("The same, plain", "clutter", "qpcoop (osqp)"),
+        ("PR2, two hands", "peers", "qpcoop (osqp)"),
+    ):
         table = published_table(PAGE, slot)
-        medians = [table[name]["Median (µs)"] for name in ("Pink", "mink", "PlaCo")]
-        ours = table["qpcoop (osqp)"]
-        ratios = [
-            f"{float(ours['Median (µs)']) / float(m):.2f}" if m else "absent" for m in medians
-        ]
-        cells = ours["Median (µs)"], ours["99th percentile (µs)"], ours["Called a solver"]
-        rows.append([job, *cells, *ratios])
-    header = ["Job", "Median tick (µs)", "99th percentile (µs)", "Called a solver"]
-    header += ["Median over Pink's", "Over mink's", "Over PlaCo's"]
+        theirs, ours = (
+            [table[name]["Median (µs)"] for name in ("Pink", "mink", "PlaCo")],
+            table[entry],
+        )
+        ratios = [f"{float(ours['Median (µs)']) / float(m):.2f}" if m else "absent" for m in theirs]
+        rows.append([job, *(ours[column] for column in TIMES), *ratios])
+    header = ["Job", *TIMES, "Median over Pink's", "Over mink's", "Over PlaCo's"]
     for page in PAGE, README:
         publish_table(page, "headline", header, rows)
     rows = []
@@ -218,7 +249,9 @@ def headline() -> None:
 
 
 def main() -> None:
-    sections = {one.__name__: one for one in (clutter, peers, scenes, growth, memory, logging)}
+    sections = {
+        one.__name__: one for one in (clutter, peers, scenes, growth, plain, memory, logging)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("section", nargs="*", help=f"of {', '.join(sections)}; all by default")
     chosen = parser.parse_args().section or sections

@@ -310,6 +310,7 @@ def test_new_points_count_at_once_and_rebuild_nothing():
             min(by_coal(q, in_world(cloud))), abs=1e-6
         )
         assert step.status == status
+        q = PANDA.integrate(q, step.velocity, controller.dt)
     cloud.points = np.empty((0, 3))
     assert len(controller.step(q).tasks[avoid].value) == 0
     assert avoid._pairs is built

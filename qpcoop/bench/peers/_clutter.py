@@ -24,6 +24,9 @@ _ENTRIES = {
     "qpcoop (osqp) under acceleration and jerk limits": Entry(
         "qpcoop", {"solver": "osqp", "acceleration": 7.5, "jerk": 150.0}
     ),
+    "qpcoop (daqp) fully equipped": Entry(
+        "qpcoop", {"solver": "daqp", "acceleration": 7.5, "jerk": 150.0, "equipped": True}
+    ),
     **PEERS,
 }
 _FOR_PEERS = {
@@ -41,7 +44,7 @@ class ClutterResult:
     """How one library did over all scenes. All but the name are None if it is not installed.
 
     Attributes:
-        median, p99: of a tick, in s: solve and integrate.
+        median, p99, worst: of a tick, in s: solve and integrate.
         solver_share: the share of ticks that called a QP solver.
         clearance: in m, the least distance to an obstacle or to itself after any tick. 0.01 is asked.
         unsolved: the ticks on which a peer raised an error, or qpcoop's status was not `ok`.
@@ -57,6 +60,7 @@ class ClutterResult:
     clearance: float | None = None
     unsolved: int | None = None
     reached: int | None = None
+    worst: float | None = None
 
 
 def compare_in_clutter(scenes: int = 8, placo_python: str | None = None) -> list[ClutterResult]:
@@ -114,7 +118,7 @@ def clutter_job(folder: Path, scene: Layout) -> tuple[Referee, Job]:
 
 
 def _result(name: str, version: str, runs: list[tuple[Layout, Referee, Lap]]) -> ClutterResult:
-    median, p99 = np.percentile([lap.seconds for *_, lap in runs], [50, 99]).tolist()
+    median, p99, worst = np.percentile([lap.seconds for *_, lap in runs], [50, 99, 100]).tolist()
     return ClutterResult(
         name,
         version,
@@ -124,6 +128,7 @@ def _result(name: str, version: str, runs: list[tuple[Layout, Referee, Lap]]) ->
         clearance=min(referee.least_clearance(lap.path) for _, referee, lap in runs),
         unsolved=sum(int((~lap.solved).sum()) for *_, lap in runs),
         reached=sum(referee.has_arrived(lap.path[-1], scene.goal) for scene, referee, lap in runs),
+        worst=worst,
     )
 
 

@@ -30,7 +30,7 @@ class PeerResult:
     """How one library did. All but the name are None if it is not installed.
 
     Attributes:
-        median, p99: of a tick while the targets move, in s: set targets, solve, integrate.
+        median, p99, worst: of a tick while the targets move, in s: set targets, solve, integrate.
         disturbance: in m, how far a hand stays from its resting target because posture pulls at it.
         solver_share: the share of the timed ticks that called a QP solver.
         library, version: its name and version.
@@ -42,6 +42,7 @@ class PeerResult:
     p99: float | None = None
     disturbance: float | None = None
     solver_share: float | None = None
+    worst: float | None = None
 
 
 def compare_peers(ticks: int = 4000, placo_python: str | None = None) -> list[PeerResult]:
@@ -65,13 +66,15 @@ def compare_peers(ticks: int = 4000, placo_python: str | None = None) -> list[Pe
             results.append(PeerResult(name))
             continue
         lap, end = laps[name], robot.state(laps[name].path[-1])
-        median, p99 = np.percentile(lap.seconds[TURN:ticks], [50, 99]).tolist()
+        median, p99, worst = np.percentile(lap.seconds[TURN:ticks], [50, 99, 100]).tolist()
         disturbance = max(
             float(np.linalg.norm(end.position(hand) - np.array(pose)[:3, 3]))
             for hand, pose in zip(_HANDS, job["targets"][-1], strict=True)
         )
         share = float(lap.called[TURN:ticks].mean())
-        results.append(PeerResult(name, race.versions[name], median, p99, disturbance, share))
+        results.append(
+            PeerResult(name, race.versions[name], median, p99, disturbance, share, worst)
+        )
     return results
 
 

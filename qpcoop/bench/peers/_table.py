@@ -14,6 +14,7 @@ def race_table(
         "Version": lambda r: str(r.version),
         "Median (µs)": lambda r: f"{1e6 * r.median:.0f}",
         "99th percentile (µs)": lambda r: f"{1e6 * r.p99:.0f}",
+        "Worst (µs)": lambda r: f"{1e6 * r.worst:.0f}",
         f"{results[0].library} over this": lambda r: f"{ours / r.median:.2f}",
         **further,
     }

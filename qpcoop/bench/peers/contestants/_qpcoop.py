@@ -8,6 +8,20 @@ from qpcoop.bench.peers.contestants import Contestant, Job
 from qpcoop.cascade._tally import counting
 
 count_solver_calls = counting
+_SERVO = 0.3
+"""The share of the way to its set-point that a joint goes in a tick."""
+
+
+class _Ceiling(qc.Task):
+    """A limit as a user would write it."""
+
+    def __init__(self, frame: str, height: float) -> None:
+        super().__init__()
+        self._frame, self._height = frame, height
+
+    def measure(self, state: qc.State) -> qc.Quantity:
+        height, rate = state.position(self._frame)[2], state.jacobian(self._frame)[2]
+        return qc.Quantity(height, rate, upper=self._height)
 
 
 def reference(job: Job) -> Contestant:
@@ -46,16 +60,23 @@ def clutter(job: Job) -> Contestant:
     ]
     if "acceleration" in job:
         hard.append(qc.AccelerationLimit(job["acceleration"], jerk=job["jerk"]))
+    if equipped := job.get("equipped", False):
+        hard += [qc.SpeedLimit(job["hand"], 0.5), _Ceiling(job["hand"], 1.2)]
     levels: list[list[qc.Task]] = [
         [qc.PoseTask(job["hand"], np.array(job["goal"]), gain=job["gain"])],
         [qc.PostureTask(q, gain=job["gain"])],
     ]
-    controller = qc.Controller(robot, hard, levels, dt, job["solver"])
+    command = "position" if equipped else "velocity"
+    controller = qc.Controller(robot, hard, levels, dt, job["solver"], command=command)
+    noise = np.random.default_rng(0).normal(0.0, 1e-4, (1000, robot.nv))
 
     def tick(index: int) -> bool:
         nonlocal q
-        step = controller.step(q)
-        q = robot.integrate(q, step.velocity, dt)
+        step = controller.step(q + noise[index % len(noise)] if equipped else q)
+        if step.position is None:
+            q = robot.integrate(q, step.velocity, dt)
+        else:
+            q = q + _SERVO * (step.position - q)
         return step.status == "ok"
 
     return tick, lambda: q
