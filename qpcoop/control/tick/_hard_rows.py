@@ -1,5 +1,6 @@
 """What must hold in one tick, and whether it does."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -57,6 +58,16 @@ class HardRows:
         """Narrow the bounds on the speeds."""
         self.slowest = slowest if self.slowest is None else np.maximum(slowest, self.slowest)
         self.fastest = fastest if self.fastest is None else np.minimum(fastest, self.fastest)
+
+    def keep_linear(self, period: float) -> None:
+        """Slow the joints so that the error of linearising fits the room that the curved rows have left.
+
+        In one tick a curved row strays from its tangent by about the square of the joints' travel.
+        """
+        table = self.stated.take(self.stated.is_curved * self.stated.has_value > 0)
+        room = np.minimum(table.value - table.lower, table.upper - table.value) / table.scale
+        speed = math.sqrt(max(room.min(initial=np.inf), 0.0) + OUTSIDE) / period
+        self.slow_to(np.full(self.size, -speed), np.full(self.size, speed))
 
     def rows(self) -> CurvedRows:
         """Return the stated rows and the precautions."""

@@ -16,7 +16,7 @@ from qpcoop.control.tick._braking import BrakingCheck, keeping
 from qpcoop.control.tick._estimator import Estimator
 from qpcoop.control.tick._filter import CommandFilter
 from qpcoop.control.tick._gains import GainSchedule, apply_gains
-from qpcoop.control.tick._hard_rows import HardRows
+from qpcoop.control.tick._hard_rows import OUTSIDE, HardRows
 from qpcoop.control.tick._history import CommandHistory
 from qpcoop.control.tick._jerk import send_averaged
 from qpcoop.control.tick._limits import HardTasks
@@ -26,6 +26,7 @@ from qpcoop.control.tick._tick import SolveStage, Tick
 from qpcoop.errors import unknown_name
 from qpcoop.geometry._spatial import advanced
 from qpcoop.model._robot import Robot, require_robot
+from qpcoop.model._robot_model import joints_of
 from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._task import Task
 
@@ -76,7 +77,7 @@ class Pipeline:
             raise unknown_name("command", command, _COMMANDS)
         self.robot, self.dt, self.solver = robot, positive(dt, "dt"), solver
         self.command, self.lag = command, non_negative(lag, "The lag")
-        self.state = WorkingState(robot)
+        self.state, self._top_speed = WorkingState(robot), largest(joints_of(robot).speed)
         self.state.dt, self._braking = self.dt, BrakingCheck(self.state)
         self._hard, self._levels = HardTasks((), robot), list[TaskGroup]()
         self.levels: tuple[tuple[Task, ...], ...] = ()
@@ -151,6 +152,8 @@ class Pipeline:
             estimator.restrain(hard, history, schedule.period)
         elif tick.faults:
             estimator.restrain(hard, history, schedule.period)
+        if (self._top_speed * schedule.period) ** 2 > OUTSIDE:
+            hard.keep_linear(schedule.period)
         hard.retention = math.exp(-schedule.period / _HOLD)
 
     def filter(self, tick: Tick) -> None:
