@@ -72,6 +72,7 @@ def of_rows_above(level: Level, answer: Answer, stiffness: float) -> Array:
         bend.append(support(freedom.normals[active]) * freedom.bends[active, None])
     multipliers = least_squares(np.concatenate(bearing).T, force, RANK_TOLERANCE)
     own = np.minimum(stiffness, level.weight**2 @ level.matrix**2)
+    # A stiffness of half of its own leaves the level a loop gain of a half, which is stable.
     damping: Array = freedom.caution * np.abs(multipliers) @ np.concatenate(bend) - own / 2
     return np.clip(damping, 0.0, STOPPING * level.weight.max() ** 2)
 

@@ -16,11 +16,15 @@ from qpcoop.cascade._qp import QP
 _HEADROOM = 1.5
 """A level asks for at most about this many times what the limits allow."""
 _WEAK = 0.05
+"""In m, a wrist's lever. The estimate of a level's speed leaves out directions that are weaker."""
+_MOST_SLOWNESS = 1e3
+"""No variable counts as more than this many times slower than the fastest, which keeps the QP scaled."""
 _STRAIGHT = 1e-6
 """The worth of progress against the square of a departure from the direction."""
 _LEAST_THRIFT = 0.02
 """In s. Spare joints help a saturated one at no more than their leverage over this."""
 _FAR = 10.0
+"""Progress is drawn to this many times the whole way, so that its pull fades by only a tenth on it."""
 
 
 def affordable_share(level: Level, solver: WarmSolver, slot: int, spans: Array) -> float:
@@ -33,7 +37,7 @@ def affordable_share(level: Level, solver: WarmSolver, slot: int, spans: Array) 
     if not len(freedom.speeds[1]) or freedom.heeds_speeds:
         return 1.0
     fastest = spans[spans < INFINITY].max(initial=0.0)
-    slowness = np.clip(fastest / np.maximum(spans, 1e-300), 1.0, 1e3)
+    slowness = np.clip(fastest / np.maximum(spans, 1e-300), 1.0, _MOST_SLOWNESS)
     damping = (_WEAK * level.lightest * slowness) ** 2
     start = level.unconstrained(damping)
     share = _share_within_speeds(freedom, start)

@@ -61,6 +61,27 @@ def test_no_jump_of_the_readings_steps_the_set_point(jump, end):
     assert trace.acceleration <= LIMIT + 1e-6 and trace.steps[-1].status == "ok"
 
 
+@pytest.mark.parametrize("kind", LONE)
+def test_a_burst_of_wild_readings_does_not_move_a_robot_at_rest(kind):
+    def lying(tick, q, velocity):
+        q[0] += 0.6 * (30 <= tick < 50)
+        return q, velocity
+
+    trace = Rig(kind, way=0.0).play(80, lying)
+    assert np.abs(trace.velocity).max() < 1e-6 and trace.troubled == list(range(30, 50))
+
+
+def test_a_sensor_that_is_off_cannot_lead_a_set_point_past_its_limit(arm):
+    upper, q = arm.model.upperPositionLimit, arm.home
+    hard = [qc.JointLimits(), qc.AccelerationLimit(LIMIT)]
+    controller = qc.Controller(
+        arm, hard, [qc.PostureTask(upper, gain=5)], DT, "daqp", command="position"
+    )
+    for tick in range(700):
+        q = controller.step(q - 0.4 * (tick > 10) * np.eye(5)[0]).position
+    assert q[0] == pytest.approx(upper[0], abs=1e-3)
+
+
 def held_by_set_points(arm):
     hard = [qc.JointLimits(), qc.AccelerationLimit(LIMIT)]
     return qc.Controller(arm, hard, [qc.PostureTask(gain=5)], DT, "daqp", command="position")

@@ -120,6 +120,7 @@ def bend_of(
     )
     if len(now) != len(then) or not len(now):
         return 0.0
+    # Joints share the work by their limits. One without a limit counts as 100 times the weakest.
     ease = np.minimum(limit / limit.min(), 1e2)
     scaled = then * ease
     normal = scaled.T.dot(scaled) + _LEAST_LEVER**2 * np.eye(len(ease))

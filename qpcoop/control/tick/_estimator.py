@@ -34,7 +34,7 @@ class Estimator:
         trail: how far the robot is behind the estimate, if it lags.
         servo: of a robot that is sent positions.
         faults: what is wrong with the present readings, in words.
-        is_lost: whether the robot has to be stopped before the readings are believed again.
+        is_lost: whether the robot has to brake: until a reading is plausible, or it stands.
         is_stalled: whether a joint has not followed its commands for long.
     """
 
@@ -78,6 +78,11 @@ class Estimator:
         return advanced(self._model, self.reading, self._offset)
 
     @property
+    def knows_noise(self) -> bool:
+        """Whether there have been readings enough to learn it."""
+        return bool(self._evidence.moves[-1].any() or not self._evidence.alive)
+
+    @property
     def stalled_joint(self) -> str | None:
         """The name of a joint that has not followed its commands for long, if there is one."""
         if not self.is_stalled:
@@ -110,7 +115,9 @@ class Estimator:
             wary: whether the reading may be set aside. If not, a jump in it may be meant.
         """
         model, sets_points, verdict = self._model, self._evidence.sets_points, 0
-        if self.reading is None or (self.is_lost and history.is_at_rest):
+        # A burst of wild readings ends soon, and must not be believed only because the robot stands.
+        lasts = self.is_lost and not 0 < self._wild_run * period < PATIENCE
+        if self.reading is None or (lasts and history.is_at_rest):
             self._start_from(q, history)
         else:
             move, velocity = way_between(model, self.reading, q), history.sent

@@ -117,6 +117,7 @@ def weigh(evidence: Evidence, move: Array, velocity: Array, period: float, wary:
     roamed = joints.roamed + move
     stands = np.abs(roamed) <= 2 * joints.band
     joints.roamed, joints.unanswered = roamed * stands, joints.unanswered * stands
+    # Each of two readings may be a band off, and so may the verdict that the joint stands.
     overdue = np.abs(joints.unanswered) > FAR + 4 * joints.band
     awaited = moving | overdue | (np.abs(joints.offset) > joints.band)
     joints.waited = (joints.waited + period * awaited) * stands

@@ -1,5 +1,6 @@
 """What must hold in one tick, and whether it does."""
 
+import copy
 import math
 from collections.abc import Sequence
 
@@ -68,6 +69,12 @@ class HardRows:
         room = np.minimum(table.value - table.lower, table.upper - table.value) / table.scale
         speed = math.sqrt(max(room.min(initial=np.inf), 0.0) + OUTSIDE) / period
         self.slow_to(np.full(self.size, -speed), np.full(self.size, speed))
+
+    def of_inequalities(self) -> "HardRows":
+        """Return the same without the stated equalities."""
+        twin = copy.copy(self)
+        twin.stated = self.stated.take(self.stated.is_equality == 0)
+        return twin
 
     def rows(self) -> CurvedRows:
         """Return the stated rows and the precautions."""

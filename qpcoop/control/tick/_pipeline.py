@@ -44,6 +44,8 @@ _LONGEST_TICK = 3
 _MEMORY = 0.05
 """In s, for how long a recovery is remembered, and over which the path's bend is averaged: a few
 ticks, so that neither flickers."""
+_STRAIGHT = 1e-3
+"""In 1/s, a bend that is rounding: it would allow a speed that takes 1,000 s to reach."""
 _SHORT_STOP = 0.1
 """In s, a stop of joints that have no limit on acceleration."""
 
@@ -141,13 +143,13 @@ class Pipeline:
         if schedule.limit is not None or estimator.trail is not None:
             hard.precautions, bend = self._braking.check(stated, levels, schedule, estimator.trail)
             history.bend -= (bend - history.bend) * math.expm1(-schedule.period / _MEMORY)
-            if schedule.limit is not None and history.bend > 1e-3:
+            if schedule.limit is not None and history.bend > _STRAIGHT:
                 hard.slow_to(schedule.limit / -history.bend, schedule.limit / history.bend)
             hard.caution = 1 + _CAUTION * schedule.stopping / schedule.settling
             if estimator.servo is not None:
                 # A drive checks the set-point against the limits, and a joint that is freed goes there.
                 hard.precautions.append(
-                    keeping(stated, -estimator.servo.sag, None, schedule, False)
+                    keeping(stated, -estimator.servo.shift, None, schedule, False)
                 )
             estimator.restrain(hard, history, schedule.period)
         elif tick.faults:
@@ -173,6 +175,9 @@ class Pipeline:
         """Clamp the command, limit its jerk, move the set-point, and say how it went."""
         command, hard, bounds = tick.command, tick.hard, tick.bounds
         violated = hard.violated(tick.aim, command)
+        if violated and not self.estimator.knows_noise:
+            # Until then, noise cannot be told from an equality that the rate limiter lets go.
+            violated = hard.violated(tick.aim) + hard.of_inequalities().violated(command)
         if tick.overriding is not None:
             command = np.where(np.isnan(tick.overriding), command, tick.overriding)
         step = self._commit(clamped(command, bounds, hard), bounds, tick.window, tick.state.time)
@@ -236,6 +241,7 @@ class Pipeline:
             stopping = largest(last / limit)
             # Speed sets the gains, and they the speed. Halving each change is Heron's rule for that root.
             history.stopping = stopping if history.fresh else (history.stopping + stopping) / 2
+            # The present command is held for a period, and the first that brakes acts a period later.
             stopping = max(history.stopping, self.least_stopping) + 2 * period
         settling, returning = max(period, _SETTLING), history.since_outside < _MEMORY
         schedule = GainSchedule(period, settling, limit, stopping, self.lag, last, returning)

@@ -76,6 +76,7 @@ class FoldGuard:
         hessian = np.array([pull.dot(self._change(tick, table, chosen, way)) for way in idle])
         hessian = hessian.dot(idle.T)
         values, vectors = np.linalg.eigh(hessian + hessian.T)
+        # The finite difference errs by about its step, so ten times that is no artefact.
         if values[-1] < 10 * _STEP * size:
             return None
         # Either side serves the level, so the joints' limits choose, and failing those the sign.
