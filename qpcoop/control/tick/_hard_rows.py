@@ -70,10 +70,10 @@ class HardRows:
         speed = math.sqrt(max(room.min(initial=np.inf), 0.0) + OUTSIDE) / period
         self.slow_to(np.full(self.size, -speed), np.full(self.size, speed))
 
-    def of_inequalities(self) -> "HardRows":
-        """Return the same without the stated equalities."""
+    def without_set_values(self) -> "HardRows":
+        """Return the same without the equalities on a value, whose rates follow any noise in it."""
         twin = copy.copy(self)
-        twin.stated = self.stated.take(self.stated.is_equality == 0)
+        twin.stated = self.stated.take(self.stated.is_equality * self.stated.has_value == 0)
         return twin
 
     def rows(self) -> CurvedRows:

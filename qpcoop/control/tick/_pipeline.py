@@ -177,7 +177,7 @@ class Pipeline:
         violated = hard.violated(tick.aim, command)
         if violated and not self.estimator.knows_noise:
             # Until then, noise cannot be told from an equality that the rate limiter lets go.
-            violated = hard.violated(tick.aim) + hard.of_inequalities().violated(command)
+            violated = hard.violated(tick.aim) + hard.without_set_values().violated(command)
         if tick.overriding is not None:
             command = np.where(np.isnan(tick.overriding), command, tick.overriding)
         step = self._commit(clamped(command, bounds, hard), bounds, tick.window, tick.state.time)
