@@ -29,7 +29,7 @@ def test_the_command_runs_both_jobs_and_lists_an_absent_peer(tmp_path):
         rows = {row["Library"]: row for row in csv.DictReader(file)}
     assert rows.pop("PlaCo")["Version"] == "absent"
     ours = [row for name, row in rows.items() if name.startswith("qpcoop")]
-    assert len(ours) == 3
+    assert len(ours) == 4
     for row in ours:
         assert 9.9 < float(row["Least clearance (mm)"]) < 12
         assert row["Ticks unsolved"] == "0"
