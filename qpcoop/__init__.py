@@ -30,6 +30,7 @@ from qpcoop.errors import (
     QpcoopError,
     UnknownNameError,
 )
+from qpcoop.force._sensor import WristSensor
 from qpcoop.geometry._shapes import (
     Box,
     Capsule,
@@ -65,6 +66,7 @@ from qpcoop.tasks._centre_of_mass import CentreOfMassTask, SupportPolygon
 from qpcoop.tasks._collision import CollisionAvoidance
 from qpcoop.tasks._coupling import JointCoupling
 from qpcoop.tasks._distance import DistanceTask
+from qpcoop.tasks._force import ForceLimit, ForceTask
 from qpcoop.tasks._jog import JogTask
 from qpcoop.tasks._joint_limits import JointLimits
 from qpcoop.tasks._joint_velocity import DampingTask, JointVelocityTask, LowAccelerationTask
@@ -81,6 +83,7 @@ from qpcoop.tasks._task import Task
 from qpcoop.tasks._twist import TwistTask
 from qpcoop.tasks._workspace import HalfSpaceLimit, HeightLimit
 from qpcoop.team._agent import Agent
+from qpcoop.team._guidance import HandGuidance
 from qpcoop.team._reference import Goal, Reference, Teleoperation, Waypoints
 from qpcoop.team._stuck import Stuck
 from qpcoop.team._team import Team
@@ -117,10 +120,13 @@ __all__ = [
     "Driver",
     "Ending",
     "FileError",
+    "ForceLimit",
+    "ForceTask",
     "Frame",
     "Goal",
     "HalfSpace",
     "HalfSpaceLimit",
+    "HandGuidance",
     "HeightLimit",
     "IKResult",
     "ImpairedTransport",
@@ -192,6 +198,7 @@ __all__ = [
     "UnknownNameError",
     "VirtualChainController",
     "Waypoints",
+    "WristSensor",
     "checks",
     "drive",
     "dual_arm_manipulability",

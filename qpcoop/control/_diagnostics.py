@@ -56,12 +56,14 @@ class Diagnostics:
         aim, precautions: see `Tick` and `HardRows`.
         limits: makes the rows of the limits on acceleration, which are held without any.
         velocity: at which rates are reported, if that is not the solution.
+        notes: see `Alarms`.
     """
 
     aim: Array | None = None
     precautions: Sequence[RowTable] = ()
     limits: Callable[[], RowTable] | None = None
     velocity: Array | None = None
+    notes: tuple[str, ...] = ()
 
     def __init__(self, hard: RowTable | None, levels: Sequence[RowTable], solution: Array) -> None:
         self.hard, self.levels, self.solution = hard, levels, solution

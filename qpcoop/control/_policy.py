@@ -7,7 +7,7 @@ from typing import Protocol
 from numpy.typing import ArrayLike
 
 from qpcoop._support._arrays import Array
-from qpcoop.control._step import Step
+from qpcoop.control._step import Step, diagnostics_of
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.tasks._task import Task
 
@@ -61,6 +61,8 @@ def add_step(decision: "Decision", robot: str, step: Step) -> None:
     decision.commands[robot], decision.steps[robot] = step.velocity, step
     if step.position is not None:
         decision.positions[robot] = step.position
+    if notes := diagnostics_of(step).notes:
+        decision.events[f"{robot}'s force loop"] = notes[0]
 
 
 @dataclass

@@ -104,7 +104,7 @@ class Step:
 
     @property
     def reason(self) -> str:
-        """Why the status is not `ok`, and why a jog has stopped, in words; else empty."""
+        """Why the status is not `ok`, a jog has stopped or a force loop was calmed, in words; else empty."""
         faults = [label for label in self.violated if label.startswith("reading: ")]
         rows = [label for label in self.violated if label not in faults]
         reasons = [f"cannot hold {'; '.join(rows)}"] * bool(rows) + faults
@@ -113,7 +113,9 @@ class Step:
             terms = levels[self.failed_level].terms if self.failed_level < len(levels) else ()
             names = ", ".join(dict.fromkeys(term.task.name for term in terms)) or "least norm"
             reasons.append(f"the solver failed on level {self.failed_level} ({names})")
-        return "; ".join(filter(None, [*reasons, self._diagnostics.held_back]))
+        return "; ".join(
+            filter(None, [*reasons, self._diagnostics.held_back, *self._diagnostics.notes])
+        )
 
     @property
     def tasks(self) -> ByTask[TaskReport]:

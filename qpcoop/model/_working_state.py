@@ -27,6 +27,27 @@ class Kinematics(NamedTuple):
     twists: Array
 
 
+class Alarms:
+    """What tasks tell their controller in one tick, besides their rows.
+
+    Attributes:
+        faults: what is wrong, for the step's `violated`.
+        notes: what is worth knowing, for its `reason`.
+        halts: whether the robot has to brake, since a task cannot tell what is safe.
+    """
+
+    notes: tuple[str, ...] = ()
+    halts = False
+
+    def __init__(self, faults: list[str]) -> None:
+        self.faults = faults
+
+    def note(self, source: str, news: str | None) -> None:
+        """Add a note, if there is any news."""
+        if news is not None:
+            self.notes += (f"{source}: {news}",)
+
+
 class WorkingState(State):
     """A state that may lie ahead of the robot.
 
@@ -37,11 +58,13 @@ class WorkingState(State):
         delay: in s, until the robot gets here. Targets that have a rate are taken at that time.
         is_probe: whether it serves a tick that has just measured the same tasks, and so has taken up
             any edit of their shapes.
+        alarms: those of the present tick.
     """
 
     def __init__(self, robot: RobotModel, lead: float = 0.0, is_probe: bool = False) -> None:
         super().__init__(robot)
         self.lead, self.stopping, self.delay, self.is_probe = lead, 0.0, 0.0, is_probe
+        self.alarms = Alarms([])
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the views out of a copy, which has other memory."""
@@ -72,6 +95,11 @@ class WorkingState(State):
 def lead_of(state: State) -> float:
     """Return any state's lead."""
     return state.lead if isinstance(state, WorkingState) else 0.0
+
+
+def alarms_of(state: State) -> Alarms:
+    """Return a tick's alarms. Those that are raised at any other state go unheard."""
+    return state.alarms if isinstance(state, WorkingState) and not state.lead else Alarms([])
 
 
 def stopping_of(state: State) -> float:

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop.geometry._spatial import Pose, displacement, mean_pose
+from qpcoop._support._arrays import Array
+from qpcoop.geometry._spatial import Pose, displacement, mean_pose, unit_and_length, wrench_to_world
 from qpcoop.model._frames import hand_of
-from qpcoop.model._state import State
+from qpcoop.model._state import FrameLike, State
 from qpcoop.sim._payload import Payload, holds_of
-from qpcoop.team._grasp import internal, wrench_on_hand
 
 
 def measure_grasp(payload: Payload, states: Mapping[str, State]) -> tuple[Pose, ArrayLike]:
@@ -28,10 +28,18 @@ def measure_squeeze(payload: Payload, states: Mapping[str, State]) -> dict[str, 
     if not all(str(hand_of(grasp)) in states[name].wrenches for name, grasp in holds):
         return {}
     wrenches, inward = zip(
-        *(wrench_on_hand(states[name], grasp) for name, grasp in holds), strict=True
+        *(_wrench_on_hand(states[name], grasp) for name, grasp in holds), strict=True
     )
-    parts = np.array([internal(wrench, wrenches) for wrench in wrenches])
+    parts = np.array(wrenches) - np.mean(wrenches, axis=0)
     return {
         "object/compression": -np.einsum("ij,ij->i", parts[:, :3], inward),
         "object/internal_wrench": np.linalg.norm(parts.reshape(-1, 2, 3), axis=2).max(axis=0),
     }
+
+
+def _wrench_on_hand(state: State, grasp: FrameLike) -> tuple[Array, Array]:
+    """Return the hand's sensor reading in world axes about the object, and the way to the object."""
+    hand = hand_of(grasp)
+    sensor, centre = state.locate(hand)[0], state.locate(grasp)[0].translation
+    wrench = np.asarray(state.wrenches[str(hand)], float)
+    return wrench_to_world(wrench, sensor, centre), unit_and_length(centre - sensor.translation)[0]

@@ -14,13 +14,13 @@ from qpcoop._support._setting import fixed
 from qpcoop.control._policy import Policy, Reading
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.geometry._shapes import Shape
-from qpcoop.geometry._spatial import GRAVITY, Pose, wrench_to_frame
-from qpcoop.model._frames import hand_of
+from qpcoop.geometry._spatial import Pose
 from qpcoop.model._robot import Robot
 from qpcoop.model._robot_model import joints_of
 from qpcoop.model._state import State
 from qpcoop.sim._drives import PositionServo, VelocityDrive, kept_share
-from qpcoop.sim._payload import Payload, holds_of, push_on
+from qpcoop.sim._elastic import ElasticLoad
+from qpcoop.sim._payload import Payload
 
 T = TypeVar("T")
 Disturbance: TypeAlias = Callable[[float], ArrayLike]
@@ -61,7 +61,7 @@ class Plant(ABC):
                 "need a DoubleIntegratorPlant, and velocities any other plant."
             )
         self._robots, self._payload = problem.robots, problem.payload
-        self.position_commands = {}
+        self.position_commands, self._elastic = {}, ElasticLoad()
         self.q = {name: np.array(q, dtype=float) for name, q in problem.start.items()}
         self._states = {name: State(robot) for name, robot in problem.robots.items()}
         self.velocity = {name: np.zeros(robot.nv) for name, robot in problem.robots.items()}
@@ -75,18 +75,12 @@ class Plant(ABC):
         }
 
     def _wrenches(self, time: float) -> dict[str, dict[str, Array]]:
-        """Return the wrench at each hand if all hands bear equal shares of the load."""
+        """Return the wrench at each hand, if the load has a weight or is pushed."""
         payload = self._payload
-        if payload is None or not payload.held or (payload.push is None and not payload.mass):
+        if payload is None or (payload.push is None and not payload.mass):
             return {}
-        holds = list(holds_of(payload))
-        load = push_on(payload, time) + payload.mass * GRAVITY
-        wrenches: dict[str, dict[str, Array]] = {name: {} for name in payload.grasps}
-        for name, grasp in holds:
-            state, hand = self._states[name].update(self.q[name]), hand_of(grasp)
-            point, sensor = state.position(grasp), state.pose(hand)
-            wrenches[name][str(hand)] = wrench_to_frame(load / len(holds), point, sensor)
-        return wrenches
+        states = {name: self._states[name].update(self.q[name]) for name in payload.grasps}
+        return self._elastic.wrenches(payload, states, time)
 
     @abstractmethod
     def advance(self, commands: Mapping[str, Array], time: float, dt: float) -> None:

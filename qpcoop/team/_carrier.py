@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from qpcoop._support._arrays import Array, non_negative, positive
+from qpcoop._support._arrays import Array, positive
 from qpcoop.cascade._cascade import Cascade
 from qpcoop.control._diagnostics import Diagnostics
 from qpcoop.control._policy import Decision, Reading, add_step
@@ -17,14 +17,20 @@ from qpcoop.control.tick._rate_limiter import AccelerationBounds, best_attempt, 
 from qpcoop.control.tick._solve import solve_levels
 from qpcoop.control.tick._table import RowTable
 from qpcoop.control.tick._tick import Tick
-from qpcoop.geometry._spatial import Pose
+from qpcoop.errors import InvalidInputError
+from qpcoop.force._drift import too_wide
+from qpcoop.force._load import Load
+from qpcoop.geometry._spatial import Pose, displaced, rotated
+from qpcoop.model._frames import hand_of
 from qpcoop.model._state import FrameLike
 from qpcoop.tasks._manipulability import ManipulabilityLimit
 from qpcoop.tasks._task import Task
 from qpcoop.tasks._twist import TwistTask
-from qpcoop.team._grasp import GraspFeedback, capped, has_sensor, squeezing, wrench_on_hand
+from qpcoop.team._grasp import Grip
+from qpcoop.team._holding import Holding, share_load
 from qpcoop.team._messages import Objection, Proposal, motion_space
 from qpcoop.team._pace import FOR_THE_TWIST
+from qpcoop.team._waiting import Waiting
 from qpcoop.team._watchdog import Watchdog
 
 ACCEPTABLE = 1e-4
@@ -45,11 +51,13 @@ class Carrier:
     Attributes:
         pipeline: whose levels are the agreed twist, then those above, then those below.
         believed: the last configuration that could be trusted.
-        name, grasp_gain, squeeze: as for `Agent`.
+        pose: the object's by this agent's grasp, once it has done all that it has agreed to.
+        holding, grip, waiting: what it feels, and how it departs from the agreed twist.
+        name, grasp_gain: as for `Agent`.
     """
 
     grasp_gain: float
-    squeeze: float | None
+    pose: Pose
 
     def __init__(
         self,
@@ -71,7 +79,8 @@ class Carrier:
         )
         pipeline.set_levels((*carrying, *upper, *checked_levels(below, self.robot)))
         self._above, self._solver = len(upper), solver
-        self._wrench_gain = np.repeat([non_negative(g, "wrench_gain") for g in wrench_gain], 3)
+        self.holding = Holding(self.robot, wrench_gain)
+        self.grip = Grip(self.holding.hand)
         self.state = pipeline.state
         self._tick: Tick
         self._alone: Diagnostics
@@ -87,12 +96,19 @@ class Carrier:
     def grasp(self, frame: FrameLike) -> None:
         TwistTask(frame).check(self.robot)
         self._carry.frame = frame
+        self.take_hold()
+
+    def take_hold(self) -> None:
+        """Take the grasp and the load to be as they will be found in the next tick."""
+        self.grip.grasp()
+        self.holding.grasp()
 
     def reset(self) -> None:
         """Forget every tick so far."""
         self.pipeline.reset()
         for task in self.tasks:
             task.reset()
+        self.holding.reset()
         self._forget()
 
     def kept_in_copies(self) -> dict[int, object]:
@@ -103,7 +119,8 @@ class Carrier:
 
     def _forget(self) -> None:
         self._proposer, self._reviewer = Cascade(self._solver), Cascade(self._solver)
-        self._watchdog, self.feedback = Watchdog(self.robot), GraspFeedback()
+        self._watchdog, self.waiting = Watchdog(self.robot), Waiting()
+        self.take_hold()
         self.believed: Array | None = None
         self._correction: Array = np.zeros(6)
 
@@ -138,8 +155,8 @@ class Carrier:
         """Return why a reading cannot be believed, if it cannot."""
         return self._watchdog.doubt(self.name, time, reading, self.pipeline, timeout, clock)
 
-    def observe(self, time: float, reading: Reading, stopping: float) -> Pose:
-        """Start a tick in a team that needs `stopping` seconds for a stop. Return the object's pose."""
+    def observe(self, time: float, reading: Reading, stopping: float) -> None:
+        """Start a tick in a team that needs `stopping` seconds for a stop."""
         pipeline = self.pipeline
         pipeline.least_stopping = stopping
         elapsed = pipeline.since_last_step(time)
@@ -149,14 +166,48 @@ class Carrier:
         pipeline.reference(tick)
         pipeline.measure(tick)
         self.believed = pipeline.estimator.position
-        self._grasp_pose, self._jacobian = self.state.locate(self.grasp)
-        return self._grasp_pose.copy()
+        self.pose, self._jacobian = self.state.locate(self.grasp)
+        if self.waiting.lag:
+            owed, axes = self.waiting.owed, self.grip.axes
+            self.pose = displaced(self.pose, owed if axes is None else rotated(axes.T, owed))
+
+    def feel(self) -> bool:
+        """Read the wrist sensor, and return whether the hand has a wrench to go by."""
+        if self.pipeline.interrupted:
+            self.take_hold()
+        self.holding.feel(self.state, self.state.locate(self.grasp)[0])
+        return self.holding.feels
+
+    def require_sensor(self) -> None:
+        """Raise if no wrench is measured at the hand."""
+        if not self.holding.has_sensor:
+            raise InvalidInputError(
+                f"HandGuidance needs a wrist sensor on every agent, but the reading of {self.name!r} "
+                f"has no wrench at {str(hand_of(self.grasp))!r}, or its wrench_gain is zero."
+            )
+
+    def align(self, hosts: Pose | None) -> None:
+        """Work in the team's axes. If every hand feels, pass the first agent's pose of the object."""
+        if hosts is not None:
+            self.grip.align(self.pose, hosts)
+        if self.grip.axes is not None:
+            self._jacobian = rotated(self.grip.axes, self._jacobian)
+            self._tick.levels[0].jacobian[:] = self._jacobian
+
+    def weigh(self, is_led: bool) -> Load | None:
+        """Return the load as it is known after the last tick. Only the first agent weighs it."""
+        if self.holding.has_sensor:
+            self.holding.weigh(self.pose, self.waiting.twist, self.state.time, is_led)
+        return self.holding.load
 
     def resumed_twist(self) -> Array | None:
         """Return the object's twist by this robot's last command, unless that was the team's own."""
         pipeline = self.pipeline
         foreign, pipeline.interrupted = pipeline.interrupted, False
-        return self.moving() if foreign or pipeline.history.fresh else None
+        if not (foreign or pipeline.history.fresh):
+            return None
+        self.waiting.twist = self.moving()
+        return self.waiting.twist
 
     def moving(self) -> Array:
         """Return the object's twist by this robot's last command."""
@@ -186,14 +237,11 @@ class Carrier:
         hard.slowing, hard.exempt, self._caution = False, 1, hard.caution
         if _nears_a_ridge(hard.stated):
             hard.caution = 1 + _WARIER * (hard.caution - 1)
-        pose, jacobian = self._grasp_pose, self._jacobian
-        twist = jacobian.dot(self._alone.solution)
+        twist, pose = self._jacobian.dot(self._alone.solution), self.pose
         difficulty = math.dist(reference.tolist(), twist.tolist())
-        self._proposal = Proposal(twist, difficulty, motion_space(jacobian), pose.copy())
-        if self.squeeze is not None or has_sensor(self.state, self.grasp):
-            wrench, inward = wrench_on_hand(self.state, self.grasp)
-            wrench[:3] += (self.squeeze or 0.0) * inward
-            self._proposal = self._proposal._replace(wrench_error=wrench)
+        self._proposal = Proposal(twist, difficulty, motion_space(self._jacobian), pose.copy())
+        if self.holding.feels:
+            self._proposal = self._proposal._replace(wrench_error=self.grip.stated(pose))
         return self._proposal
 
     def review(self, twist: Array) -> Objection | None:
@@ -240,30 +288,39 @@ class Carrier:
         share = self.pipeline.command_filter.chatter.share(tick.bounds.period)
         return min(ability, share) if share < 1 else ability
 
-    def torn(self, proposals: Sequence[Proposal], most: tuple[float, float]) -> str | None:
-        """Return how the grasp has opened, if by more than a distance or an angle."""
-        if self.squeeze is not None:
+    def fault(
+        self, proposals: Sequence[Proposal], max_gap: tuple[float, float], max_force: float
+    ) -> str | None:
+        """Return why the load cannot be carried on, if it cannot."""
+        holding, period = self.holding, self._tick.schedule.period
+        opened = self.grip.opened(self.pose, proposals, self.waiting.twist, period)
+        if holding.has_sensor and (fault := holding.hand.fault(max_force)):
+            return f"{self.name}: {fault}"
+        if holding.load is not None and holding.load.is_lost:
+            return "the load is lost: its weight has gone from the wrists"
+        if (width := too_wide(opened, max_gap)) is None:
             return None
-        opened = self.feedback.opened(self._proposal, proposals)
-        for size, bound, unit in zip(opened, most, ("m", "rad"), strict=True):
-            if size > bound:
-                return f"the grasp of {self.name} has opened by {size:.3g} {unit}"
-        return None
+        slips = ", so the load is slipping or lost" * self.grip.by_force
+        return f"the grasp of {self.name} has opened by {width}{slips}"
 
-    def execute(self, twist: Array, proposals: Sequence[Proposal]) -> Step:
-        """Return the command for the agreed twist, with the grasp's drift and force corrected."""
-        tick = self._tick
-        if self.squeeze is None:
-            gain = min(self.grasp_gain, 1 / tick.schedule.period)
-            correction = self.feedback.holding(
-                self._proposal, proposals, gain, self._wrench_gain, tick.schedule
-            )
-        else:
-            correction = squeezing(self._proposal, proposals, self._wrench_gain)
-        self._correction = capped(correction)
+    def execute(self, agreed: Array, proposals: Sequence[Proposal]) -> Step:
+        """Return the command for the agreed twist, with the grasp's drift or force corrected."""
+        tick, hand = self._tick, self.holding.hand
+        twist = self.waiting.after(agreed, tick.schedule.period)
+        if self.holding.has_sensor and hand.sensor.fault is not None:
+            self.state.alarms.faults.append(f"reading: {hand.sensor.fault}")
+        if self.grip.by_force:
+            twist = twist + self.grip.yielding(proposals)
+            self.state.alarms.note("grasp", hand.loop.news)
+        elif self.holding.squeeze is None:
+            # The gap is to the mean, and so holds half of this robot's noise and half of another's.
+            spread = ((self._jacobian * self.pipeline.estimator.noise) ** 2).reshape(2, -1)
+            band = np.sqrt(spread.sum(axis=1)) / 2
+            twist = twist + self.grip.by_pose.twist(self.grasp_gain, band, agreed, tick.schedule)
+        self._correction = twist - agreed
         # The agreement has kept the twist from what is hard to do. Now it has to be done.
         tick.hard.caution = max(1.0, self._caution / _BOLDER)
-        return self._command(twist + self._correction, tick.levels[1:])
+        return self._command(twist, tick.levels[1:])
 
     def execute_as_published(self, twist: Array) -> Step:
         """Return the command with the twist above every limit but the speeds, and no feedback."""
@@ -289,6 +346,8 @@ class Carrier:
             reading = Reading(self.robot.integrate(self.believed, pipeline.history.sent, period))
         assert reading is not None
         self.observe(time, reading, 0.0)
+        self.align(None)
+        twist = self.waiting.after(twist, self._tick.schedule.period)
         if twist.any():
             return self._command(twist, [])
         return self.halt()
@@ -302,7 +361,7 @@ class Carrier:
         """Return the command that slows all joints in proportion, which keeps a resting object still."""
         tick = self._tick
         tick.aim = tick.command = tick.bounds.braked()
-        tick.levels = []
+        tick.levels, self.waiting.twist = [], np.zeros(6)
         return self.pipeline.send(tick)
 
     def _command(self, twist: Array, below: Sequence[RowTable]) -> Step:
@@ -327,6 +386,8 @@ class Carrier:
         decision.record[f"{self.name}/proposal"] = self._proposal.twist
         decision.record[f"{self.name}/difficulty"] = self._proposal.difficulty
         decision.record[f"{self.name}/weight"] = weight
+        if (load := self.holding.load) is not None:
+            decision.record |= {"team/load_mass": load.mass, "team/load_centre": load.centre}
 
     def hindrances(self) -> tuple[str, ...] | None:
         """Return the rows that the proposal presses against, or None if it has no difficulty."""
@@ -340,10 +401,12 @@ class Carrier:
 
 
 def harmonise(carriers: Sequence[Carrier]) -> None:
-    """Give all agents one window for the jerk, or the slowest would trail the others."""
+    """Give all agents their shares of the load, and the jerk's window and the lag of the slowest."""
+    share_load([own.holding for own in carriers], [own.grasp for own in carriers])
+    lag = max(carrier.pipeline.lag for carrier in carriers)
     window = max(carrier.pipeline.hard_tasks().window for carrier in carriers)
     for carrier in carriers:
-        carrier.pipeline.least_window = window
+        carrier.pipeline.least_window, carrier.waiting.lag = window, lag - carrier.pipeline.lag
 
 
 def _nears_a_ridge(hard: RowTable) -> bool:

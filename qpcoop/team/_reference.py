@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 from qpcoop._support._arrays import Array, as_vector, positive
 from qpcoop._support._setting import Setting, fixed
 from qpcoop.errors import InvalidInputError
+from qpcoop.force._gain import sizes
+from qpcoop.force._load import Load
 from qpcoop.geometry._spatial import Pose, as_placement, as_pose, displacement
 from qpcoop.team._carrier import Carrier
 
@@ -40,10 +42,14 @@ class Briefing:
         stopping: in s, how long the team would take to stop.
         guide: of a reference that reads the state of all agents, which no member of a network has.
             It is given the time, the pose, the agents and whether they are stuck, before each twist.
+        is_led: whether the reference follows a person's push, which is then no part of the load.
+        load: as the team weighs it, if every hand has a sensor.
     """
 
     stopping: float = 0.0
     guide: Callable[[float, Pose, Sequence[Carrier], bool], Guidance] | None = None
+    is_led: bool = False
+    load: Load | None = None
 
 
 class Reference(ABC):
@@ -82,20 +88,17 @@ def briefing_of(reference: Reference) -> Briefing:
     return reference._briefing  # noqa: SLF001 (shared with the team)
 
 
-def asked_by(reference: Reference, time: float, pose: Pose, stopping: float) -> Array:
+def asked_by(reference: Reference, time: float, host: Carrier, stopping: float) -> Array:
     """Return a reference's twist, checked and limited, for a team that stops in `stopping` seconds."""
-    briefing_of(reference).stopping = stopping
-    return limited(reference, as_vector(reference.twist(time, pose), 6, "The reference twist"))
-
-
-def _speeds(twist: Array) -> tuple[float, float]:
-    x, y, z, rx, ry, rz = twist.tolist()
-    return math.hypot(x, y, z), math.hypot(rx, ry, rz)
+    briefing = briefing_of(reference)
+    briefing.stopping, briefing.load = stopping, host.weigh(briefing.is_led)
+    twist = reference.twist(time, host.pose.copy())
+    return limited(reference, as_vector(twist, 6, "The reference twist"))
 
 
 def limited(reference: Reference, twist: Array) -> Array:
     """Return a twist, slowed to the limits. Scaling it whole keeps an agreed twist feasible."""
-    speed, turn_rate = _speeds(twist)
+    speed, turn_rate = sizes(twist)
     return twist / max(1.0, speed / reference.max_speed, turn_rate / reference.max_turn_rate)
 
 
@@ -123,7 +126,7 @@ class Goal(Reference):
 
     def twist(self, time: float, pose: Pose) -> Array:
         twist = self._braking_gain() * displacement(pose, self.pose)
-        speed, turn_rate = _speeds(twist)
+        speed, turn_rate = sizes(twist)
         linear, angular = max(1.0, speed / self.max_speed), max(1.0, turn_rate / self.max_turn_rate)
         twist /= np.array((linear, linear, linear, angular, angular, angular))
         return twist

@@ -7,12 +7,14 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from qpcoop._support._arrays import Array, per_row, positive
+from qpcoop._support._arrays import Array, positive
 from qpcoop._support._setting import Setting
 from qpcoop.cascade._cascade import Cascade
 from qpcoop.control._policy import Decision, Reading, reading_of
 from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.errors import InvalidInputError, unknown_name
+from qpcoop.force._drift import MAX_GAP, as_gap
+from qpcoop.force._hand import MAX_FORCE, as_max_force
 from qpcoop.tasks._task import Task
 from qpcoop.team._agent import Agent, carrier_of
 from qpcoop.team._agreement import Agreement, negotiate
@@ -39,13 +41,6 @@ def _as_policy(policy: str, _: str) -> str:
     return policy
 
 
-def _as_gap(gap: object, what: str) -> tuple[float, float]:
-    distance, angle = per_row(gap, 2, what).tolist()
-    if not (distance > 0 and angle > 0):
-        raise InvalidInputError(f"{what} must be a distance and an angle above zero, not {gap!r}.")
-    return distance, angle
-
-
 class Team:
     """Agents that agree on the object's twist every tick. They share nothing but messages.
 
@@ -58,6 +53,7 @@ class Team:
         coordinator: work out the agreement once, centrally, instead of in every agent.
         max_gap: in m and rad. The team stops for good if the grasp opens by more.
         timeout: in s. It does so too if a reading's stamp is older.
+        max_force: in N. And so if the force on a wrist changes by more since the grasp, a squeeze aside.
 
     Attributes:
         stuck: why the team makes no progress, or None while it does.
@@ -65,8 +61,9 @@ class Team:
 
     reference = Setting(_as_reference)
     policy = Setting(_as_policy)
-    max_gap = Setting(_as_gap)
+    max_gap = Setting(as_gap)
     timeout = Setting(positive)
+    max_force = Setting(as_max_force)
 
     def __init__(
         self,
@@ -75,8 +72,9 @@ class Team:
         *,
         policy: str = "safe",
         coordinator: bool = False,
-        max_gap: tuple[float, float] = (0.04, 0.2),
+        max_gap: tuple[float, float] = MAX_GAP,
         timeout: float = 0.25,
+        max_force: float | None = MAX_FORCE,
     ) -> None:
         self._agents = tuple(agents)
         names = [agent.name for agent in self._agents]
@@ -89,7 +87,7 @@ class Team:
             raise InvalidInputError(f"The agents of a team need the same dt, not {periods}.")
         self._carriers = tuple(map(carrier_of, self._agents))
         self.reference, self.policy, self.coordinator = reference, policy, coordinator
-        self.max_gap, self.timeout = max_gap, timeout
+        self.max_gap, self.timeout, self.max_force = max_gap, timeout, max_force
         self._seconds: dict[str, float] = {}
         self._forget()
 
@@ -151,14 +149,18 @@ class Team:
         self._halt_for(self._each(lambda a: a.doubt(time, own[a], self.timeout, monotonic)))
         if self._fault is not None:
             return self._stop(time, own, stopping)
-        poses = self._each(lambda agent: agent.observe(time, own[agent], stopping))
+        self._each(lambda agent: agent.observe(time, own[agent], stopping))
+        self._feel()
+        host = self._carriers[0]
         guide, stuck = briefing_of(self.reference).guide, self.stuck is not None
-        guidance = Guidance() if guide is None else guide(time, poses[0], self._carriers, stuck)
-        reference = asked_by(self.reference, time, poses[0], stopping)
+        guidance = (
+            Guidance() if guide is None else guide(time, host.pose.copy(), self._carriers, stuck)
+        )
+        reference = asked_by(self.reference, time, host, stopping)
         proposals = self._each(lambda agent: agent.propose(reference))
         twist, weights = self._agree(proposals)
         if self.policy == "safe":
-            self._halt_for(self._each(lambda agent: agent.torn(proposals, self.max_gap)))
+            self._halt_for(self._each(lambda a: a.fault(proposals, self.max_gap, self.max_force)))
         if guidance.halt and self._may_halt(twist):
             twist = self._pace.twist = np.zeros(6)
             steps = self._each(lambda agent: agent.halt())
@@ -177,6 +179,14 @@ class Team:
         else:
             self._watch(time, reference, twist, decision)
         return decision
+
+    def _feel(self) -> None:
+        """Read the wrist sensors, and go by force if every hand has a wrench."""
+        if all(self._each(lambda agent: agent.feel())) and self.policy == "safe":
+            self._each(lambda agent: agent.align(self._carriers[0].pose))
+        elif briefing_of(self.reference).is_led:
+            for agent in self._carriers:
+                agent.require_sensor()
 
     def _may_halt(self, twist: Array) -> bool:
         """Tell whether the object has stopped, and no hard row needs any robot to move."""

@@ -38,10 +38,11 @@ class AccelerationPipeline(Pipeline):
         self.solver.groups = self.groups
         stated, *tick.levels = measure(self.groups, tick.state)
         tick.hard, tick.damping = HardRows(stated, None, self.estimator.noise), self.damping
-        self.solver.is_blind = self.estimator.is_lost or self.estimator.is_stalled
-        if self.estimator.is_lost:
+        estimator = self.estimator
+        self.solver.is_blind = estimator.is_lost or estimator.is_stalled or tick.state.alarms.halts
+        if estimator.is_lost:
             # Braking needs the state, so the readings are believed again at once.
-            self.estimator.reading = None
+            estimator.reading = None
 
     def filter(self, tick: Tick) -> None:
         tick.command = self.solver.acceleration

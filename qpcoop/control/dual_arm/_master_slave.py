@@ -1,11 +1,13 @@
 """The master-slave baseline of Wang et al., Table III."""
 
 from collections.abc import Iterable, Sequence
+from typing import Unpack
 
 from qpcoop._support._setting import fixed
 from qpcoop.cascade._choice import SolverChoice
 from qpcoop.control._task_lists import Levels, checked_levels
 from qpcoop.control.dual_arm._arms import Arms
+from qpcoop.control.dual_arm._grip import GripOptions
 from qpcoop.control.dual_arm._two_arms import TwoArmController
 from qpcoop.control.tick._priorities import PriorityStage
 from qpcoop.geometry._spatial import Pose
@@ -24,7 +26,8 @@ class MasterSlaveController(TwoArmController):
     so the common part serves the master alone. This is a baseline for `VirtualChainController`.
 
     Args:
-        robot, hands, hard, dt, solver, arms, grip, command, lag, exact: as for `VirtualChainController`.
+        robot, hands, hard, dt, solver, arms, grip, command, lag, exact, holding: as for
+            `VirtualChainController`.
         master_levels: what the common part and the first arm do.
         slave_levels: what the second arm does with its redundancy.
     """
@@ -44,9 +47,10 @@ class MasterSlaveController(TwoArmController):
         command: str = "velocity",
         lag: float = 0.0,
         exact: bool = True,
+        **holding: Unpack[GripOptions],
     ) -> None:
         parts, stage = Arms(robot, hands, arms), PriorityStage(SolverChoice(solver, exact))
-        super().__init__(parts, hard, dt, stage, grip, command, lag)
+        super().__init__(parts, hard, dt, stage, grip, command, lag, holding)
         names = [joints_of(robot).velocity_names[joint] for joint in (*parts.common, *parts.own[0])]
         settle = JointVelocityTask(0.0, joints=names, name="master_speed")
         master, slave = checked_levels(master_levels, robot), checked_levels(slave_levels, robot)

@@ -5,6 +5,7 @@ using a virtual kinematic chain in a mobile dual-arm manipulation application".
 """
 
 from collections.abc import Iterable, Sequence
+from typing import Unpack
 
 from qpcoop._support._setting import fixed
 from qpcoop.cascade._choice import SolverChoice
@@ -12,6 +13,7 @@ from qpcoop.control._policy import Decision
 from qpcoop.control._task_lists import Levels, checked_levels
 from qpcoop.control.dual_arm._arms import Arms
 from qpcoop.control.dual_arm._chain_stage import ChainStage
+from qpcoop.control.dual_arm._grip import GripOptions
 from qpcoop.control.dual_arm._two_arms import TwoArmController
 from qpcoop.geometry._spatial import Pose
 from qpcoop.model._robot import Robot
@@ -40,6 +42,10 @@ class VirtualChainController(TwoArmController):
         chain: the virtual joints from the common part outward, of `x y z rx ry rz spherical`.
         arms: each arm's joints, to have them checked against the model.
         grip: the second hand's pose in the first; by default as it is in the first step.
+        holding: once both hands' wrenches are measured, the closed loop relaxes the wrench between them,
+            and holds no pose. `sensors` and `shares` are one for each hand; these, `squeeze` and
+            `wrench_gain` are as for `Agent`, and `max_force` and `max_gap` as for `Team`. Without a
+            `squeeze`, the hands keep the one that they have in the first step.
     """
 
     def __init__(
@@ -58,10 +64,11 @@ class VirtualChainController(TwoArmController):
         command: str = "velocity",
         lag: float = 0.0,
         exact: bool = True,
+        **holding: Unpack[GripOptions],
     ) -> None:
         parts, joints = Arms(robot, hands, arms), chain if isinstance(chain, str) else list(chain)
         stage = ChainStage(parts, joints, SolverChoice(solver, exact))
-        super().__init__(parts, hard, dt, stage, grip, command, lag)
+        super().__init__(parts, hard, dt, stage, grip, command, lag, holding)
         self.chain_levels, self.arm_levels = chain_levels, arm_levels
 
     @property

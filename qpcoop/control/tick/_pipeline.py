@@ -27,7 +27,7 @@ from qpcoop.errors import unknown_name
 from qpcoop.geometry._spatial import advanced
 from qpcoop.model._robot import Robot, require_robot
 from qpcoop.model._robot_model import joints_of
-from qpcoop.model._working_state import WorkingState
+from qpcoop.model._working_state import Alarms, WorkingState
 from qpcoop.tasks._task import Task
 
 _COMMANDS = ("velocity", "position")
@@ -127,6 +127,7 @@ class Pipeline:
         state = tick.state = self.state.move(q, time)
         state.velocity = history.decided if measured is None else measured
         state.wrenches, state.stopping = wrenches or {}, tick.schedule.stopping
+        state.alarms = Alarms(estimator.faults)
         return tick
 
     def reference(self, tick: Tick) -> None:
@@ -161,7 +162,7 @@ class Pipeline:
     def filter(self, tick: Tick) -> None:
         """From the aim to a command that can follow the last one."""
         bounds, given = tick.bounds, tick.hard.given
-        if self.estimator.forbids(tick.aim, bounds.last):
+        if tick.state.alarms.halts or self.estimator.forbids(tick.aim, bounds.last):
             tick.command, tick.overriding = bounds.braked(), None
             return
         if given is not None:
@@ -184,7 +185,7 @@ class Pipeline:
         diagnostics = diagnostics_of(step)
         diagnostics.hard, diagnostics.levels = hard.stated, tick.levels
         diagnostics.solution, diagnostics.aim = tick.command, tick.aim
-        diagnostics.precautions = hard.precautions
+        diagnostics.precautions, diagnostics.notes = hard.precautions, tick.state.alarms.notes
         if violated or tick.faults or tick.failed_level is not None:
             flag(step, [*violated, *tick.faults], tick.failed_level)
         if violated:

@@ -63,7 +63,8 @@ class Cooperation:
         self.controller = None if agent is None else agent.pipeline
         if agent is not None:
             # Where an earlier action last saw the robot is no place to brake from.
-            agent.feedback.smoothing, agent.believed = _SMOOTHING, None
+            agent.grip.by_pose.smoothing, agent.believed = _SMOOTHING, None
+            agent.take_hold()
         self._host, self._progress, self._pace = team.agents[0].name, Progress(), Pace()
         self._began: float | None = None
         self._stuck: Stuck | None = None
@@ -127,15 +128,14 @@ class Cooperation:
         self._began = time if self._began is None else self._began
         self._origin = time if self._origin is None else self._origin
         self._stopping = max(agent.stopping, *(s.stopping for s in heard.values()))
-        pose, source = (
-            agent.observe(time, reading, self._stopping + _HESITATION * bool(self._stopping)),
-            heard.get(self._host) or heard.get(COORDINATOR),
-        )
+        agent.observe(time, reading, self._stopping + _HESITATION * bool(self._stopping))
+        source = heard.get(self._host) or heard.get(COORDINATOR)
+        self._feel(agent, heard, source)
         if self._name == self._host or source is None:
             # The others join a moment apart, and a start at full speed would leave one behind.
             run_up = min(1.0, ((time - self._began) / _RUN_UP) ** 2)
             reference = run_up * asked_by(
-                self._team.reference, time - self._origin, pose, self._stopping
+                self._team.reference, time - self._origin, agent, self._stopping
             )
         else:
             reference = source.reference
@@ -160,7 +160,7 @@ class Cooperation:
         cuts = [cut for statement in heard.values() for cut in statement.objections]
         twist = self._pace.toward(twist, slowest, agreement, review, cuts)
         objections = (*objections[: MOST_ROUNDS - len(late)], *late)
-        self.fault = self.fault or agent.torn(proposals, self._team.max_gap)
+        self.fault = self.fault or agent.fault(proposals, self._team.max_gap, self._team.max_force)
         self.halting = self.halting or (not fade and bool(np.abs(twist).max() < NEARLY_STILL))
         if self.halting:
             twist = self._pace.twist = np.zeros(6)
@@ -175,6 +175,17 @@ class Cooperation:
         return Statement(
             proposal, reference, moving, share, objections, False, ability, agent.stopping
         )
+
+    def _feel(self, agent: Carrier, heard: dict[str, Statement], source: Statement | None) -> None:
+        """Read the wrist sensor, and go by force if every hand has a wrench."""
+        feels = agent.feel()
+        if briefing_of(self._team.reference).is_led:
+            agent.require_sensor()
+        if feels and all(statement.proposal.wrench_error.any() for statement in heard.values()):
+            is_host = self._name == self._host
+            agent.align(agent.pose if is_host or source is None else source.proposal.pose)
+        else:
+            agent.align(None)
 
     def _negotiate(
         self, agent: Carrier, agreement: Agreement, heard: dict[str, Statement]
@@ -206,9 +217,11 @@ class Cooperation:
             Agreement(proposals, self._cascade),
             shared_motion(proposals),
         )
-        pose = mean_pose([proposal.pose for proposal in proposals])
         wrench = np.mean([proposal.wrench_error for proposal in proposals], axis=0)
         wrench *= all(proposal.wrench_error.any() for proposal in proposals)
+        # Agents that go by force align with the first agent, and the others close in on the mean.
+        poses = [proposal.pose for proposal in proposals]
+        pose = heard[self._host].proposal.pose if wrench.any() else mean_pose(poses)
         merged = Proposal(agreement.twist, 0.0, basis @ basis.T, pose, wrench)
         objections = [cut for statement in statements for cut in statement.objections]
         agreement.heed(objections)

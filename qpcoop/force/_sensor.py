@@ -1,0 +1,162 @@
+"""A force-torque sensor at a wrist."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qpcoop._support._arrays import Array, as_array, as_vector, non_negative, per_row
+from qpcoop._support._setting import Setting, fixed
+from qpcoop.errors import InvalidInputError
+from qpcoop.force._health import SensorHealth
+from qpcoop.geometry._spatial import GRAVITY, as_point, cross, wrench_to_world
+from qpcoop.model._state import State
+from qpcoop.model._working_state import alarms_of, lead_of
+
+_GLITCH = 3
+"""The most bad samples in a row for which the last good one stands in."""
+
+
+def _as_range(value: object, what: str) -> Array | None:
+    if value is None:
+        return None
+    bounds = per_row(np.repeat(value, 3) if np.shape(value) == (2,) else value, 6, what)  # type: ignore[arg-type, call-overload]
+    if not (bounds > 0).all():
+        raise InvalidInputError(f"{what} must be above zero, not {value!r}.")
+    return bounds
+
+
+@fixed("frame", "tare")
+class WristSensor:
+    """A force-torque sensor, less its bias and the weight of the tool beyond it.
+
+    It reads `wrenches[frame]` of each step: force in N then torque in N m, on the robot, in that frame.
+    Give one sensor to all tasks that need it. If its wrench is missing, not finite, stale or saturated,
+    the step says so, and after three such ticks the robot brakes until the sensor is back.
+
+    Args:
+        frame: the sensor's.
+        mass: in kg, of the tool beyond the sensor. It may be set.
+        centre: in m, the tool's centre of mass in the sensor's frame. It may be set.
+        tare: in s. For this long from the first tick the robot rests, and the mean reading is taken as the
+            bias. The tool must touch nothing meanwhile.
+        bias: a known bias, in the sensor's frame.
+        range: in N and N m, the largest reading of a channel: two numbers, or six. Without it, saturation
+            shows only in a sensor that has noise.
+    """
+
+    mass = Setting(non_negative)
+    centre = Setting(as_point)
+    range = Setting(_as_range)
+
+    def __init__(
+        self,
+        frame: str,
+        mass: float = 0.0,
+        centre: ArrayLike = (0.0, 0.0, 0.0),
+        tare: float = 0.0,
+        *,
+        bias: ArrayLike = (0.0,) * 6,
+        range: ArrayLike | None = None,
+    ) -> None:
+        if not isinstance(frame, str):
+            raise InvalidInputError(f"A WristSensor needs the name of its frame, not {frame!r}.")
+        vars(self).update(frame=frame, tare=non_negative(tare, "The tare of WristSensor"))
+        self.mass, self.centre, self.range = mass, centre, range
+        self._given_bias = as_vector(bias, 6, "The bias of WristSensor")
+        self._frame, self._tare = frame, float(tare)
+        self.reset()
+
+    def __repr__(self) -> str:
+        return f"<WristSensor at {self._frame!r}>"
+
+    @property
+    def bias(self) -> Array:
+        """In the sensor's frame, as given or learnt. It may be set."""
+        return self._bias.copy()
+
+    @bias.setter
+    def bias(self, wrench: ArrayLike) -> None:
+        self._bias = self._given_bias = as_vector(wrench, 6, "The bias of WristSensor")
+
+    @property
+    def fault(self) -> str | None:
+        """What is wrong with the latest sample, in words, or None."""
+        return self._ailment and f"the wrench at {self._frame} is {self._ailment}"
+
+    def reset(self) -> None:
+        """Forget every sample, and tare again."""
+        self._health, self._bias, self._wrench = SensorHealth(), self._given_bias, np.zeros(6)
+        self._time: float | None = None
+        self._tared_from, self._tared, self._is_taring = math.inf, 0, bool(self._tare)
+        self._ailment: str | None = None
+        self._bad_run = _GLITCH
+
+    def wrench(self, state: State, about: ArrayLike | None = None) -> Array:
+        """Return the wrench on the tool in world axes. It is zero while the sensor cannot tell.
+
+        Args:
+            state: as a task's `measure` is given it.
+            about: a point in the world; by default the sensor's origin.
+        """
+        wrench, placed = self._read(state), state.locate(self._frame)[0]
+        alarms = alarms_of(state)
+        if self._ailment is not None:
+            alarms.faults.append(f"reading: {self.fault}")
+        if wrench is None:
+            alarms.halts = True
+            return np.zeros(6)
+        point = placed.translation if about is None else as_point(about, "The point")
+        return wrench_to_world(wrench, placed, point)
+
+    def _read(self, state: State) -> Array | None:
+        """Return the wrench in the sensor's frame, or None while it cannot tell."""
+        if not lead_of(state):
+            self._take(state, state.time != self._time)
+            self._time = state.time
+        return None if self._is_taring or self._bad_run > _GLITCH else self._wrench
+
+    def _take(self, state: State, is_new: bool) -> None:
+        given = state.wrenches.get(self._frame)
+        sample = None if given is None else as_array(given, f"The wrench at {self._frame!r}")
+        if sample is not None and sample.shape != (6,):
+            as_vector(sample, 6, f"The wrench at {self._frame!r}")
+        if sample is None or not math.isfinite(sum(sample.tolist())):
+            self._ailment = "missing" if sample is None else "not finite"
+        elif self.range is not None and (np.abs(sample) >= self.range).any():
+            self._ailment = "saturated"
+        elif is_new or self._ailment != "stale":
+            self._ailment = self._health.take(sample) if is_new else None
+        if sample is None or self._ailment is not None:
+            self._bad_run += is_new
+            return
+        self._wrench, self._bad_run = sample - self._bias, 0
+        if self.mass:
+            weight = self.mass * GRAVITY[:3].dot(state.locate(self._frame)[0].rotation)
+            self._wrench -= np.concatenate((weight, cross(self.centre, weight)))
+        if self._is_taring and is_new:
+            self._tared_from, self._tared = min(self._tared_from, state.time), self._tared + 1
+            self._is_taring = state.time < self._tared_from + self._tare
+            if self._is_taring:
+                self._bias = self._bias + self._wrench / self._tared
+
+
+def as_sensor(value: object, what: str) -> WristSensor:
+    """Return a sensor as it is, or one without a tool for a frame's name."""
+    if isinstance(value, WristSensor):
+        return value
+    if not isinstance(value, str):
+        raise InvalidInputError(
+            f"{what} must be a qc.WristSensor or a frame's name, not {value!r}."
+        )
+    return WristSensor(value)
+
+
+def local_wrench(sensor: WristSensor, state: State) -> Array | None:
+    """Return a sensor's wrench in its own frame, or None while it cannot tell. It raises no alarm."""
+    return sensor._read(state)  # noqa: SLF001 (shared with the hands)
+
+
+def health_of(sensor: WristSensor) -> SensorHealth:
+    """Return what a sensor's samples have said of it."""
+    return sensor._health  # noqa: SLF001 (shared with the force loops)
