@@ -16,6 +16,7 @@ nav:
           - tasks.md
           - collisions.md
           - planning.md
+          - pressing.md
           - tuning.md
       - Run a real robot:
           - motion.md
@@ -23,6 +24,7 @@ nav:
           - ros.md
           - franka.md
       - Carry together:
+          - carrying.md
           - dual-arm.md
           - teams.md
           - network.md

@@ -4,13 +4,13 @@ A hand yields at `gain * error`. Against a stiffness `K`, and `L` late, the erro
 `de/dt = -K gain e(t - L)`. That rings for ever at `K gain L = pi / 2`, and hardly overshoots at 0.5.
 """
 
-import itertools
 import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qpcoop._support._arrays import Array
+from qpcoop._support._arrays import Array, as_array, non_negative, per_row, positive
 
 START = 1e-4, 1e-3
 """In m/s per N and rad/s per N m. With 30 ms of lag it is stable up to 500 kN/m: a stiff arm on steel."""
@@ -24,11 +24,12 @@ _PROMPT = 0.12
 """In s, over which the error is averaged, and in which a lingering one doubles the gain. It is four times
 the usual lag, so that the effect shows before the gain has gone far."""
 _WARY = 3.0
-"""In s, the same beyond the gain that ringing has shown to be right: the time for a change of posture."""
+"""In s, the longest of the same beyond the gain that ringing has shown to be right: the time for a change of posture."""
 _SLOWEST_SWING = 0.4
 """In s, half of a period. It would take a lag of 0.2 s, so a slower swing is the world's doing."""
-_RINGS, _BLOWS_UP = 0.6, 1.5
-"""Over the swing before: one that is not dying away, and one that grows fast."""
+_RINGS, _LASTS, _BLOWS_UP = 0.6, 0.9, 1.5
+"""Over the swing before: one that dies away too slowly, one that a cut has not helped, and one that grows
+fast."""
 _DEEPEST_CUT = 1 / 30
 """Of the gain, at once. A bounce off a surface fits the model too badly to be trusted further."""
 _NEWS = 1.0
@@ -68,28 +69,32 @@ class ForceGain:
         lingers = acts and abs(mean) > floor and error / mean > 0.5
         last_lasted = self._swings[-1][1] if self._swings else math.inf
         if lingers and not self._lasted < 1.5 * last_lasted < 1.5 * _SLOWEST_SWING:
-            # Whatever rang was no limit of the loop's if the error has since grown far beyond it.
-            is_known = self.gain >= self._right and abs(mean) < 3 * self.swing
-            self.gain = min(
-                self.gain * 2 ** (period / (_WARY if is_known else _PROMPT)), self._most
-            )
+            # A gain that has rung is tried again the sooner, the worse the error is against that ringing.
+            wariness = (2 * self.swing / mean) ** 2 if self.gain >= self._right else 0.0
+            doubling = min(_PROMPT * max(wariness, 1.0), _WARY)
+            self.gain = min(self.gain * 2 ** (period / doubling), self._most)
 
     def _end_swing(self) -> None:
-        swings = self._swings = [*self._swings[-3:], (abs(self._peak), self._lasted)]
+        self._swings = [*self._swings[-3:], (abs(self._peak), self._lasted)]
         self._peak = self._lasted = 0.0
-        # What goes on no worse after a cut is a vibration, on which a lower gain would have no effect.
-        if swings[-1][0] < 1.2 * self.swing * math.exp(-self.calm_for / (3 * _WARY)):
+        peaks, times = zip(*self._swings, strict=True)
+        # What goes on unchanged after a cut is a vibration, on which a lower gain would have no effect.
+        swing, is_calmed = max(peaks[-2:]), self.calm_for < _WARY
+        if is_calmed and 0.8 < swing / self.swing < 1.2:
             return
-        # A knock makes two swings and a bump three. It takes four, unless they grow too fast to wait.
-        for count, ratio, slowest in (4, _RINGS, _SLOWEST_SWING), (2, _BLOWS_UP, _PROMPT):
-            peaks, times = zip(*swings[-count:], strict=True)
-            keeps_up = all(later > ratio * peak for peak, later in itertools.pairwise(peaks))
-            if len(peaks) == count and keeps_up and max(times) < min(slowest, 2.5 * min(times)):
-                half_period = sum(times) / count
-                growth = math.log(peaks[-1] / peaks[0]) / (count - 1)
+        # A knock makes two swings and a bump three, so it takes four, unless they grow too fast to wait.
+        # They are judged in pairs, since a bounce is short and hard one way, and long and soft the other.
+        for count, ratio, slowest in (2, _LASTS if is_calmed else _RINGS, _SLOWEST_SWING), (1, _BLOWS_UP, _PROMPT):
+            earlier, later = slice(-2 * count, -count), slice(-count, None)
+            spans = sum(times[earlier]), sum(times[later])
+            if len(peaks) < 2 * count or not max(spans) < min(count * slowest, 2 * min(spans)):
+                continue
+            growth = math.log(sum(peaks[later]) / sum(peaks[earlier])) / count
+            if growth > math.log(ratio):
+                half_period = sum(spans) / (2 * count)
                 self._calm(growth / half_period, math.pi / half_period)
                 # The swing that has just begun is still the old gain's.
-                self.swing, self._swings, self._lasted = peaks[-1], [], math.inf
+                self.swing, self._swings, self._lasted = swing, [], math.inf
                 return
 
     def _calm(self, growth: float, frequency: float) -> None:
@@ -152,6 +157,13 @@ def six(pair: Sequence[float]) -> list[float]:
     return [pair[0]] * 3 + [pair[1]] * 3
 
 
+def as_six(value: ArrayLike, what: str) -> Array:
+    """Return a number above zero for each axis, from one, from a linear and an angular one, or from six."""
+    given = as_array(value, what)
+    each = per_row(given.repeat(3) if given.shape == (2,) else given, 6, what)
+    return np.array([positive(number, what) for number in each.tolist()])
+
+
 def sizes(twist: Array) -> tuple[float, float]:
     """Return the lengths of the linear and the angular part."""
     x, y, z, rx, ry, rz = twist.tolist()
@@ -163,6 +175,11 @@ def capped(twist: Array) -> Array:
     speed, turn_rate = sizes(twist)
     load = max(speed / MOST_SPEED[0], turn_rate / MOST_SPEED[1])
     return twist / load if load > 1 else twist
+
+
+def as_dead_band(value: ArrayLike, what: str) -> list[float]:
+    """Return a force and a torque."""
+    return [non_negative(band, what) for band in per_row(value, 2, what).tolist()]
 
 
 def beyond(wrench: Array, dead_band: Sequence[float]) -> Array:

@@ -85,13 +85,13 @@ class Hand:
             self._first, self._lever = wrench[:3].tolist(), math.hypot(*placed.translation)
         self._change = math.dist(wrench[:3].tolist(), self._first)
         if self.total is not None:
-            self.error += self.total / self.share.count - self.share.matrix.dot(self.total)
+            self.error += self.total / self.share.hands - self.share.matrix.dot(self.total)
         if self.squeeze:
             self.error[:3] += self.squeeze * self.share.inward
 
     def twist(self, mean: Array) -> Array:
         """Return the twist with which to yield, given the mean of all hands' errors."""
-        self.total = self.share.count * mean
+        self.total = self.share.hands * mean
         if self.squeeze:
             self.total[:3] -= self.squeeze * self.share.all_inward
         if self.wrench is None:
@@ -110,7 +110,7 @@ class Hand:
             return
         reached = 1 - internal[:3].dot(self.share.inward) / self.squeeze
         self.is_gripping = self.is_gripping or bool(reached > _GRIPPED)
-        if reached > _LET_GO or not self.is_gripping:
+        if abs(reached) > _LET_GO or not self.is_gripping:
             self._gripped_at = self._time
 
     def fault(self, max_force: float) -> str | None:

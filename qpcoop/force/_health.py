@@ -14,6 +14,8 @@ _UNKNOWN_BAND = np.array((2.0, 0.2))
 """In N and N m, until it is learnt: that of a coarse sensor."""
 _OVERDUE = 5
 """A noisy sensor is stale after this many of its usual times between two samples."""
+_HICCUP = 0.05
+"""In s, and never sooner than this, for which a driver may be held up."""
 _ROUNDING = 1e-4
 """In N or N m. No sensor resolves less, so a smaller scatter is a simulator's."""
 
@@ -27,7 +29,7 @@ class SensorHealth:
     Attributes:
         band: in N and N m, how far noise may carry a force and a torque.
         changes: how many samples have differed from the one before.
-        repeats: how many have not, in a row.
+        repeats: how many have not since, while the robot moved.
     """
 
     def __init__(self) -> None:
@@ -37,14 +39,15 @@ class SensorHealth:
         self._stuck_for, self._largest = [0] * 6, np.zeros(6)
         self._is_noisy, self._patience = [False] * 6, math.inf
 
-    def take(self, sample: Array) -> str | None:
+    def take(self, sample: Array, period: float, is_moving: bool) -> str | None:
         """Return `stale` or `saturated` if this sample shows that."""
         values, last = sample.tolist(), self._last
-        self._last, self._ticks = values, self._ticks + 1
         if values == last:
-            self.repeats += 1
-            return "stale" if self.repeats > self._patience else self._saturation()
-        self._ticks -= self.repeats * (self.repeats > self._patience)
+            # A simulated sensor may owe all of its scatter to the commands, so rest is no evidence.
+            self.repeats += is_moving
+            is_stale = self.repeats > max(self._patience, _HICCUP / period)
+            return "stale" if is_stale else self._saturation()
+        self._last, self._ticks = values, self._ticks + 1 + self.repeats * (self.repeats <= self._patience)
         self._stuck_for = [
             (count + 1) * (now == before)
             for count, now, before in zip(self._stuck_for, values, last, strict=True)
@@ -74,5 +77,5 @@ class SensorHealth:
         found = _BAND_PER_MEDIAN * scatter.reshape(2, 3).max(axis=1)
         self.band = np.minimum(found, 1.1 * np.array(self.band) + 0.01 * _UNKNOWN_BAND).tolist()
         self._largest = np.maximum(self._largest, np.abs(self._batch).max(axis=0))
-        self._patience = _OVERDUE * self._ticks / _BATCH if noisy.all() else math.inf
+        self._patience = _OVERDUE * self._ticks / _BATCH if noisy.any() else math.inf
         self._ticks = 0

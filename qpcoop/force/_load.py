@@ -96,7 +96,7 @@ class Load:
         self._strongest = max(self._strongest, size) * (size > 1)
         # A tilt leaves the height of the centre in doubt, but a push is over only once it has eased.
         has_eased = size <= 1 or size < self._strongest / 2
-        is_steady = (np.divide(sizes(surprise - self._surprise), _UNEXPLAINED) < 0.5).all()
+        is_steady = bool(np.divide(sizes(surprise - self._surprise), _UNEXPLAINED).max() < 0.5)
         self._surprise = surprise
         if not is_new and not (has_eased and is_steady and (sizes(surprise) <= allowed).all()):
             self._surprises = (self._surprises + 1) * is_steady

@@ -5,9 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._support._arrays import Array, as_array, as_vector, non_negative, per_row
+from qpcoop._support._arrays import Array, as_array, as_vector, non_negative
 from qpcoop._support._setting import Setting, fixed
 from qpcoop.errors import InvalidInputError
+from qpcoop.force._gain import as_six
 from qpcoop.force._health import SensorHealth
 from qpcoop.geometry._spatial import GRAVITY, as_point, cross, wrench_to_world
 from qpcoop.model._state import State
@@ -17,13 +18,8 @@ _GLITCH = 3
 """The most bad samples in a row for which the last good one stands in."""
 
 
-def _as_range(value: object, what: str) -> Array | None:
-    if value is None:
-        return None
-    bounds = per_row(np.repeat(value, 3) if np.shape(value) == (2,) else value, 6, what)  # type: ignore[arg-type, call-overload]
-    if not (bounds > 0).all():
-        raise InvalidInputError(f"{what} must be above zero, not {value!r}.")
-    return bounds
+def _as_range(value: ArrayLike | None, what: str) -> Array | None:
+    return None if value is None else as_six(value, what)
 
 
 @fixed("frame", "tare")
@@ -45,6 +41,8 @@ class WristSensor:
             shows only in a sensor that has noise.
     """
 
+    frame: str
+    tare: float
     mass = Setting(non_negative)
     centre = Setting(as_point)
     range = Setting(_as_range)
@@ -64,11 +62,10 @@ class WristSensor:
         vars(self).update(frame=frame, tare=non_negative(tare, "The tare of WristSensor"))
         self.mass, self.centre, self.range = mass, centre, range
         self._given_bias = as_vector(bias, 6, "The bias of WristSensor")
-        self._frame, self._tare = frame, float(tare)
         self.reset()
 
     def __repr__(self) -> str:
-        return f"<WristSensor at {self._frame!r}>"
+        return f"<WristSensor at {self.frame!r}>"
 
     @property
     def bias(self) -> Array:
@@ -82,13 +79,13 @@ class WristSensor:
     @property
     def fault(self) -> str | None:
         """What is wrong with the latest sample, in words, or None."""
-        return self._ailment and f"the wrench at {self._frame} is {self._ailment}"
+        return self._ailment and f"the wrench at {self.frame} is {self._ailment}"
 
     def reset(self) -> None:
         """Forget every sample, and tare again."""
         self._health, self._bias, self._wrench = SensorHealth(), self._given_bias, np.zeros(6)
         self._time: float | None = None
-        self._tared_from, self._tared, self._is_taring = math.inf, 0, bool(self._tare)
+        self._tared_from, self._tared, self._is_taring = math.inf, 0, bool(self.tare)
         self._ailment: str | None = None
         self._bad_run = _GLITCH
 
@@ -99,13 +96,9 @@ class WristSensor:
             state: as a task's `measure` is given it.
             about: a point in the world; by default the sensor's origin.
         """
-        wrench, placed = self._read(state), state.locate(self._frame)[0]
-        alarms = alarms_of(state)
-        if self._ailment is not None:
-            alarms.faults.append(f"reading: {self.fault}")
-        if wrench is None:
-            alarms.halts = True
+        if (wrench := heeded_wrench(self, state)) is None:
             return np.zeros(6)
+        placed = state.locate(self.frame)[0]
         point = placed.translation if about is None else as_point(about, "The point")
         return wrench_to_world(wrench, placed, point)
 
@@ -117,26 +110,27 @@ class WristSensor:
         return None if self._is_taring or self._bad_run > _GLITCH else self._wrench
 
     def _take(self, state: State, is_new: bool) -> None:
-        given = state.wrenches.get(self._frame)
-        sample = None if given is None else as_array(given, f"The wrench at {self._frame!r}")
+        given = state.wrenches.get(self.frame)
+        sample = None if given is None else as_array(given, f"The wrench at {self.frame!r}")
         if sample is not None and sample.shape != (6,):
-            as_vector(sample, 6, f"The wrench at {self._frame!r}")
+            as_vector(sample, 6, f"The wrench at {self.frame!r}")
         if sample is None or not math.isfinite(sum(sample.tolist())):
             self._ailment = "missing" if sample is None else "not finite"
         elif self.range is not None and (np.abs(sample) >= self.range).any():
             self._ailment = "saturated"
         elif is_new or self._ailment != "stale":
-            self._ailment = self._health.take(sample) if is_new else None
+            is_moving = bool(np.count_nonzero(state.velocity))
+            self._ailment = self._health.take(sample, state.dt, is_moving) if is_new else None
         if sample is None or self._ailment is not None:
             self._bad_run += is_new
             return
         self._wrench, self._bad_run = sample - self._bias, 0
         if self.mass:
-            weight = self.mass * GRAVITY[:3].dot(state.locate(self._frame)[0].rotation)
+            weight = self.mass * GRAVITY[:3].dot(state.locate(self.frame)[0].rotation)
             self._wrench -= np.concatenate((weight, cross(self.centre, weight)))
         if self._is_taring and is_new:
             self._tared_from, self._tared = min(self._tared_from, state.time), self._tared + 1
-            self._is_taring = state.time < self._tared_from + self._tare
+            self._is_taring = state.time < self._tared_from + self.tare
             if self._is_taring:
                 self._bias = self._bias + self._wrench / self._tared
 
@@ -155,6 +149,16 @@ def as_sensor(value: object, what: str) -> WristSensor:
 def local_wrench(sensor: WristSensor, state: State) -> Array | None:
     """Return a sensor's wrench in its own frame, or None while it cannot tell. It raises no alarm."""
     return sensor._read(state)  # noqa: SLF001 (shared with the hands)
+
+
+def heeded_wrench(sensor: WristSensor, state: State) -> Array | None:
+    """Return the same, have the step say what is wrong, and have the robot brake if it cannot tell."""
+    wrench = local_wrench(sensor, state)
+    if sensor.fault is not None:
+        alarms_of(state).faults.append(f"reading: {sensor.fault}")
+    if wrench is None:
+        alarms_of(state).halts = True
+    return wrench
 
 
 def health_of(sensor: WristSensor) -> SensorHealth:

@@ -18,13 +18,13 @@ class Share(NamedTuple):
 
     Attributes:
         matrix: from the wrench on the object to the one that this hand should bear.
-        count: of the hands.
+        hands: how many there are.
         inward: the direction from this hand to the object's origin.
         all_inward: the sum of those of all hands.
     """
 
     matrix: Array
-    count: int
+    hands: int
     inward: Array
     all_inward: Array
 

@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._support._arrays import Array, as_vector, filled, positive
+from qpcoop._support._arrays import Array, as_array, as_vector, filled, positive
 from qpcoop._support._setting import Setting
 from qpcoop.force._gain import LEAST_ERROR, MOST_SPEED, START, ForceLoop, six, sizes
 from qpcoop.force._sensor import WristSensor, as_sensor, health_of
@@ -26,9 +26,8 @@ _FELT = 1e-3
 
 
 def _as_wrench(value: object, what: str) -> Array:
-    if np.shape(value) == (3,):  # type: ignore[arg-type]
-        return np.r_[as_vector(value, 3, what), 0.0, 0.0, 0.0]
-    return as_vector(value, 6, what)
+    given = as_array(value, what)
+    return as_vector(np.r_[given, 0.0, 0.0, 0.0] if given.shape == (3,) else given, 6, what)
 
 
 class Surface:
@@ -124,7 +123,8 @@ class ForceTask(FrameTask):
             return twist
         way = push / size
         if not self._touching:
-            return twist + (self.approach - twist.dot(way)) * way
+            twist += (self.approach - twist.dot(way)) * way
+            return twist
         # Without noise, this is the only sign of a sensor that has frozen.
         self._unfelt = (self._unfelt + twist.dot(way) * state.dt) * bool(health.repeats)
         if abs(self._unfelt) > _FELT and health.changes > 2:

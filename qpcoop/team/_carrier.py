@@ -315,7 +315,7 @@ class Carrier:
         elif self.holding.squeeze is None:
             # The gap is to the mean, and so holds half of this robot's noise and half of another's.
             spread = ((self._jacobian * self.pipeline.estimator.noise) ** 2).reshape(2, -1)
-            band = np.sqrt(spread.sum(axis=1)) / 2
+            band = (np.sqrt(spread.sum(axis=1)) / 2).tolist()
             twist = twist + self.grip.by_pose.twist(self.grasp_gain, band, agreed, tick.schedule)
         self._correction = twist - agreed
         # The agreement has kept the twist from what is hard to do. Now it has to be done.

@@ -59,7 +59,7 @@ class PoseFeedback:
         # Nothing drifts at rest, and feedback on noise would slowly wind up a force.
         resting = max(1 - speed / _AT_REST, 0.0)
         gap = beyond(
-            self._gap, np.multiply(band, resting) if self._is_calibrated else _UNKNOWN_NOISE
+            self._gap, [resting * size for size in band] if self._is_calibrated else _UNKNOWN_NOISE
         )
         gain = min(gain, 1 / period)
         if schedule.limit is not None and (size := math.hypot(*gap.tolist())):
@@ -136,7 +136,7 @@ class Grip:
     def yielding(self, everyones: Sequence[Proposal]) -> Array:
         """Return the correction by force."""
         rotation = self._hosts.rotation
-        mean = sum(proposal.wrench_error for proposal in everyones) / len(everyones)
+        mean = sum((own.wrench_error for own in everyones), np.zeros(6)) / len(everyones)
         return rotated(rotation, self.hand.twist(rotated(rotation.T, mean)))
 
     def stated(self, own: Pose) -> Array:

@@ -5,23 +5,14 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._support._arrays import Array, non_negative, per_row, positive
+from qpcoop._support._arrays import Array
 from qpcoop._support._setting import Setting
-from qpcoop.force._gain import beyond
+from qpcoop.force._gain import as_dead_band, as_six, beyond
 from qpcoop.geometry._spatial import Pose
 from qpcoop.team._reference import Reference, briefing_of
 
 _SMOOTHING = 0.1
 """In s, the least with which the twist follows the push. It keeps noise and a stiff grip from shaking it."""
-
-
-def _as_damping(value: ArrayLike, what: str) -> Array:
-    each = per_row(np.repeat(value, 3) if np.shape(value) == (2,) else value, 6, what)
-    return np.array([positive(damping, what) for damping in each])
-
-
-def _as_band(value: ArrayLike, what: str) -> list[float]:
-    return [non_negative(band, what) for band in per_row(value, 2, what)]
 
 
 class HandGuidance(Reference):
@@ -36,8 +27,8 @@ class HandGuidance(Reference):
         dead_band: the force in N and the torque in N m below which nothing moves.
     """
 
-    damping = Setting(_as_damping)
-    dead_band = Setting(_as_band)
+    damping = Setting(as_six)
+    dead_band = Setting(as_dead_band)
 
     def __init__(
         self,

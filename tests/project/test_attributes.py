@@ -31,6 +31,7 @@ HERE, THERE = qc.pose((0.5, 0.3, 0.2), (0.4, 0.9, -0.7)), qc.pose((0.1, 0.6, 0.4
 POINT, TWIST, ELBOW = (0.2, 0.5, 0.4), (0.1, 0, 0.05, 0, 0, 0.1), "arm_link_3"
 BALL, FAR_BALL = qc.Sphere(0.1, (0.9, 0.4, 0.3)), qc.Sphere(0.2, (-0.7, 0.5, 0.0))
 HEIGHT = ROBOT.pose("tool", Q).translation[2]
+WRENCH = np.array([3.0, -2.0, 4.0, 0.2, 0.3, -0.1])
 CARRIED = qc.Sphere(0.05, (0, 0, 0.1), frame="tool")
 
 PUBLIC = {
@@ -139,12 +140,25 @@ def following():
     return qc.AccelerationController(ROBOT, levels=[own.task], solver="daqp", path=own)
 
 
+def felt(task):
+    """Return a task's rows while the tool bears on something."""
+    state = ROBOT.state(Q)
+    state.wrenches = {"tool": WRENCH, ELBOW: -2 * WRENCH}
+    task.reset()
+    part = task.measure(state)
+    return part.jacobian, part.lower, part.upper
+
+
+def sensed(sensor):
+    return felt(qc.ForceLimit(sensor, 30.0, 3.0))
+
+
 def two_arms(kind):
     return lambda: kind(PR2, HANDS, [], [qc.TwistTask(qc.Midpoint(*HANDS), TWIST)], solver="daqp")
 
 
 def decided(policy):
-    decision = policy.decide(0.0, {"a": qc.Reading(PR2.home)})
+    decision = policy.decide(0.0, {"a": qc.Reading(PR2.home, None, dict.fromkeys(HANDS, WRENCH))})
     return decision.commands, decision.record
 
 
@@ -176,12 +190,12 @@ def team(first=None):
     return qc.Team([first or agent(), agent("b")], qc.Goal(HERE))
 
 
-def cooperated(team):
+def cooperated(team, feels=True):
     """Return a decision from readings that are a little old, once the grasp has opened a little."""
-    wrenches = {"tool": np.array([3.0, 0, 0, 0, 0, 0])}
     team.reset()
-    for time, gap in (0.0, 0.0), (0.01, 0.004):
-        configurations = {"a": Q, "b": Q + gap}
+    for tick in range(5):
+        time, configurations = 0.01 * tick, {"a": Q, "b": Q + 0.001 * tick}
+        wrenches = {"tool": (1 + tick) * WRENCH} if feels or team.agents[0].squeeze else {}
         readings = {
             name: qc.Reading(q, None, wrenches, time - 0.1) for name, q in configurations.items()
         }
@@ -196,6 +210,15 @@ def offset_agent():
 def asked(reference):
     lone = qc.Team([agent()], reference)
     return lone.decide(0.0, {"a": qc.Reading(Q)}).commands
+
+
+def led(reference):
+    lone = qc.Team([agent()], reference)
+    lone.reset()
+    for tick in range(30):
+        reading = qc.Reading(Q, None, {"tool": (1 + 3 * (tick > 20)) * WRENCH})
+        decision = lone.decide(0.01 * tick, {"a": reading})
+    return decision.commands
 
 
 def near_goal():
@@ -319,6 +342,7 @@ BOTH_ARMS = {
     "hard": [qc.JointLimits(speed_scale=0.01)],
     "middle": qc.Midpoint(HANDS[0], "r_elbow_flex_link"),
     "closed_loop": qc.RelativePoseTask(HANDS[1], HANDS[0], HERE, axes="x"),
+    "squeeze": 20.0,
 }
 CASES = {
     qc.Task: case(
@@ -351,6 +375,26 @@ CASES = {
     qc.CoordinationTask: task(qc.CoordinationTask),
     qc.DampingTask: task(qc.DampingTask, target=1),
     qc.DistanceTask: task(qc.DistanceTask, "tool", ELBOW, 0.3, **BOUNDS),
+    qc.ForceLimit: case(
+        lambda: qc.ForceLimit("tool", 30.0), felt, True, sensor=ELBOW, force=9.0, torque=1.0
+    ),
+    qc.ForceTask: case(
+        lambda: qc.ForceTask("tool", (0, 0, 90), "tool", "x y z"),
+        lambda task: (
+            felt(task),
+            setattr(task, "force", -task.force),
+            felt(task),
+            setattr(task, "force", -task.force),
+        ),
+        True,
+        force=(1, 2, 30),
+        sensor=ELBOW,
+        approach=0.1,
+        **FRAME,
+    ),
+    qc.WristSensor: case(
+        lambda: qc.WristSensor("tool", 0.1), sensed, True, mass=1, centre=POINT, bias=TWIST, range=1
+    ),
     qc.HalfSpaceLimit: task(qc.HalfSpaceLimit, "tool", "x", 0, direction="y", **BOUNDS),
     qc.HeightLimit: task(qc.HeightLimit, "tool", 0, direction="y", **BOUNDS),
     qc.JogTask: task(qc.JogTask, "tool", TWIST, target=np.ones(6), along="tool", **FRAME),
@@ -429,7 +473,13 @@ CASES = {
         on_start=lambda: STARTS.append(True),
     ),
     qc.Agent: case(
-        offset_agent, lambda agent: cooperated(team(agent)), grasp="tool", grasp_gain=1, squeeze=5
+        offset_agent,
+        lambda agent: [cooperated(team(agent)), cooperated(team(agent), feels=False)],
+        grasp="tool",
+        grasp_gain=1,
+        squeeze=5,
+        sensor=qc.WristSensor("tool", 0.5),
+        share=0.5,
     ),
     qc.Team: case(
         team,
@@ -439,6 +489,7 @@ CASES = {
         coordinator=True,
         max_gap=1e-6,
         timeout=0.01,
+        max_force=1.0,
     ),
     qc.Node: case(lambda: qc.Node(team(), "a", udp(), KEY)),
     qc.RosDriver: case(lambda: Graph().driver(ROBOT)),
@@ -455,6 +506,7 @@ CASES = {
     qc.PlannedReference: case(
         planned, rerouted, pose=located("tool"), gain=0.1, margin=0.05, seed=1, **LIMITS
     ),
+    qc.HandGuidance: case(qc.HandGuidance, led, True, damping=50, dead_band=1, **LIMITS),
     qc.Teleoperation: case(teleoperation, asked, True, **LIMITS),
     qc.UdpTransport: case(udp, sent, peers=lambda transport: {"b": transport.address[1]}),
     qc.ImpairedTransport: case(lambda: qc.ImpairedTransport(udp())),

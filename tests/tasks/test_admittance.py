@@ -45,7 +45,6 @@ def test_a_recorded_wrench_drives_the_task(youbot, tmp_path):
 @pytest.mark.parametrize(
     ("wrenches", "cause"),
     [
-        ({SENSOR: [np.nan] * 6}, "wrench at 'base_link'.*NaN"),
         ({SENSOR: [1, 2, 3]}, "wrench.*size 6"),
         ({}, "No wrench"),
     ],

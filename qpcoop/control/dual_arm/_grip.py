@@ -1,9 +1,8 @@
 """Two hands of one robot on a load, which yield to each other by their wrist sensors."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import TypedDict, Unpack
 
-import numpy as np
 import pinocchio as pin
 
 from qpcoop._support._arrays import Array, as_number, positive
@@ -45,7 +44,7 @@ class ForceGrip:
         for option in options.keys() - GripOptions.__annotations__:
             raise TypeError(f"A controller of two arms has no argument {option!r}.")
         sensors, shares = options.get("sensors"), options.get("shares", (1.0, 1.0))
-        if np.shape(shares) != (2,) or np.shape(sensors or shares) != (2,):  # type: ignore[arg-type]
+        if not all(isinstance(own, Sized) and len(own) == 2 for own in (shares, sensors or shares)):
             raise InvalidInputError("Give sensors and shares as two, in the order of the hands.")
         self._arms, self._is_stated = arms, sensors is not None
         self._shares = [positive(share, "A hand's share") for share in shares]
