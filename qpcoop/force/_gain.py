@@ -25,8 +25,10 @@ _PROMPT = 0.12
 the usual lag, so that the effect shows before the gain has gone far."""
 _WARY = 3.0
 """In s, the longest of the same beyond the gain that ringing has shown to be right: the time for a change of posture."""
-_SLOWEST_SWING = 0.4
-"""In s, half of a period. It would take a lag of 0.2 s, so a slower swing is the world's doing."""
+_SLOWEST_SWING = 0.5
+"""In s, half of a period. It would take a lag of 0.25 s, so a slower swing is the world's doing."""
+_STICTION = 10
+"""In least errors. A smaller swing that is slow comes of friction in the joints, which more gain helps."""
 _RINGS, _LASTS, _BLOWS_UP = 0.6, 0.9, 1.5
 """Over the swing before: one that dies away too slowly, one that a cut has not helped, and one that grows
 fast."""
@@ -63,7 +65,7 @@ class ForceGain:
         mean = self._mean = self._mean + (error - self._mean) * (period / (period + _PROMPT))
         if abs(swing := error - mean) > floor:
             if swing * self._peak <= 0:
-                self._end_swing()
+                self._end_swing(floor)
             self._peak = max(self._peak, swing, key=abs)
         # An error that keeps above half of its average decays at less than 4 / s.
         lingers = acts and abs(mean) > floor and error / mean > 0.5
@@ -74,8 +76,12 @@ class ForceGain:
             doubling = min(_PROMPT * max(wariness, 1.0), _WARY)
             self.gain = min(self.gain * 2 ** (period / doubling), self._most)
 
-    def _end_swing(self) -> None:
-        self._swings = [*self._swings[-3:], (abs(self._peak), self._lasted)]
+    def _end_swing(self, floor: float) -> None:
+        is_stiction = self._lasted > 1.5 * _PROMPT and abs(self._peak) < _STICTION * floor
+        self._swings = [
+            *self._swings[-3:],
+            (abs(self._peak), math.inf if is_stiction else self._lasted),
+        ]
         self._peak = self._lasted = 0.0
         peaks, times = zip(*self._swings, strict=True)
         # What goes on unchanged after a cut is a vibration, on which a lower gain would have no effect.
@@ -84,7 +90,10 @@ class ForceGain:
             return
         # A knock makes two swings and a bump three, so it takes four, unless they grow too fast to wait.
         # They are judged in pairs, since a bounce is short and hard one way, and long and soft the other.
-        for count, ratio, slowest in (2, _LASTS if is_calmed else _RINGS, _SLOWEST_SWING), (1, _BLOWS_UP, _PROMPT):
+        for count, ratio, slowest in (
+            (2, _LASTS if is_calmed else _RINGS, _SLOWEST_SWING),
+            (1, _BLOWS_UP, _PROMPT),
+        ):
             earlier, later = slice(-2 * count, -count), slice(-count, None)
             spans = sum(times[earlier]), sum(times[later])
             if len(peaks) < 2 * count or not max(spans) < min(count * slowest, 2 * min(spans)):

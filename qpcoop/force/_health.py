@@ -47,7 +47,10 @@ class SensorHealth:
             self.repeats += is_moving
             is_stale = self.repeats > max(self._patience, _HICCUP / period)
             return "stale" if is_stale else self._saturation()
-        self._last, self._ticks = values, self._ticks + 1 + self.repeats * (self.repeats <= self._patience)
+        self._last, self._ticks = (
+            values,
+            self._ticks + 1 + self.repeats * (self.repeats <= self._patience),
+        )
         self._stuck_for = [
             (count + 1) * (now == before)
             for count, now, before in zip(self._stuck_for, values, last, strict=True)
