@@ -16,6 +16,7 @@ START = {
 MIDDLE = sum(YOUBOT.pose("tool", q).translation for q in START.values()) / 2
 GRASPS = {name: YOUBOT.grasp("tool", q, qc.pose(MIDDLE)) for name, q in START.items()}
 GOAL = qc.pose(MIDDLE + np.array([0.0, 3.0, 0.0]))
+NOISE = qc.SensorNoise(joints=1e-4, force=0.3, torque=0.01, force_bias=2.0, torque_bias=0.1)
 
 
 def bar(goal: Any = GOAL, **options: Any) -> qc.Payload:

@@ -57,7 +57,11 @@ from qpcoop.sim._payload import Payload
 from qpcoop.sim._plant import DoubleIntegratorPlant, KinematicPlant, Plant
 from qpcoop.sim._problem import Problem
 from qpcoop.sim._scenes import load_scene
+from qpcoop.sim.physics._calibration import Miscalibration
 from qpcoop.sim.physics._mujoco import MujocoPlant
+from qpcoop.sim.physics._noise import SensorNoise
+from qpcoop.sim.physics._odometry import OdometryError
+from qpcoop.sim.physics._tool import Tool
 from qpcoop.sim.processes._network import Network
 from qpcoop.tasks._acceleration_limit import AccelerationLimit
 from qpcoop.tasks._admittance import AdmittanceTask
@@ -143,6 +147,7 @@ __all__ = [
     "MasterSlaveController",
     "Mesh",
     "Midpoint",
+    "Miscalibration",
     "MissingExtraError",
     "Mission",
     "ModelWarning",
@@ -151,6 +156,7 @@ __all__ = [
     "Network",
     "Node",
     "ObstacleDistance",
+    "OdometryError",
     "Offset",
     "OtherRobot",
     "Path",
@@ -176,6 +182,7 @@ __all__ = [
     "Rows",
     "Run",
     "SelfCollision",
+    "SensorNoise",
     "Shape",
     "Situation",
     "Solution",
@@ -192,6 +199,7 @@ __all__ = [
     "Team",
     "Teleoperation",
     "TiltLimit",
+    "Tool",
     "Transport",
     "TwistTask",
     "UdpTransport",

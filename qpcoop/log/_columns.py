@@ -22,6 +22,9 @@ _PARTS = {
     "reference": _TWIST,
     "gap": ("distance", "angle"),
     "push": ("fx", "fy", "fz", "tx", "ty", "tz"),
+    "wrench": ("fx", "fy", "fz", "tx", "ty", "tz"),
+    "contact": ("fx", "fy", "fz"),
+    "slip": ("distance", "angle"),
 }
 
 

@@ -16,9 +16,11 @@ from qpcoop.log._scenery import Scenery, keep_outs
 from qpcoop.log._series import RowSeries, Series
 from qpcoop.model._robot import Robot
 from qpcoop.model._robot_model import joints_of
+from qpcoop.model._state import State
 from qpcoop.model._working_state import WorkingState
-from qpcoop.sim._carrying import measure_grasp, measure_squeeze
+from qpcoop.sim._carrying import measure_grasp, measure_squeeze, wrist_key
 from qpcoop.sim._payload import Payload, push_on
+from qpcoop.sim._plant import ground_truth_of
 from qpcoop.sim._problem import Problem
 
 FORMAT = 1
@@ -107,20 +109,29 @@ class Recorder:
             self._put(f"{name}/velocity", state.velocity)
             if clearances := [task.clearance(state) for task in keep_outs(problem, name)]:
                 self._put(f"{name}/clearance", min(clearances))
+            for frame, wrench in state.wrenches.items():
+                if np.shape(wrench) == (6,):
+                    self._put(wrist_key(name, frame, "wrench"), wrench)
+        states: Mapping[str, State] = self.states
+        payload = problem.payload
+        if (truth := ground_truth_of(plant, time)) is not None:
+            states, payload, self.scenery.of_plant = truth.states, truth.payload, truth.shapes
+            for key, value in truth.record.items():
+                self._put(key, value)
         for key, probe in problem.probes.items():
-            self._put(key, probe(self.states))
-        if problem.payload is not None:
-            self._record_payload(time, problem.payload)
-        self.scenery.sample(time, self.states, self.carried)
+            self._put(key, probe(states))
+        if payload is not None:
+            self._record_payload(time, payload, states)
+        self.scenery.sample(time, states, self.carried)
 
-    def _record_payload(self, time: float, payload: Payload) -> None:
+    def _record_payload(self, time: float, payload: Payload, states: Mapping[str, State]) -> None:
         plant = self._problem.plant
         if payload.held:
-            self.carried, gap = measure_grasp(payload, self.states)
+            self.carried, gap = measure_grasp(payload, states)
             self._put("object/gap", gap)
         if plant.carried is not None:
             self.carried = plant.carried
-            for key, value in measure_squeeze(payload, self.states).items():
+            for key, value in measure_squeeze(payload, states).items():
                 self._put(key, value)
         self._put("object/pose", pose_vector(self.carried))
         if payload.push is not None:
@@ -160,7 +171,9 @@ def _by_part(name: str, robot: Robot, log: dict[str, Any]) -> dict[str, Any]:
         by_position["set_point"] = set_points
     by_velocity = {"speed_limits": joints.speed, "backward_speed_limits": joints.backward_speed}
     by_velocity |= {
-        key: log.pop(f"{name}/{key}") for key in ("velocity", "command") if f"{name}/{key}" in log
+        key: log.pop(f"{name}/{key}")
+        for key in ("velocity", "command", "effort")
+        if f"{name}/{key}" in log
     }
     split: dict[str, Any] = {}
     for part, prefix in {part: f"{part}/" for part in robot.parts}.items() or [(name, "")]:

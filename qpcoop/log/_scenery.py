@@ -21,11 +21,16 @@ _FRAME_PERIOD = 0.04
 
 
 class Scenery:
-    """Collects every body that a run shows. A body that is absent from a frame is NaN there."""
+    """Collects every body that a run shows. A body that is absent from a frame is NaN there.
+
+    Attributes:
+        of_plant: the plant's own shapes, each after its robot, or None for the world.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.bodies: list[dict[str, Any]] = []
+        self.of_plant: Sequence[tuple[str | None, Shape]] = ()
         self._indices: dict[object, int] = {}
         self._time = 0.0
         self._times: list[float] = []
@@ -73,6 +78,14 @@ class Scenery:
             )
         for prop in self._problem.props:
             yield self._body(prop, prop.name, "robot", [prop]), pin.SE3.Identity()
+        for bearer, shape in self.of_plant:
+            body = self._body(shape, shape.name, "robot", [shape])
+            yield (
+                body,
+                states[bearer].locate(shape.frame or "universe")[0]
+                if bearer
+                else pin.SE3.Identity(),
+            )
         payload = self._problem.payload
         if payload is not None and carried is not None:
             yield self._body("object", "object", "object", payload.shapes), carried

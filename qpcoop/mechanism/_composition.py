@@ -69,4 +69,6 @@ def add_part(whole: Description, name: str, part: Description, placement: Pose) 
         frozenset(prefix + link for link in pair) for pair in part.disabled_pairs
     }
     whole.bases |= {prefix + inner: kind for inner, kind in part.bases.items()}
+    mounts = {"": pin.SE3.Identity()} | part.mounts
+    whole.mounts |= {prefix + inner: placement * mount for inner, mount in mounts.items()}
     whole.parts.append(name)

@@ -51,6 +51,8 @@ class Description:
     """Links that are never checked against each other for collision."""
     bases: dict[str, str] = field(default_factory=dict)
     """The kind of each mobile base, by the prefix of its joints' names."""
+    mounts: dict[str, Pose] = field(default_factory=dict)
+    """Where the origin of the robot's own model is in the world, or each part's, by that prefix."""
     parts: list[str] = field(default_factory=list)
     """The robots that a composed one is made of."""
     remarks: list[str] = field(default_factory=list)

@@ -24,12 +24,13 @@ from qpcoop.mechanism._limits import DEFAULT_SPEED, with_usable_limits
 from qpcoop.mechanism._locking import Locked, with_locked
 from qpcoop.mechanism._loops import with_usable_loops
 from qpcoop.mechanism._mounting import mounted
+from qpcoop.mechanism._placing import with_mount
 from qpcoop.model._frames import Offset
 from qpcoop.model._robot_model import RobotModel, description_of
 from qpcoop.model._state import FrameLike, State
 
 
-@fixed("base_speed", "locked", "default_speed")
+@fixed("base_speed", "locked", "default_speed", "mount")
 class Robot(RobotModel):
     """A kinematic tree on a base. It holds no state, so any number of controllers can share it.
 
@@ -43,6 +44,8 @@ class Robot(RobotModel):
         groups: lists of joints or of other groups, by name.
         default_speed: for joints with no velocity limit, or one of zero, in m/s and rad/s. One
             number serves for both.
+        mount: where a fixed robot stands: the pose of its model's origin in the world, or a position
+            alone in m. No name changes.
 
     Warns:
         ModelWarning: Once, if any limits had to be given a meaning.
@@ -66,6 +69,7 @@ class Robot(RobotModel):
         locked: Locked = (),
         groups: Groups | None = None,
         default_speed: ArrayLike = DEFAULT_SPEED,
+        mount: Pose | None = None,
     ) -> None:
         if not isinstance(model, Description | pin.Model):
             raise InvalidInputError(
@@ -78,7 +82,7 @@ class Robot(RobotModel):
         description = with_locked(with_groups(description, groups or {}), locked)
         if foreign:
             description = with_usable_limits(description, default_speed)
-        super().__init__(description)
+        super().__init__(with_mount(description, mount))
 
     @classmethod
     def from_file(
@@ -94,6 +98,7 @@ class Robot(RobotModel):
         arguments: Mapping[str, object] | None = None,
         encoding: str | None = None,
         default_speed: ArrayLike = DEFAULT_SPEED,
+        mount: Pose | None = None,
     ) -> Robot:
         """Read a URDF, xacro or MJCF file. A xacro file can run code, so must be trusted.
 
@@ -105,7 +110,7 @@ class Robot(RobotModel):
                 mapping from a package's name to its folder.
             arguments: the values of a xacro file's `$(arg ...)`.
             encoding: for files in a legacy code page other than Windows-1252.
-            base_speed, locked, groups, default_speed: as for `Robot`.
+            base_speed, locked, groups, default_speed, mount: as for `Robot`.
 
         Raises:
             FileError: A file is unreadable or wrong. The message names the line and the cause.
@@ -115,15 +120,15 @@ class Robot(RobotModel):
         if srdf is not None:
             description = reader.semantics(srdf, description)
         description = with_locked(with_groups(description, groups or {}), locked)
-        return cls(with_usable_limits(with_usable_loops(description), default_speed))
+        return cls(with_usable_limits(with_usable_loops(description), default_speed), mount=mount)
 
     @classmethod
-    def load(cls, name: str, base: str | None = None) -> Robot:
+    def load(cls, name: str, base: str | None = None, *, mount: Pose | None = None) -> Robot:
         """Return a built-in robot, on its own kind of base unless another is given.
 
         Args:
             name: `planar3r`, `puma762`, `youbot` or `pr2`.
-            base: as for `Robot`.
+            base, mount: as for `Robot`.
         """
         folders = {path.parent.name: path for path in data_folder("robots").glob("*/robot.toml")}
         if name not in folders:
@@ -132,7 +137,12 @@ class Robot(RobotModel):
         description = Reader().robot(folders[name].with_name(f"{name}.urdf"))
         description.groups = settings.get("groups", {})
         description.postures = settings.get("postures", {})
-        return cls(description, base or settings["base"], base_speed=settings.get("base_speed"))
+        return cls(
+            description,
+            base or settings["base"],
+            base_speed=settings.get("base_speed"),
+            mount=mount,
+        )
 
     @classmethod
     def from_dh(
@@ -142,6 +152,7 @@ class Robot(RobotModel):
         *,
         tool: Pose = (0.0, 0.0, 0.0),
         base: str = "fixed",
+        mount: Pose | None = None,
     ) -> Robot:
         """Build a chain with joints `joint_1`..., the table's frames `link_0`..., and `tool`.
 
@@ -151,9 +162,10 @@ class Robot(RobotModel):
                 in rad/s or m/s. The joint's position is added to `theta`, or to `d`.
             convention: `standard`, or `modified` (Craig's), where `a` and `alpha` precede the joint.
             tool: the tool's pose in the last link.
-            base: as for `Robot`.
+            base, mount: as for `Robot`.
         """
-        return cls(describe_dh(table, convention, as_placement(tool, "The tool's pose")), base)
+        description = describe_dh(table, convention, as_placement(tool, "The tool's pose"))
+        return cls(description, base, mount=mount)
 
     @classmethod
     def compose(cls, parts: Mapping[str, Robot | tuple[Robot, Pose]]) -> Robot:

@@ -22,6 +22,19 @@ def measure_grasp(payload: Payload, states: Mapping[str, State]) -> tuple[Pose, 
     return mean_pose(poses), widest
 
 
+def measure_slip(payload: Payload, states: Mapping[str, State], carried: Pose) -> ArrayLike:
+    """Return the widest distance and angle between the object and where a hand's grasp has it."""
+    slips = [
+        displacement(states[name].locate(grasp)[0], carried) for name, grasp in holds_of(payload)
+    ]
+    return np.linalg.norm(np.reshape(slips, (-1, 2, 3)), axis=2).max(axis=0, initial=0.0)
+
+
+def wrist_key(robot: str, frame: str, quantity: str) -> str:
+    """Return the log's key for what is measured at a wrist."""
+    return f"{robot}/wrists/{frame.replace('/', '_')}/{quantity}"
+
+
 def measure_squeeze(payload: Payload, states: Mapping[str, State]) -> dict[str, ArrayLike]:
     """Return the log's keys for the internal wrenches, if every hand has a sensor."""
     holds = list(holds_of(payload))

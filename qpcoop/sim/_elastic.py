@@ -7,7 +7,6 @@ import numpy as np
 from qpcoop._support._arrays import Array
 from qpcoop.force._sharing import Share, share_out
 from qpcoop.geometry._spatial import (
-    GRAVITY,
     Pose,
     displacement,
     mean_pose,
@@ -16,7 +15,7 @@ from qpcoop.geometry._spatial import (
 )
 from qpcoop.model._frames import hand_of
 from qpcoop.model._state import State
-from qpcoop.sim._payload import Payload, holds_of, push_on
+from qpcoop.sim._payload import Payload, holds_of, push_on, weight_of
 
 _STIFFNESS = np.repeat((1e4, 1e3), 3)
 """In N/m and N m/rad, between a hand and the load: about that of a light arm."""
@@ -53,7 +52,8 @@ class ElasticLoad:
             self._shares = share_out(wrists, [1.0] * len(holds))
         poses = [own * slack for own, slack in zip(poses, self._slack, strict=True)]
         middle = mean_pose(poses)
-        load = rotated(middle.rotation.T, push_on(payload, time) + payload.mass * GRAVITY)
+        weight = weight_of(payload.mass, payload.centre, middle.rotation)
+        load = rotated(middle.rotation.T, push_on(payload, time) + weight)
         for (name, _, grasp), own, hand, share in zip(
             holds, poses, hands, self._shares, strict=True
         ):

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from qpcoop._support._arrays import Array, as_vector, non_negative
 from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._shapes import Shape, refuse_cloud
-from qpcoop.geometry._spatial import Pose, as_pose
+from qpcoop.geometry._spatial import GRAVITY, Pose, as_pose, cross
 from qpcoop.model._state import Frame, FrameLike
 
 
@@ -23,7 +23,8 @@ class Payload:
         shapes: in the object's frame.
         grasps: by robot, the object's frame as that robot holds it; a list for several hands.
         goal: a pose at which to draw the object's goal.
-        mass: in kg, centred at the object's frame.
+        mass: in kg.
+        centre: in m, the centre of mass in the object's frame.
         push: from the time in s to the wrench, N then N m, that someone applies to the object, in
             world axes about its frame's origin. A `Recording` serves.
         held: whether the hands hold it. A mission may set this; the object then rests where it is.
@@ -35,6 +36,7 @@ class Payload:
     _: KW_ONLY
     goal: Pose | None = None
     mass: float = 0.0
+    centre: ArrayLike = (0.0, 0.0, 0.0)
     push: Callable[[float], ArrayLike] | None = None
     held: bool = True
     pose: Pose | None = None
@@ -48,6 +50,7 @@ def check_payload(payload: Payload) -> None:
     for shape in payload.shapes:
         refuse_cloud(shape, "part of a payload")
     payload.mass = non_negative(payload.mass, "The payload's mass")
+    payload.centre = as_vector(payload.centre, 3, "The payload's centre")
     if payload.pose is not None:
         payload.pose = as_pose(payload.pose, "The payload's pose")
     elif not payload.held:
@@ -61,6 +64,12 @@ def holds_of(payload: Payload) -> Iterator[tuple[str, FrameLike]]:
     for robot, grasps in payload.grasps.items():
         for grasp in [grasps] if isinstance(grasps, str | Frame) else grasps:
             yield robot, grasp
+
+
+def weight_of(mass: float, centre: ArrayLike, rotation: Array) -> Array:
+    """Return the wrench of gravity in world axes, about the origin of the frame that has `centre`."""
+    force = mass * GRAVITY[:3]
+    return np.concatenate((force, cross(rotation.dot(np.asarray(centre, float)), force)))
 
 
 def push_on(payload: Payload, time: float) -> Array:

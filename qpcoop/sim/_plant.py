@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from time import monotonic
 from types import MappingProxyType
-from typing import Any, Protocol, TypeAlias, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +34,22 @@ class Staging(Protocol):
     controller: Policy
     payload: Payload | None
     props: Sequence[Shape]
+
+
+class GroundTruth(NamedTuple):
+    """What a plant knows better than the problem and the sensors do.
+
+    Attributes:
+        states: of the true robots, with wrenches that are free of noise, bias and a tool's weight.
+        payload: with the true grasps.
+        shapes: what else to draw, each after the robot in whose frame it is, or None for the world.
+        record: further keys of the log.
+    """
+
+    states: Mapping[str, State]
+    payload: Payload | None
+    shapes: Sequence[tuple[str | None, Shape]]
+    record: Mapping[str, ArrayLike]
 
 
 class Plant(ABC):
@@ -81,6 +97,9 @@ class Plant(ABC):
             return {}
         states = {name: self._states[name].update(self.q[name]) for name in payload.grasps}
         return self._elastic.wrenches(payload, states, time)
+
+    def _ground_truth(self, time: float) -> GroundTruth | None:
+        return None
 
     @abstractmethod
     def advance(self, commands: Mapping[str, Array], time: float, dt: float) -> None:
@@ -144,7 +163,7 @@ class KinematicPlant(Plant):
         self._bases = {
             name: joints_of(robot).columns("base") for name, robot in self._robots.items()
         }
-        sags: Mapping[str, Any] = _by_robot(self._sag, self._robots)
+        sags: Mapping[str, Any] = by_robot(self._sag, self._robots)
         self._drives = {name: self._drive(name, sags.get(name, 0.0)) for name in self._robots}
 
     def _drive(self, name: str, given_sag: ArrayLike) -> VelocityDrive | PositionServo:
@@ -195,7 +214,7 @@ class DoubleIntegratorPlant(Plant):
 
     def reset(self, problem: Staging) -> None:
         super().reset(problem)
-        self._disturbances = _by_robot(self._disturbance or {}, self._robots)
+        self._disturbances = by_robot(self._disturbance or {}, self._robots)
 
     def advance(self, commands: Mapping[str, Array], time: float, dt: float) -> None:
         for name, robot in self._robots.items():
@@ -223,9 +242,14 @@ class SimulatedDriver:
         self._q, self._velocity = self._robot.integrate(self._q, velocity, self._dt), velocity
 
 
-def _by_robot(given: T | Mapping[str, T], robots: Mapping[str, Robot]) -> Mapping[str, T]:
+def ground_truth_of(plant: Plant, time: float) -> GroundTruth | None:
+    """Return what a plant knows for the log, if that is more than its attributes say."""
+    return plant._ground_truth(time)  # noqa: SLF001 (for the recorder alone)
+
+
+def by_robot(given: T | Mapping[str, T], robots: Mapping[str, Robot]) -> Mapping[str, T]:
     """Return a setting by robot, from one for all or from a mapping whose names are checked."""
-    by_robot = given if isinstance(given, Mapping) else dict.fromkeys(robots, given)
-    for name in by_robot.keys() - robots.keys():
+    settings = given if isinstance(given, Mapping) else dict.fromkeys(robots, given)
+    for name in settings.keys() - robots.keys():
         raise unknown_name("robot", name, robots)
-    return by_robot
+    return settings

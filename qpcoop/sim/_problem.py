@@ -74,13 +74,7 @@ def check_problem(problem: Problem) -> None:
         raise InvalidInputError(
             f"robots has the names {list(problem.robots)}, but start has {list(problem.start)}."
         )
-    names = [*problem.robots, *(part for robot in problem.robots.values() for part in robot.parts)]
-    for name in names:
-        if names.count(name) > 1 or not name or "/" in name or name in _RESERVED:
-            raise InvalidInputError(
-                f"A robot cannot be named {name!r}: the log needs distinct names without '/', other "
-                f"than {', '.join(_RESERVED)}."
-            )
+    _check_names(problem.robots)
     problem.start = {
         n: robot.as_configuration(problem.start[n]) for n, robot in problem.robots.items()
     }
@@ -91,6 +85,30 @@ def check_problem(problem: Problem) -> None:
         )
     if not all(isinstance(check, Check) for check in problem.checks):
         raise InvalidInputError("checks must be a flat list of Check; unpack lists with *.")
+
+
+def _check_names(robots: Mapping[str, Robot]) -> None:
+    """Refuse names that cannot each be a prefix in the log."""
+    named = [(name, f"the robot {name!r}") for name in robots]
+    named += [
+        (part, f"the part {part!r} of the robot {name!r}")
+        for name, robot in robots.items()
+        for part in robot.parts
+    ]
+    for name, _ in named:
+        if len(bearers := [bearer for other, bearer in named if other == name]) > 1:
+            cause = (
+                f"{' and '.join(bearers)} share that name, and the log files each part of a "
+                "composed robot under its own. Rename one. To place a single robot, give it a "
+                "mount instead of composing it"
+            )
+        elif name in _RESERVED:
+            cause = f"the log keeps the names {', '.join(_RESERVED)} for keys of its own"
+        elif not isinstance(name, str) or not name or "/" in name:
+            cause = "its keys in the log begin with the name, which must be some text without '/'"
+        else:
+            continue
+        raise InvalidInputError(f"A robot cannot be named {name!r}: {cause}.")
 
 
 def arguments_of(problem: Problem) -> dict[str, Any]:

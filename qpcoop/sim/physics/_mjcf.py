@@ -13,21 +13,32 @@ from numpy.typing import ArrayLike
 
 from qpcoop._support._arrays import Array
 from qpcoop.errors import InvalidInputError
+from qpcoop.geometry._shapes import Shape
 from qpcoop.geometry._spatial import GRAVITY, Pose, pose_vector
 from qpcoop.model._frames import hand_of
 from qpcoop.model._robot import Robot
 from qpcoop.model._robot_model import RobotModel
 from qpcoop.model._state import FrameLike
 from qpcoop.sim._payload import Payload, holds_of
-from qpcoop.sim.physics._inertia import payload_inertia, principal_inertia
+from qpcoop.sim.physics._contact import SURFACE, TOOL, as_solids
+from qpcoop.sim.physics._inertia import payload_inertia, principal_inertia, solid_inertia
+from qpcoop.sim.physics._tool import Tool
 
 # As rigid as MuJoCo allows. A weld's stiffness is in proportion to the lighter body's mass, and
 # the default would let a light payload stretch by millimetres.
 _WELD = {"solref": "0.004 1", "solimp": "0.9999 0.9999 0.001"}
+# Far stiffer than the servos, which stay the only compliance that matters.
+_CONTACT = {"solref": "0.004 1", "solimp": "0.95 0.95 0.001"}
+# Without the pass against slip, friction is viscous within its cone, and a squeezed box creeps out.
+_FRICTION = {"cone": "elliptic", "noslip_iterations": "5"}
+# MuJoCo's main solver lifts a sliding contact off its surface, and a stiff one then hops. A tiny
+# `impratio` leaves all friction to the pass against slip, which does not, but which lets a box
+# between two palms rattle. The tests of a sliding tool and of a held box each fail with the other.
+_IMPRATIO_TO_SLIDE, _IMPRATIO_TO_HOLD = "1e-5", "10"
 
 
 class Hand(NamedTuple):
-    """A frame of a robot that has a sensor and a weld to the payload."""
+    """A frame of a robot that holds the payload."""
 
     robot: str
     frame: str
@@ -41,7 +52,7 @@ def hands_of(payload: Payload | None) -> list[Hand]:
         frame = hand_of(grasp)
         if not isinstance(frame, str):
             raise InvalidInputError(
-                f"MujocoPlant cannot weld the payload to the {frame} of {robot!r}, which is fixed "
+                f"MujocoPlant cannot hold the payload by the {frame} of {robot!r}, which is fixed "
                 "in no link. Give one grasp for each hand; see Robot.grasp."
             )
         hands[robot, frame] = Hand(robot, frame, grasp)
@@ -66,28 +77,62 @@ def joint_axes(robot: RobotModel) -> Array:
     return axes
 
 
-def describe(
-    robots: Mapping[str, Robot], rotors: Mapping[str, Array], payload: Payload | None
-) -> str:
+class World(NamedTuple):
+    """All that is simulated.
+
+    Attributes:
+        robots: by name.
+        wrists: by robot and frame, the tool beyond each wrist sensor.
+        payload: the carried object, if any.
+        welded: the hands that are welded to it. With none, tools touch it.
+        surfaces: fixed in the world.
+        friction: the coefficient of every contact.
+    """
+
+    robots: Mapping[str, Robot]
+    wrists: Mapping[tuple[str, str], Tool]
+    payload: Payload | None
+    welded: Sequence[Hand]
+    surfaces: Sequence[Shape]
+    friction: float
+
+    @property
+    def has_contact(self) -> bool:
+        """Whether any shapes could touch."""
+        return bool(self.surfaces) or any(tool.shapes for tool in self.wrists.values())
+
+
+def describe(world: World, rotors: Mapping[str, Array]) -> str:
     """Return the model, given the inertia that each joint's rotor adds.
 
     The joints are `joint0`... in the order of all robots' velocities, and the payload's is
-    `payload`. Each of `hands_of(payload)`, in order, has the body `hand0`..., a weld, and a force
-    then a torque sensor.
+    `payload`. Each wrist, in order, has the body `wrist0`..., and a force then a torque sensor. The
+    welds are in the order of their hands.
     """
     root = Element("mujoco")
     option = SubElement(root, "option", gravity=_numbers(GRAVITY[:3]))
-    SubElement(option, "flag", contact="disable")
-    world = SubElement(root, "worldbody")
+    if world.has_contact:
+        is_gripped = world.payload is not None and not world.welded
+        option.attrib |= _FRICTION
+        option.set("impratio", _IMPRATIO_TO_HOLD if is_gripped else _IMPRATIO_TO_SLIDE)
+        friction = {"friction": _numbers(world.friction), "condim": "3" if world.friction else "1"}
+        SubElement(SubElement(root, "default"), "geom", _CONTACT | friction, mass="0")
+    else:
+        SubElement(option, "flag", contact="disable")
+    ground = SubElement(root, "worldbody")
+    _add_shapes(ground, world.surfaces, SURFACE, 0)
     bodies, first = {}, 0
-    for name, robot in robots.items():
-        bodies[name] = _add_robot(world, robot, rotors[name], first)
+    for name, robot in world.robots.items():
+        bodies[name] = _add_robot(ground, robot, rotors[name], first)
         first += robot.nv
-    if payload is not None:
-        body = SubElement(world, "body", name="payload")
+    if (payload := world.payload) is not None:
+        body = SubElement(ground, "body", name="payload")
         SubElement(body, "freejoint", name="payload")
         _add_inertia(body, payload_inertia(payload))
-        _add_hands(root, hands_of(payload), robots, bodies)
+        if world.surfaces or (world.has_contact and not world.welded):
+            touched = SURFACE if world.welded else SURFACE + TOOL
+            _add_shapes(body, as_solids(payload.shapes, "the payload"), 0, touched)
+    _add_wrists(root, world, bodies)
     return tostring(root, encoding="unicode")
 
 
@@ -123,24 +168,40 @@ def _add_robot(world: Element, robot: Robot, rotors: Array, first: int) -> list[
     return bodies
 
 
-def _add_hands(
-    root: Element,
-    hands: Sequence[Hand],
-    robots: Mapping[str, Robot],
-    bodies: Mapping[str, Sequence[Element]],
-) -> None:
-    welds, sensors = SubElement(root, "equality"), SubElement(root, "sensor")
-    for index, hand in enumerate(hands):
-        robot, name = robots[hand.robot], f"hand{index}"
-        frame = robot.model.frames[robot.frame_index(hand.frame)]
-        # The body has no mass, so its sensor reads the payload and none of the gripper.
+def _add_wrists(root: Element, world: World, bodies: Mapping[str, Sequence[Element]]) -> None:
+    welds, sensors, names = SubElement(root, "equality"), SubElement(root, "sensor"), {}
+    for index, ((owner, _), tool) in enumerate(world.wrists.items()):
+        robot = world.robots[owner]
+        name = names[owner, tool.frame] = f"wrist{index}"
+        frame = robot.model.frames[robot.frame_index(tool.frame)]
+        # The body has only the tool's mass, so its sensor reads none of the gripper.
         body = SubElement(
-            bodies[hand.robot][frame.parentJoint], "body", _placed(frame.placement), name=name
+            bodies[owner][frame.parentJoint], "body", _placed(frame.placement), name=name
         )
+        if tool.mass:
+            _add_inertia(body, solid_inertia(tool.shapes, tool.mass, tool.centre))
+        _add_shapes(body, tool.shapes, TOOL, SURFACE)
         SubElement(body, "site", name=name)
-        SubElement(welds, "weld", _WELD, body1=name, body2="payload")
         SubElement(sensors, "force", site=name)
         SubElement(sensors, "torque", site=name)
+    for hand in world.welded:
+        SubElement(welds, "weld", _WELD, body1=names[hand.robot, hand.frame], body2="payload")
+
+
+def _add_shapes(body: Element, shapes: Sequence[Shape], kind: int, touched: int) -> None:
+    for shape in shapes:
+        # MuJoCo takes a radius whole and every other length by half. A plane's size is only drawn.
+        size = np.divide(shape.size or (1, 1, 1), 2)
+        size[0] *= 1 if shape.kind == "box" else 2
+        SubElement(
+            body,
+            "geom",
+            _placed(shape.pose),
+            type="plane" if shape.kind == "halfspace" else shape.kind,
+            size=_numbers(size),
+            contype=str(kind),
+            conaffinity=str(touched),
+        )
 
 
 def _add_inertia(body: Element, inertia: Any) -> None:

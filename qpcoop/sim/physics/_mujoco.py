@@ -1,38 +1,69 @@
 """The plant with masses and forces."""
 
-import contextlib
+import copy
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qpcoop._support._arrays import Array, as_vector, non_negative, positive
+from qpcoop._support._arrays import Array, as_vector, non_negative, positive, whole
 from qpcoop._support._extras import require
 from qpcoop._support._setting import fixed
-from qpcoop.errors import InvalidInputError
-from qpcoop.geometry._spatial import GRAVITY, Pose, as_pose, displaced, displacement, shifted
+from qpcoop.control._policy import Reading
+from qpcoop.errors import InvalidInputError, unknown_name
+from qpcoop.geometry._shapes import Shape
+from qpcoop.geometry._spatial import GRAVITY, as_pose, cross, rotated, shifted
 from qpcoop.model._robot_model import joints_of
-from qpcoop.sim._carrying import measure_grasp
-from qpcoop.sim._payload import Payload, push_on
-from qpcoop.sim._plant import Plant, Staging
-from qpcoop.sim.physics._inertia import payload_inertia
-from qpcoop.sim.physics._mjcf import Hand, describe, hands_of, pose_from, pose_numbers
-from qpcoop.sim.physics._servos import Servos, closed_share, driven_inertia
+from qpcoop.model._state import State
+from qpcoop.sim._carrying import measure_grasp, measure_slip, wrist_key
+from qpcoop.sim._payload import Payload, push_on, weight_of
+from qpcoop.sim._plant import GroundTruth, Plant, Staging, by_robot
+from qpcoop.sim.physics._calibration import (
+    Miscalibration,
+    as_named,
+    by_part,
+    true_payload,
+    true_robot,
+)
+from qpcoop.sim.physics._contact import as_solids
+from qpcoop.sim.physics._inertia import payload_inertia, solid_inertia
+from qpcoop.sim.physics._mjcf import World, hands_of, joint_axes
+from qpcoop.sim.physics._noise import NoisySensors, SensorNoise
+from qpcoop.sim.physics._odometry import OdometryError, start_odometers
+from qpcoop.sim.physics._servos import Servos, driven_inertia, effort_limit
+from qpcoop.sim.physics._simulation import Simulation
+from qpcoop.sim.physics._tool import Tool, as_tools
+from qpcoop.sim.physics._welds import Welds, seat_of
 
-_SEATING_TIME = 0.5
+_GRIPS = ("weld", "friction")
 
 
-@fixed("servo_lag", "bandwidth", "sensor_lag", "timestep", "takes_acceleration")
+@fixed(
+    *("servo_lag", "bandwidth", "sensor_lag", "timestep", "takes_acceleration", "effort_limit"),
+    *("tools", "surfaces", "grip", "friction", "noise", "calibration", "odometry", "seed"),
+)
 class MujocoPlant(Plant):
-    """Robots with velocity servos, welded to a payload with mass through force-torque sensors.
+    """Robots with velocity servos and wrist sensors, and a payload with mass.
 
-    Nothing collides and nothing saturates, so every fault shows.
+    By default the payload is welded to the hands, nothing collides or saturates, and all is as the
+    problem says.
 
     Args:
         servo_lag: in s, the time constant with which every joint follows its command.
         bandwidth: in rad/s, at which a servo rejects a load. Stiffness grows with its square.
         sensor_lag: in s, the time constant of the force-torque sensors' low-pass filter.
         timestep: in s, the longest step of the simulation. A tick is divided into equal steps.
+        effort_limit: True for the model's limits, or in N m or N: one number, one for each entry of
+            the velocity, or any of these by robot.
+        tools: by robot, a `Tool` or a list of them. Each has a wrist sensor.
+        surfaces: shapes that are fixed in the world, which tools and the payload touch.
+        grip: `weld`, or `friction` for a payload that only contact holds, with tools as palms.
+        friction: the coefficient of every contact.
+        noise: of every robot's sensors.
+        calibration: by robot, or by part of a composed one, its errors of base and grasp.
+        odometry: likewise, a mobile base's errors.
+        seed: of the noise, the biases and the jumps.
     """
 
     def __init__(
@@ -41,186 +72,223 @@ class MujocoPlant(Plant):
         bandwidth: float = 80.0,
         sensor_lag: float = 0.03,
         timestep: float = 0.001,
+        *,
+        effort_limit: bool | ArrayLike | Mapping[str, bool | ArrayLike] = False,
+        tools: Mapping[str, Tool | Sequence[Tool]] | None = None,
+        surfaces: Iterable[Shape] = (),
+        grip: str = "weld",
+        friction: float = 0.8,
+        noise: SensorNoise | None = None,
+        calibration: Mapping[str, Miscalibration] | None = None,
+        odometry: Mapping[str, OdometryError] | None = None,
+        seed: int = 0,
     ) -> None:
         self._servo_lag = non_negative(servo_lag, "servo_lag")
         self._bandwidth = positive(bandwidth, "bandwidth")
         self._sensor_lag = non_negative(sensor_lag, "sensor_lag")
         self._timestep = positive(timestep, "timestep")
+        if grip not in _GRIPS:
+            raise unknown_name("grip", grip, _GRIPS)
+        if not isinstance(noise, SensorNoise | None):
+            raise InvalidInputError(f"noise must be a qc.SensorNoise, not {noise!r}.")
+        self._effort_limit, self._tools = effort_limit, as_tools(tools or {})
+        self._surfaces = [*map(copy.copy, as_solids(surfaces, "the surfaces", may_be_plane=True))]
+        self._grip, self._friction = grip, non_negative(friction, "friction")
+        self._calibration = as_named(calibration or {}, Miscalibration, "calibration")
+        self._odometry = as_named(odometry or {}, OdometryError, "odometry")
+        self._noise, self._seed = noise, whole(seed, "The seed")
         self._mujoco = require("mujoco", extra="physics")
 
     def reset(self, problem: Staging) -> None:
         super().reset(problem)
-        self._hands, self._held, self.carried = hands_of(self._payload), False, None
-        self._seats: list[tuple[Pose, Array]] = []
-        self._seated = 1.0
+        self._misplace()
+        self._world = world = self._true_world()
         self._update_states()
-        if (payload := self._payload) is not None:
-            start = measure_grasp(payload, self._states)[0] if payload.held else payload.pose
+        self.carried = None
+        if (payload := world.payload) is not None:
+            rests = not payload.held or (self._grip == "friction" and payload.pose is not None)
+            start = payload.pose if rests else measure_grasp(payload, self._states)[0]
             self.carried = as_pose(start, "The payload's pose")
+        self._build()
+        self._take_up_state()
+        with self._simulation.guarded(0.0):
+            self._load(0.0)
+            self._simulation.settle()
+
+    def read(self, time: float) -> dict[str, Reading]:
+        readings = super().read(time)
+        for name, reading in readings.items():
+            assert reading.velocity is not None
+            for odometer in self._odometers[name]:
+                odometer.report(reading.q, reading.velocity, time)
+        return readings | {name: own.measured(readings[name]) for name, own in self._noisy.items()}
+
+    def advance(self, commands: Mapping[str, Array], time: float, dt: float) -> None:
+        command = np.concatenate([self._executed(name, commands[name]) for name in self._robots])
+        self._take_up_state()
+        self._load(time)
+        simulation, steps = self._simulation, max(1, math.ceil(dt / self._timestep - 1e-9))
+        with simulation.guarded(time):
+            for _ in range(steps):
+                self._welds.seat(dt / steps)
+                simulation.step(command, dt / steps)
+        positions, velocities = simulation.joints()
+        for name, robot in self._robots.items():
+            q = joints_of(robot).configuration(positions[self._columns[name]])
+            for odometer in self._odometers[name]:
+                odometer.count(robot.as_configuration(self.q[name]), q)
+            self.q[name], self.velocity[name] = q, velocities[self._columns[name]]
+        if self._payload is not None:
+            self.carried = simulation.carried
+
+    def _misplace(self) -> None:
+        """Put the robots where they truly are, and give them the sensors that say otherwise."""
+        self._errors = by_part(self._calibration, self._robots)
+        odometry = by_part(self._odometry, self._robots)
+        self._odometers, self._noisy = {}, {}
+        for index, (name, robot) in enumerate(self._robots.items()):
+            joint_axes(robot)
+            # Apart, so that one kind of error stays the same when another is added.
+            jumps, noise = (np.random.default_rng((self._seed, index, k)) for k in range(2))
+            errors = self._errors[name]
+            self._odometers[name] = start_odometers(
+                robot, self.q[name], odometry[name], errors, jumps
+            )
+            if self._noise is not None:
+                self._noisy[name] = NoisySensors(robot, self._noise, noise)
+        self._robots = {n: true_robot(robot, self._errors[n]) for n, robot in self._robots.items()}
+        self._states = {name: State(robot) for name, robot in self._robots.items()}
+
+    def _true_world(self) -> World:
+        payload = self._payload and true_payload(self._payload, self._errors)
+        hands = hands_of(payload)
+        wrists = {(hand.robot, hand.frame): Tool(hand.frame) for hand in hands} | self._tools
+        self._shapes: list[tuple[str | None, Shape]] = [(None, shape) for shape in self._surfaces]
+        for (name, frame), tool in wrists.items():
+            if name not in self._robots:
+                raise unknown_name("robot", name, self._robots)
+            for shape in map(copy.copy, tool.shapes):
+                shape.frame = frame
+                self._shapes.append((name, shape))
+        if self._grip == "friction":
+            if payload is None or not payload.shapes or not payload.mass:
+                raise InvalidInputError("grip='friction' needs a payload with shapes and a mass.")
+            for hand in (hand for hand in hands if not wrists[hand.robot, hand.frame].shapes):
+                raise InvalidInputError(
+                    f"With grip='friction', {hand.robot!r} needs a palm to hold the payload: give "
+                    f"it a Tool with shapes at {hand.frame!r}."
+                )
+        welded = hands if self._grip == "weld" else []
+        return World(self._robots, wrists, payload, welded, self._surfaces, self._friction)
+
+    def _build(self) -> None:
+        self._columns: dict[str, slice] = {}
+        given, limits, count = by_robot(self._effort_limit, self._robots), [], 0
+        for name, robot in self._robots.items():
+            self._columns[name] = slice(count, count := count + robot.nv)
+            limits.append(effort_limit(robot, given.get(name, False), name))
         # A gear is chosen so that the rotor's inertia, seen from the joint, matches the load's.
         rotors = {name: self._driven_inertia(name) for name in self._robots}
         inertia = 2 * np.concatenate(list(rotors.values()))
-        self._servos = Servos(inertia, self._bandwidth, self._servo_lag)
-        with self._guarded(0.0):
-            self._build(describe(self._robots, rotors, payload))
-            self._settle()
-        self._sensed: Array = self._data.sensordata.copy()
-
-    def advance(self, commands: Mapping[str, Array], time: float, dt: float) -> None:
-        command = np.concatenate(
-            [
-                as_vector(commands[name], robot.nv, f"The command for {name!r}")
-                for name, robot in self._robots.items()
-            ]
+        self._servos = Servos(inertia, self._bandwidth, self._servo_lag, np.concatenate(limits))
+        self._simulation = Simulation(
+            self._mujoco, self._world, rotors, self._servos, self._sensor_lag
         )
-        self._take_up_state()
-        steps = max(1, math.ceil(dt / self._timestep - 1e-9))
-        self._model.opt.timestep = dt / steps
-        if self._payload is not None:
-            self._load(self._payload, time)
-        with self._guarded(time):
-            for _ in range(steps):
-                self._step(command, dt / steps)
-        data = self._data
-        positions, velocities = data.qpos[self._positions], data.qvel[self._velocities]
-        for name, robot in self._robots.items():
-            self.q[name] = joints_of(robot).configuration(positions[self._columns[name]])
-            self.velocity[name] = velocities[self._columns[name]]
-        if self._payload is not None:
-            self.carried = pose_from(data.joint("payload").qpos)
+        self._welds = Welds(self._simulation, self._world.welded)
+        if self._payload is not None and self._grip == "weld":
+            self._welds.open()
+
+    def _driven_inertia(self, name: str) -> Array:
+        world, state = self._world, self._states[name]
+        loads = [
+            (frame, solid_inertia(tool.shapes, tool.mass, tool.centre))
+            for (owner, frame), tool in world.wrists.items()
+            if owner == name
+        ]
+        if world.payload is not None:
+            inertia = payload_inertia(world.payload)
+            hands = [hand for hand in hands_of(world.payload) if hand.robot == name]
+            loads += [(hand.frame, seat_of(hand, state).act(inertia)) for hand in hands]
+        return driven_inertia(state, loads)
+
+    def _executed(self, name: str, command: Array) -> Array:
+        velocity = as_vector(command, self._robots[name].nv, f"The command for {name!r}")
+        for odometer in self._odometers[name]:
+            odometer.execute(velocity, self._robots[name].as_configuration(self.q[name]))
+        return velocity
 
     def _take_up_state(self) -> None:
         """Put the simulation where `q`, `velocity` and `carried` say, since they may have been set."""
-        data = self._data
+        simulation = self._simulation
+        positions, velocities = simulation.joints()
         for name, robot in self._robots.items():
             joints, columns = joints_of(robot), self._columns[name]
             # Only on a change, since `q` does not count a continuous joint's turns.
-            positions = self._positions[columns]
-            if not np.array_equal(self.q[name], joints.configuration(data.qpos[positions])):
-                data.qpos[positions] = joints.positions(robot.as_configuration(self.q[name]))
-            data.qvel[self._velocities[columns]] = self.velocity[name]
-        if self._payload is not None and self.carried != pose_from(data.joint("payload").qpos):
-            data.joint("payload").qpos = pose_numbers(as_pose(self.carried, "The payload's pose"))
+            if not np.array_equal(self.q[name], joints.configuration(positions[columns])):
+                positions[columns] = joints.positions(robot.as_configuration(self.q[name]))
+            velocities[columns] = self.velocity[name]
+        simulation.set_joints(positions, velocities)
+        if self._payload is not None and self.carried != simulation.carried:
+            simulation.carried = as_pose(self.carried, "The payload's pose")
 
-    def _wrenches(self, time: float) -> dict[str, dict[str, Array]]:
-        """Return the wrench of the payload on each hand. MuJoCo measures the arm's on the hand."""
-        wrenches: dict[str, dict[str, Array]] = {}
-        for hand, wrench in zip(self._hands, -self._sensed.reshape(-1, 6), strict=True):
-            wrenches.setdefault(hand.robot, {})[hand.frame] = wrench
-        return wrenches
-
-    def _update_states(self) -> None:
+    def _update_states(self, time: float = 0.0) -> None:
         for name, state in self._states.items():
-            state.update(self.q[name])
+            state.update(self.q[name], self.velocity[name], time)
 
-    def _seat_of(self, hand: Hand) -> Pose:
-        """Return the pose in a hand at which its grasp says that the payload is."""
-        state = self._states[hand.robot]
-        return state.pose(hand.frame).actInv(state.pose(hand.grasp))
-
-    def _driven_inertia(self, name: str) -> Array:
-        loads = []
-        if (payload := self._payload) is not None:
-            inertia = payload_inertia(payload)
-            hands = [hand for hand in self._hands if hand.robot == name]
-            loads = [(hand.frame, self._seat_of(hand).act(inertia)) for hand in hands]
-        return driven_inertia(self._states[name], loads)
-
-    def _build(self, mjcf: str) -> None:
-        try:
-            self._model = model = self._mujoco.MjModel.from_xml_string(mjcf)
-        except ValueError as error:
-            raise InvalidInputError(f"MuJoCo cannot build this problem: {error}") from None
-        self._data = data = self._mujoco.MjData(model)
-        self._columns: dict[str, slice] = {}
-        count = 0
-        for name, robot in self._robots.items():
-            self._columns[name] = slice(count, count := count + robot.nv)
-        joints = [model.joint(f"joint{index}").id for index in range(count)]
-        self._positions, self._velocities = model.jnt_qposadr[joints], model.jnt_dofadr[joints]
-        self._acceleration, self._effort = np.zeros(model.nv), np.zeros(model.nv)
-        data.qpos[self._positions] = np.concatenate(
-            [joints_of(robot).positions(self.q[name]) for name, robot in self._robots.items()]
-        )
-        data.eq_active[:] = False
-        if self.carried is not None:
-            data.joint("payload").qpos = pose_numbers(self.carried)
-
-    def _settle(self) -> None:
-        """Put the load on the sensors before the first tick."""
-        if self._payload is not None:
-            self._load(self._payload, 0.0)
-        self._mujoco.mj_forward(self._model, self._data)
-        velocities = self._velocities
-        self._data.qfrc_applied[velocities] = (
-            self._data.qfrc_bias[velocities] + self._servos.integral
-        )
-        self._mujoco.mj_forward(self._model, self._data)
-
-    def _load(self, payload: Payload, time: float) -> None:
-        """Apply the push and the weight to a held payload, and neither to one that rests."""
-        if payload.held != self._held:
+    def _load(self, time: float) -> None:
+        """Apply the push and the weight to the payload, unless it has been released from welds."""
+        if (payload := self._payload) is None:
+            return
+        if self._grip == "weld" and payload.held != self._welds.are_closed:
             self._switch_welds(payload)
-        load = push_on(payload, time) + payload.mass * GRAVITY if payload.held else np.zeros(6)
+        simulation, load = self._simulation, np.zeros(6)
+        body = simulation.model.body("payload")
+        if payload.held or self._grip == "friction":
+            rotation = simulation.carried.rotation
+            load = push_on(payload, time) + weight_of(payload.mass, payload.centre, rotation)
+            # MuJoCo applies a wrench at the body's centre of mass, not at its origin.
+            load[3:] -= cross(rotation @ body.ipos, load[:3])
         # The body is heavier than a payload without mass, and is to weigh only what it was given.
-        self._data.body("payload").xfrc_applied = load - self._model.body("payload").mass * GRAVITY
+        simulation.data.body("payload").xfrc_applied = load - body.mass * GRAVITY
 
     def _switch_welds(self, payload: Payload) -> None:
-        """Grasp or release where things are, with the servos set to the new load so nothing jolts."""
-        self._data.eq_active[:] = self._held = payload.held
+        """Grasp or release, with the servos set to the new load so that nothing jolts."""
         self._servos.integral[:] = 0.0
         if not payload.held:
-            self._data.joint("payload").qvel = 0.0
+            self._welds.open()
             return
         self._update_states()
-        self._seats, self._seated = [], 0.0
-        for hand in self._hands:
+        self._welds.close(self._states)
+        carried, hands = self._simulation.carried, self._world.welded
+        weight = weight_of(payload.mass, payload.centre, carried.rotation)
+        for hand in hands:
             pose, jacobian = self._states[hand.robot].locate(hand.frame)
-            caught = pose.actInv(self.carried)
-            self._seats.append((caught, displacement(caught, self._seat_of(hand))))
-            jacobian = shifted(jacobian, pose.rotation @ caught.translation)
-            share = GRAVITY * (payload.mass / len(self._hands))
-            self._servos.integral[self._columns[hand.robot]] -= share @ jacobian
-        self._seat(0.0)
+            jacobian = shifted(jacobian, carried.translation - pose.translation)
+            self._servos.integral[self._columns[hand.robot]] -= weight @ jacobian / len(hands)
 
-    def _seat(self, dt: float) -> None:
-        """Ease the payload from where it was caught into each grasp, as closing fingers do.
+    def _wrenches(self, time: float) -> dict[str, dict[str, Array]]:
+        wrenches: dict[str, dict[str, Array]] = {}
+        for (name, frame), wrench in zip(self._world.wrists, self._simulation.sensed, strict=True):
+            wrenches.setdefault(name, {})[frame] = wrench.copy()
+        return wrenches
 
-        A weld that kept the miss would leave a gap between the grasps that no motion closes, and
-        feedback on that gap would wind the servos up to kilonewtons.
-        """
-        self._seated = min(1.0, self._seated + dt / _SEATING_TIME)
-        share = (1 - math.cos(math.pi * self._seated)) / 2
-        for weld, (caught, miss) in zip(self._model.eq_data, self._seats, strict=True):
-            weld[:3], weld[3:10] = 0.0, pose_numbers(displaced(caught, share * miss))
-
-    def _step(self, command: Array, dt: float) -> None:
-        mujoco, model, data, driven = self._mujoco, self._model, self._data, self._velocities
-        if self._seated < 1.0:
-            self._seat(dt)
-        mujoco.mj_step1(model, data)
-        self._acceleration[driven], feedback = self._servos.step(command, data.qvel[driven], dt)
-        mujoco.mj_mulM(model, data, self._effort, self._acceleration)
-        data.qfrc_applied[driven] = (self._effort + data.qfrc_bias)[driven] + feedback
-        mujoco.mj_step2(model, data)
-        self._sensed += closed_share(dt, self._sensor_lag) * (data.sensordata - self._sensed)
-
-    @contextlib.contextmanager
-    def _guarded(self, time: float) -> Iterator[None]:
-        """Turn MuJoCo's warnings into an error. Left alone, it prints, writes a file and restarts."""
-        mujoco = self._mujoco
-        warnings: list[str] = []
-        previous = mujoco.get_mju_user_warning()
-        mujoco.set_mju_user_warning(warnings.append)
-        try:
-            yield
-        except mujoco.FatalError as error:
-            warnings.append(str(error))
-        finally:
-            mujoco.set_mju_user_warning(previous)
-        if warnings:
-            raise InvalidInputError(
-                f"The simulation became unstable at {time:g} s. Check the commands, the push and "
-                "the masses, or give MujocoPlant a shorter timestep or a lower bandwidth. "
-                f"MuJoCo says: {warnings[0]}"
-            )
+    def _ground_truth(self, time: float) -> GroundTruth:
+        self._update_states(time)
+        states, wrenches, wrists = self._states, self._wrenches(time), self._world.wrists
+        record: dict[str, ArrayLike] = {
+            f"{name}/effort": self._servos.effort[own] for name, own in self._columns.items()
+        }
+        contacts = self._simulation.contact_forces()
+        for ((name, frame), tool), contact in zip(wrists.items(), contacts, strict=True):
+            if tool.mass:
+                rotation = states[name].locate(frame)[0].rotation
+                weight = weight_of(tool.mass, tool.centre, rotation)
+                wrenches[name][frame] -= rotated(rotation.T, weight)
+            if tool.shapes:
+                record[wrist_key(name, frame, "contact")] = contact
+        for name, state in states.items():
+            state.wrenches = wrenches.get(name, {})
+        payload = self._payload and true_payload(self._payload, self._errors)
+        if payload is not None and payload.held and self._grip == "friction":
+            record["object/slip"] = measure_slip(payload, states, self.carried)
+        return GroundTruth(states, payload, self._shapes, record)

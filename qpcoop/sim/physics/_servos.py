@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 import pinocchio as pin
+from numpy.typing import ArrayLike
 
-from qpcoop._support._arrays import Array
+from qpcoop._support._arrays import Array, per_row
+from qpcoop.errors import InvalidInputError
+from qpcoop.model._robot import Robot
 from qpcoop.model._state import State
 from qpcoop.sim.physics._mjcf import joint_axes
 
@@ -27,6 +30,18 @@ def driven_inertia(state: State, loads: Iterable[tuple[str, Any]]) -> Array:
     return np.asarray(np.maximum(inertia, least))
 
 
+def effort_limit(robot: Robot, given: bool | ArrayLike, name: str) -> Array:
+    """Return each joint's limit: the model's for True, none for False, or else the numbers given."""
+    if isinstance(given, bool):
+        # Files write zero for a limit that they do not know.
+        stated = robot.model.effortLimit
+        return np.where(given & (stated > 0), stated, np.inf)
+    limit = per_row(given, robot.nv, f"The effort_limit of {name!r}")
+    if not (limit > 0).all():
+        raise InvalidInputError(f"The effort_limit of {name!r} must be above zero, not {given!r}.")
+    return limit
+
+
 class Servos:
     """One critically damped PI velocity loop for each joint, behind a smoothed set point.
 
@@ -35,21 +50,34 @@ class Servos:
 
     Attributes:
         integral: the integrators' part of the effort, in N m or N.
+        effort: all of it, in the last step.
     """
 
-    def __init__(self, inertia: Array, bandwidth: float, lag: float) -> None:
+    def __init__(self, inertia: Array, bandwidth: float, lag: float, limit: Array) -> None:
         self._proportional, self._integrating = 2 * bandwidth * inertia, bandwidth**2 * inertia
-        self._lag = lag
+        self._lag, self._limit, self._is_limited = lag, limit, bool(np.isfinite(limit).any())
         self._set_point: Array = np.zeros(len(inertia))
         self.integral: Array = np.zeros(len(inertia))
+        self.effort: Array = np.zeros(len(inertia))
+        self._added: Array = np.zeros(len(inertia))
 
     def step(self, command: Array, velocity: Array, dt: float) -> tuple[Array, Array]:
         """Return the acceleration to feed forward, and the effort of the feedback."""
         error = self._set_point - velocity
         change = (command - self._set_point) * closed_share(dt, self._lag)
         self._set_point += change
-        self.integral += self._integrating * (error * dt)
+        self._added = self._integrating * (error * dt)
+        self.integral += self._added
         return change / dt, self._proportional * error + self.integral
+
+    def exert(self, wanted: Array) -> Array:
+        """Return as much of an effort as the drives can give."""
+        self.effort = wanted
+        if self._is_limited:
+            self.effort = np.clip(wanted, -self._limit, self._limit)
+            # An integrator that ran on would make a stalled joint leap once it came free.
+            self.integral -= self._added * ((wanted - self.effort) * self._added > 0)
+        return self.effort
 
 
 def closed_share(dt: float, lag: float) -> float:
