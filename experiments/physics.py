@@ -1,18 +1,18 @@
-"""Internal forces in MuJoCo with and without force feedback, and admittance on real sensors."""
+"""Internal forces in MuJoCo and contacts, and admittance on real sensors."""
 
 import numpy as np
 from _publish import publish_table
 
 import qpcoop as qc
 
+LOSSY = qc.Network(loss=0.2, delay=0.02)
 
-def in_physics(scene: str, squeeze: float | None = None) -> qc.Run:
-    problem = qc.load_scene(scene, solver="daqp")
-    problem.plant = qc.MujocoPlant()
-    if squeeze is not None:
-        for agent in problem.controller.agents:
-            agent.squeeze = squeeze
-    return qc.run(problem)
+
+def in_physics(scene: str, processes: qc.Network | None = None, **settings: object) -> qc.Run:
+    problem = qc.load_scene(scene, solver="daqp", **settings)
+    if not isinstance(problem.plant, qc.MujocoPlant):
+        problem.plant = qc.MujocoPlant()
+    return qc.run(problem, processes=processes)
 
 
 def row(label: str, run: qc.Run) -> list[str]:
@@ -36,11 +36,26 @@ def admittance_row(sensor_lag: float) -> list[str]:
     return [f"{1e3 * sensor_lag:g}", f"{np.abs(steps).max():.2g}"]
 
 
+def wipe_row(slope: float, stroke: float, approach: float) -> list[str]:
+    run = in_physics("wipe", slope_degrees=slope, stroke=stroke, approach=approach)
+    figures = {check["name"]: check["value"] for check in run.summary["checks"]}
+    return [
+        *(f"{setting:g}" for setting in (slope, stroke, approach)),
+        "pass" if run.passed else "fail",
+        f"{figures['peak contact force']:.1f}",
+        f"{figures['force error while wiping']:.1f}",
+    ]
+
+
 def main() -> None:
     runs = {
         "`youbot-obstacle`": in_physics("youbot-obstacle"),
-        "`youbot-obstacle`, agents with `squeeze=0`": in_physics("youbot-obstacle", squeeze=0.0),
         "`youbot-squeeze`, 10 N": in_physics("youbot-squeeze"),
+        "`youbot-miscalibrated`": in_physics("youbot-miscalibrated"),
+        "The same in processes, 20% loss, 20 ms delay": in_physics("youbot-miscalibrated", LOSSY),
+        "The same in one process, `seated=false`": in_physics("youbot-miscalibrated", seated=False),
+        "`youbot-led`": in_physics("youbot-led"),
+        "`palms-box`, 80 N": in_physics("palms-box"),
         "`pr2-constraints`": in_physics("pr2-constraints"),
     }
     header = [
@@ -52,6 +67,19 @@ def main() -> None:
         "Compression from 1 s on (N)",
     ]
     publish_table("physics.md", "forces", header, [row(*entry) for entry in runs.items()])
+    publish_table(
+        "physics.md",
+        "wipe",
+        [
+            "`slope_degrees`",
+            "`stroke` (m)",
+            "`approach` (m/s)",
+            "Checks",
+            "Peak force (N)",
+            "Largest error while wiping (N)",
+        ],
+        [wipe_row(0.5, 0.1, 0.003), wipe_row(0.5, 0.1, 0.01), wipe_row(1.0, 0.3, 0.003)],
+    )
     publish_table(
         "physics.md",
         "admittance",

@@ -11,17 +11,17 @@ import qpcoop as qc
 TOUCH = np.array([0.8, 0.0, 0.7])
 """Where the tool meets the table."""
 LENGTH, RADIUS, HOVER = 0.08, 0.02, 0.003
-WIPE_AT, PERIOD = 2.5, 5.0
+WIPE_AT, PERIOD = 2.5, 10.0
 
 
 def build(
     solver: str = "osqp",
-    duration: float = 7.5,
+    duration: float = 12.5,
     force: float = 20.0,
     limit: float = 60.0,
     approach: float = 0.003,
-    stroke: float = 0.15,
-    slope_degrees: float = 1.0,
+    stroke: float = 0.1,
+    slope_degrees: float = 0.5,
     friction: float = 0.3,
     seed: int = 0,
 ) -> qc.Problem:

@@ -540,7 +540,7 @@ SELDOM_READ = {
     qc.DoubleIntegratorPlant: {"carried", "position_commands"},
     qc.KinematicPlant: {"carried"},
     qc.MujocoPlant: {"position_commands"},
-    qc.Payload: {"pose"},
+    qc.Payload: {"pose", "centre"},
     qc.PlannedReference: {"time_limit"},
     qc.Problem: {"source"},
     qc.Team: {"stuck"},

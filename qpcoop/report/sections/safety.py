@@ -1,15 +1,15 @@
-"""How close the robots come to obstacles, how well they keep their grasp, and how hard they press."""
+"""How close the robots come to obstacles, and how well they keep their grasp."""
 
 import numpy as np
 
 from qpcoop.report._charts import Chart, Curve, Panel, Section
-from qpcoop.report._palette import INK, nth_color
+from qpcoop.report._palette import INK
 from qpcoop.report._record import Record
 
 
 def section(record: Record) -> Section:
-    """Return the clearance, the grasp error and the internal force, where the log has them."""
-    charts = (_clearance(record), _grasp(record), _internal_force(record))
+    """Return the clearance and the grasp error, where the log has them."""
+    charts = (_clearance(record), _grasp(record))
     return Section("Safety", [chart for chart in charts if chart])
 
 
@@ -43,30 +43,5 @@ def _grasp(record: Record) -> Chart | None:
         [
             Panel("distance (mm)", [Curve("", gap[:, 0], INK)], span=(0, 0.01)),
             Panel("angle (mrad)", [Curve("", gap[:, 1], INK)], span=(0, 0.01)),
-        ],
-    )
-
-
-def _internal_force(record: Record) -> Chart | None:
-    if "object/internal_wrench" not in record:
-        return None
-    force, torque = record.table("object/internal_wrench", 2).T
-    curves = [Curve("largest", force, INK)]
-    if "object/compression" in record:
-        # Two hands press equally, so the later curves are dashed to let the first show through.
-        curves += [
-            Curve(
-                f"compression, hand {index + 1}", values, nth_color(index), "--" if index else "-"
-            )
-            for index, values in enumerate(record.table("object/compression").T)
-        ]
-    return Chart(
-        "internal_force",
-        "Internal force",
-        "The part of the wrist sensors' wrenches with which the hands work against each other. "
-        "Compression is along a hand's line to the object's centre, and negative if it pulls.",
-        [
-            Panel("force (N)", curves, span=(0, 1)),
-            Panel("torque (N m)", [Curve("", torque, INK)], span=(0, 0.1)),
         ],
     )

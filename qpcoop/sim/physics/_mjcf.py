@@ -34,7 +34,7 @@ _FRICTION = {"cone": "elliptic", "noslip_iterations": "5"}
 # MuJoCo's main solver lifts a sliding contact off its surface, and a stiff one then hops. A tiny
 # `impratio` leaves all friction to the pass against slip, which does not, but which lets a box
 # between two palms rattle. The tests of a sliding tool and of a held box each fail with the other.
-_IMPRATIO_TO_SLIDE, _IMPRATIO_TO_HOLD = "1e-5", "10"
+_IMPRATIO_TO_SLIDE, _IMPRATIO_TO_HOLD = "1e-5", "100"
 
 
 class Hand(NamedTuple):

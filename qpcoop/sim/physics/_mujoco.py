@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -183,7 +184,8 @@ class MujocoPlant(Plant):
 
     def _build(self) -> None:
         self._columns: dict[str, slice] = {}
-        given, limits, count = by_robot(self._effort_limit, self._robots), [], 0
+        given: Mapping[str, Any] = by_robot(self._effort_limit, self._robots)
+        limits, count = [], 0
         for name, robot in self._robots.items():
             self._columns[name] = slice(count, count := count + robot.nv)
             limits.append(effort_limit(robot, given.get(name, False), name))

@@ -45,7 +45,7 @@ class NoisySensors:
         if self._noise.joints:
             q = self._robot.integrate(q, random.normal(0.0, self._noise.joints, self._robot.nv), 1)
         wrenches = {
-            frame: self._bias(frame) + wrench + random.normal(0.0, self._scatter)
+            frame: self._bias(frame) + np.asarray(wrench, float) + random.normal(0.0, self._scatter)
             for frame, wrench in true.wrenches.items()
         }
         return Reading(q, true.velocity, wrenches, true.time)

@@ -77,6 +77,17 @@ def test_the_bar_arrives_despite_loss_and_delay(tmp_path):
 
 
 @pytest.mark.long
+def test_miscalibrated_youbots_stay_under_20_newtons_despite_loss_and_delay(tmp_path):
+    pytest.importorskip("mujoco")
+    network = ["--processes", "--loss", 0.2, "--delay", 0.02]
+    done = qpcoop("run", "youbot-miscalibrated", *network, "--no-report", "--out", tmp_path)
+    run = qc.Run.load(tmp_path)
+    assert run["object/internal_wrench"][:, 0].max() < 20.0
+    assert np.ptp(run["object/pose"][:, 1]) == pytest.approx(1.0, abs=0.01)
+    assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.long
 @pytest.mark.parametrize("network", [[], ["--loss", 0.2, "--delay", 0.02]], ids=["clean", "lossy"])
 def test_the_mission_passes_its_checks(network, tmp_path):
     options = ["--solver", "daqp", "--processes", *network, "--out", tmp_path]
