@@ -27,7 +27,8 @@ def measure_slip(payload: Payload, states: Mapping[str, State], carried: Pose) -
     slips = [
         displacement(states[name].locate(grasp)[0], carried) for name, grasp in holds_of(payload)
     ]
-    return np.linalg.norm(np.reshape(slips, (-1, 2, 3)), axis=2).max(axis=0, initial=0.0)
+    widest: Array = np.linalg.norm(np.reshape(slips, (-1, 2, 3)), axis=2).max(axis=0, initial=0.0)
+    return widest
 
 
 def wrist_key(robot: str, frame: str, quantity: str) -> str:

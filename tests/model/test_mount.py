@@ -88,3 +88,16 @@ def test_a_problem_says_which_names_clash_and_why(names, cause):
     robots = dict(zip(names, (arm, qc.Robot.compose({"left": arm})), strict=True))
     with pytest.raises(qc.InvalidInputError, match=f"A robot cannot be named {cause}"):
         qc.Problem(robots, dict.fromkeys(robots, arm.home), qc.Controller(arm), 1.0)
+
+
+def test_a_plan_goes_round_an_obstacle_in_the_world():
+    pytest.importorskip("ompl")
+    robot, bare = qc.Robot.load("puma762", mount=MOUNT), qc.Robot.load("puma762")
+    halfway, end = (bare.pose("tool", bare.home + turn * np.eye(6)[0]) for turn in (0.6, 1.2))
+    ball, goal = qc.Sphere(0.1, MOUNT * halfway), (MOUNT * end).translation
+    hard = [qc.JointLimits(), qc.CollisionAvoidance([ball])]
+    controller = qc.Controller(robot, hard, [qc.PositionTask("tool", goal)], solver="daqp")
+    route = qc.plan(controller, robot.home, time_limit=60.0)
+    tips = [(MOUNT * bare.pose("tool", q)).translation.copy() for q in route.path]
+    assert tips[-1] == pytest.approx(goal, abs=2e-3)
+    assert np.linalg.norm(tips - ball.position, axis=1).min() > 0.1
