@@ -24,7 +24,7 @@ _PROMPT = 0.12
 """In s, over which the error is averaged, and in which a lingering one doubles the gain. It is four times
 the usual lag, so that the effect shows before the gain has gone far."""
 _WARY = 3.0
-"""In s, the longest of the same beyond the gain that ringing has shown to be right: the time for a change of posture."""
+"""In s, the longest doubling beyond the gain that ringing has shown: the time for a change of posture."""
 _SLOWEST_SWING = 0.5
 """In s, half of a period. It would take a lag of 0.25 s, so a slower swing is the world's doing."""
 _STICTION = 10

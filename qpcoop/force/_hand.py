@@ -20,6 +20,8 @@ LASTING = 0.1
 """In s. A dead sensor or a lost squeeze is a fault once it has lasted this long."""
 _SPIKE = 2
 """The most samples in a row that may pass the limit on force, as a glitch would."""
+_CLOSING = 0.005
+"""In m/s, the most at which a hand closes on a load. The impact grows with it."""
 _GRIPPED, _LET_GO = 0.7, 0.25
 """The shares of a set squeeze from which a hand has the load, and below which it has lost it."""
 
@@ -65,7 +67,7 @@ class Hand:
         self.error: Array = np.zeros(6)
         self.total: Array | None = None
         self.wrench: Array | None = None
-        self.is_gripping, self._squeezed = False, self.squeeze
+        self.is_gripping, self._is_closing, self._squeezed = False, False, self.squeeze
         self._first: list[float] | None = None
         self._over, self._lever, self._time = 0, 0.0, 0.0
         self._sound_at = self._gripped_at = math.inf
@@ -98,18 +100,22 @@ class Hand:
             return np.zeros(6)
         internal, (force, torque) = self.error - mean, health_of(self.sensor).band
         self._follow_squeeze(internal)
-        self.loop.learn(internal, (force, torque + self._lever * force), self._time)
-        return capped(self.loop.gains * internal)
+        twist = self.loop.gains * internal
+        # Until the hand bears on the load, an error that lingers says nothing of its stiffness.
+        haste = math.hypot(*twist[:3].tolist()) / _CLOSING if self._is_closing else 0.0
+        self.loop.learn(internal, (force, torque + self._lever * force), self._time, haste < 1)
+        return capped(twist / max(haste, 1.0))
 
     def _follow_squeeze(self, internal: Array) -> None:
         if self.squeeze != self._squeezed:
             self.is_gripping, self._squeezed = False, self.squeeze
         # A squeeze within the noise, or a few newtons, tells nothing of the grip.
         if abs(self.squeeze) < max(5.0, 2 * health_of(self.sensor).band[0]):
-            self.is_gripping, self._gripped_at = True, self._time
+            self.is_gripping, self._gripped_at, self._is_closing = True, self._time, False
             return
         reached = 1 - internal[:3].dot(self.share.inward) / self.squeeze
         self.is_gripping = self.is_gripping or bool(reached > _GRIPPED)
+        self._is_closing = not self.is_gripping and reached < _LET_GO
         if abs(reached) > _LET_GO or not self.is_gripping:
             self._gripped_at = self._time
 

@@ -51,8 +51,8 @@ class Load:
 
     @property
     def mass(self) -> float:
-        """In kg."""
-        return float(self._estimate[0])
+        """In kg. A load that rests on something seems lighter."""
+        return max(float(self._estimate[0]), 0.0)
 
     @property
     def centre(self) -> Array:

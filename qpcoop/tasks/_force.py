@@ -21,6 +21,8 @@ _SOFTEST = 1e-2, 1e-1
 """In m/s per N and rad/s per N m, the gains for the softest surface: foam of 1 kN/m."""
 _ANOTHER_SURFACE = 0.5
 """In s. After this long in the air, nothing is known of what will be touched next."""
+_FOLLOWING = 0.5
+"""In s, the integral time: twice that in which the gain is made to settle an error."""
 _FELT = 1e-3
 """In m. No surface is pressed this much deeper without any change in any channel of the sensor."""
 
@@ -92,6 +94,7 @@ class ForceTask(FrameTask):
 
     def _forget(self) -> None:
         self._surface, self._touching = Surface(self._rows.tolist()), False
+        self._following: Array = np.zeros(len(self._rows))
         self._twist, self._unfelt = np.zeros(len(self._rows)), 0.0
 
     def measure(self, state: State) -> Quantity:
@@ -118,7 +121,10 @@ class ForceTask(FrameTask):
         loop.learn(error, health.band, state.time, self._touching or not size)
         alarms.note(self.name, loop.news)
         most = np.take(six(MOST_SPEED), self._rows)
-        twist: Array = np.clip(loop.gains * error, -most, most)
+        twist: Array = np.clip(loop.gains * error + self._following, -most, most)
+        # A surface that rises under the tool would leave an error, which would drive the gain until it rang.
+        is_near = self._touching and np.abs(error).max() < np.abs(wanted).max() / 2
+        self._following = (self._following + loop.gains * error * (state.dt / _FOLLOWING)) * is_near
         if not size:
             return twist
         way = push / size
