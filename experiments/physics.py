@@ -78,7 +78,12 @@ def main() -> None:
             "Peak force (N)",
             "Largest error while wiping (N)",
         ],
-        [wipe_row(0.5, 0.1, 0.003), wipe_row(0.5, 0.1, 0.01), wipe_row(1.0, 0.3, 0.003)],
+        [
+            wipe_row(0.5, 0.1, 0.003),
+            wipe_row(0.5, 0.1, 0.01),
+            wipe_row(1.0, 0.3, 0.003),
+            wipe_row(3.0, 0.3, 0.003),
+        ],
     )
     publish_table(
         "physics.md",

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from qpcoop._support._arrays import Array, positive
+from qpcoop._support._arrays import Array, filled, positive
 from qpcoop.cascade._cascade import Cascade
 from qpcoop.control._diagnostics import Diagnostics
 from qpcoop.control._policy import Decision, Reading, add_step
@@ -176,6 +176,8 @@ class Carrier:
         if self.pipeline.interrupted:
             self.take_hold()
         self.holding.feel(self.state, self.state.locate(self.grasp)[0])
+        if self.holding.is_taring:
+            self._tick.hard.slow_to(filled(self.robot.nv, -1e-9), filled(self.robot.nv, 1e-9))
         return self.holding.feels
 
     def require_sensor(self) -> None:

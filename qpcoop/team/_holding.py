@@ -48,6 +48,11 @@ class Holding:
         for sensor in filter(None, (self.sensor, self._unstated)):
             sensor.reset()
 
+    @property
+    def is_taring(self) -> bool:
+        """Whether there is a sensor that has yet to tell its first wrench."""
+        return self.has_sensor and self.hand.wrench is None and self.hand.total is None
+
     def wrist(self, grasp: FrameLike) -> tuple[float, ...]:
         """Return the share, and then where the hand is in the object's frame."""
         basis = grasp, isinstance(grasp, Offset) and grasp.placement.homogeneous.tobytes()

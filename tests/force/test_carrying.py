@@ -203,3 +203,24 @@ def test_two_arms_keep_their_pose_under_wrenches_that_are_set_by_hand(kind):
     crew, log = carry(kind, world, 2)
     assert crew.fault is None
     assert np.ptp(log["apart"]) < 5e-4
+
+
+@EVERY_KIND
+def test_a_sensor_that_is_turned_round_ends_in_a_stop(kind):
+    crew, log = carry(kind, World(odometry=0.015, tamper=lambda _, wrench: -3 * wrench), 4)
+    assert crew.fault is not None
+    assert log["force"].max() < 250
+
+
+@EVERY_KIND
+def test_it_waits_while_a_bias_is_learnt(kind):
+    world = World(mass=0, tamper=lambda _, wrench: wrench + np.array([9, -7, 8, 0.5, 0, 0]))
+    if kind in TEAMS:
+        options = {"sensor": lambda: qc.WristSensor("tool", tare=0.5)}
+    else:
+        options = {"sensors": [qc.WristSensor(f"{name}/tool", tare=0.5) for name in "ab"]}
+    crew, log = carry(kind, world, 6, **options)
+    assert np.abs(log["command"][:50]).max() < 1e-6
+    assert log["force"][-1] < 1
+    assert crew.fault is None
+    assert short_of_the_goal(log) < 0.01

@@ -53,14 +53,17 @@ def in_frame_of_b(world, q):
 class Crew:
     """Any kind of controller, as one that takes and gives arrays by robot."""
 
-    def __init__(self, kind, world, reference, shares=(1, 1), max_force=150.0, **options):
+    def __init__(
+        self, kind, world, reference, shares=(1, 1), max_force=150.0, sensor=lambda: None, **options
+    ):
         self.kind, self.said = kind, set()
         limits = lambda: [qc.JointLimits(), qc.AccelerationLimit(LIMIT)]  # noqa: E731
         if kind in TEAMS:
             boxes = {"a": BOX, "b": BOX * world.missed}
             agents = [
                 qc.Agent(name, YOUBOT, YOUBOT.grasp("tool", q, boxes[name]), hard=limits(), lag=lag,
-                         below=[qc.PostureTask()], turn_weight=1.0, solver="daqp", share=share, **options)
+                         below=[qc.PostureTask()], turn_weight=1.0, solver="daqp", share=share,
+                         sensor=sensor(), **options)
                 for (name, q), lag, share in zip(START.items(), world.lags, shares, strict=True)
             ]  # fmt: skip
             self.team = qc.Team(
