@@ -1,22 +1,24 @@
-"""Opening a ROS 1 or ROS 2 bag, and reading one topic of it."""
+"""Reading one topic of a ROS 1 or ROS 2 bag."""
 
 import contextlib
-import os
-from collections import Counter
+import errno
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from qpcoop._support._extras import require
 from qpcoop.errors import FileError, InvalidInputError, QpcoopError
+from qpcoop.formats.recordings._bag_files import (
+    announced_for,
+    find_bag,
+    unpacked_file,
+    unpacked_message,
+)
+from qpcoop.formats.recordings._bag_storage import Channel, Contents, Storage, storage_of
 
-_ROS1, _MCAP, _SQLITE = b"#ROSBAG V", b"\x89MCAP0\r\n", b"SQLite format 3\0"
-_SUFFIXES = {_MCAP: ".mcap", _SQLITE: ".db3"}
-_METADATA = "metadata.yaml"
+_TYPE_STORES = {"cdr": "ROS2_HUMBLE", "ros1": "ROS1_NOETIC"}
+"""For each encoding that is read, rosbags' definitions of the standard types."""
 _MOST_TOPICS_LISTED = 40
-
-Contents = Counter[tuple[str, str]]
-"""The number of messages, by topic and type."""
 
 
 class Topic(NamedTuple):
@@ -35,17 +37,6 @@ class Topic(NamedTuple):
         return FileError(f"{where}: {problem} {_listed(self.contents)}")
 
 
-def is_bag(path: object) -> bool:
-    """Tell by its name, its first bytes or its files whether a path is meant to be a bag."""
-    if not isinstance(path, str | os.PathLike):
-        return False
-    path = Path(path)
-    if os.path.isdir(path):  # noqa: PTH112
-        return (path / _METADATA).is_file() or bool(_files_in(path))
-    named = path.name.removesuffix(".zstd").lower().endswith((".bag", *_SUFFIXES.values()))
-    return named or path.name == _METADATA or _start(path).startswith((_ROS1, _MCAP, _SQLITE))
-
-
 def chosen_topic(topic: object, prefix: object) -> str:
     """Return what picks a part of a file. A reader takes it under either name."""
     for name, given in ("topic", topic), ("prefix", prefix):
@@ -58,81 +49,76 @@ def chosen_topic(topic: object, prefix: object) -> str:
 
 def read_topic(path: Path, topic: str, types: Collection[str], what: str) -> Topic:
     """Read the named topic or else the only one that has one of `types`, which hold `what`."""
-    contents: Contents = Counter()
-    with _blamed(path, contents), _reader(path) as reader:
-        for connection in reader.connections:
-            contents[connection.topic, _short(connection.msgtype)] += connection.msgcount
-        name, kind = _choose(path, contents, topic, types, what)
-        chosen = [c for c in reader.connections if (c.topic, _short(c.msgtype)) == (name, kind)]
-        typesys, old = require("rosbags.typesys", "bags"), "rosbag1" in type(reader).__module__
-        # Only standard types are read, so no other topic's definition can be in the way.
-        store = typesys.get_typestore(typesys.Stores["ROS1_NOETIC" if old else "ROS2_HUMBLE"])
-        decode = store.deserialize_ros1 if old else store.deserialize_cdr
-        rows = [(time, decode(data, c.msgtype)) for c, time, data in reader.messages(chosen)]
-        if len(rows) < contents[name, kind]:
-            raise ValueError(f"{name} has {len(rows)} of its {contents[name, kind]} messages")
+    contents = Contents()
+    with _blamed(path, contents), contextlib.ExitStack() as stack:
+        bag = find_bag(path)
+        files = [_opened(file, stack) for file in bag.files]
+        found = Contents()
+        for file, storage in files:
+            found.update(storage.contents(file))
+        # The metadata knows of topics that stayed silent, and of messages that have been lost.
+        contents.update(
+            {own: max(found[own], bag.announced[own]) for own in (*found, *bag.announced)}
+        )
+        chosen = _choose(path, contents, topic, types, what)
+        rows = [row for file, storage in files for row in storage.messages(file, chosen)]
+        if len(rows) < contents[chosen]:
+            raise ValueError(f"{chosen.topic} has {len(rows)} of its {contents[chosen]} messages")
+        if chosen.encoding == "cdr":
+            rows = [(time, unpacked_message(data)) for time, data in rows]
     rows.sort(key=lambda row: row[0])
-    return Topic(path, contents, name, kind, [row[0] for row in rows], [row[1] for row in rows])
+    read = Topic(path, contents, chosen.topic, chosen.type, [time for time, _ in rows], [])
+    typesys = require("rosbags.typesys", "bags")
+    store = typesys.get_typestore(typesys.Stores[_TYPE_STORES[chosen.encoding]])
+    decode = store.deserialize_cdr if chosen.encoding == "cdr" else store.deserialize_ros1
+    for index, (_, data) in enumerate(rows):
+        try:
+            read.messages.append(decode(data, chosen.type.replace("/", "/msg/")))
+        except Exception as error:
+            raise read.error(
+                index, f"its {len(data)} bytes are no standard {chosen.type}."
+            ) from error
+    return read
+
+
+def _opened(file: Path, stack: contextlib.ExitStack) -> tuple[Path, Storage]:
+    # A file that may not be read would pass for one of no known kind.
+    file.open("rb").close()
+    plain = unpacked_file(file, stack)
+    if (storage := storage_of(plain)) is None:
+        fault = "does not begin as a bag does" if file.stat().st_size else "is empty"
+        raise ValueError(f"{file.name} {fault}")
+    return plain, storage
 
 
 def _choose(
     path: Path, contents: Contents, topic: str, types: Collection[str], what: str
-) -> tuple[str, str]:
-    named = [key for key in contents if key[0] == topic] or [
-        key for key in contents if not topic or key[0].strip("/") == topic.strip("/")
+) -> Channel:
+    named = [own for own in contents if own.topic == topic] or [
+        own for own in contents if not topic or own.topic.strip("/") == topic.strip("/")
     ]
-    fitting = [key for key in named if key[1] in types]
-    filled = [key for key in fitting if contents[key]]
+    typed = [own for own in named if own.type in types]
+    fitting = [own for own in typed if own.encoding in _TYPE_STORES]
+    filled = [own for own in fitting if contents[own]]
     wanted = f"{what.capitalize()} are read from {', '.join(types)}."
     if len(filled) == 1:
         return filled[0]
     if filled:
-        names = ", ".join(name for name, _ in filled)
+        names = ", ".join(own.topic for own in filled)
         problem = f"several topics hold {what}: {names}. Pick one with topic=."
     elif fitting:
-        problem = f"{fitting[0][0]} has no messages."
+        problem = f"{fitting[0].topic} has no messages."
+    elif typed:
+        problem = (
+            f"{typed[0].topic} is encoded as {typed[0].encoding}, and only cdr and ros1 are read."
+        )
     elif not topic:
         problem = f"no topic holds {what}. {wanted}"
     elif named:
-        problem = f"{named[0][0]} has the type {named[0][1]}, which holds no {what}. {wanted}"
+        problem = f"{named[0].topic} has the type {named[0].type}, which holds no {what}. {wanted}"
     else:
         problem = f"there is no topic {topic!r}."
     raise FileError(f"{path}: {problem} {_listed(contents)}")
-
-
-def _reader(path: Path) -> Any:
-    if not path.exists():
-        raise FileError(f"{path} does not exist.")
-    if path.name == _METADATA or (path.suffix == ".zstd" and (path.parent / _METADATA).exists()):
-        path = path.parent
-    files = _files_in(path) if path.is_dir() else [path]
-    if path.is_dir() and not (path / _METADATA).exists():
-        if len(files) > 1:
-            names = ", ".join(file.name for file in files)
-            raise FileError(f"{path} has no {_METADATA}. Name one of its files: {names}.")
-        path = files[0]
-    for file in files:
-        _require_whole(file)
-    if not path.is_dir():
-        path.open("rb").close()
-        start = _start(path)
-        if start.startswith(_ROS1):
-            return require("rosbags.rosbag1", "bags").Reader(path)
-        suffix = next((end for magic, end in _SUFFIXES.items() if start.startswith(magic)), None)
-        if suffix is None:
-            raise ValueError("it does not begin as a bag does" if start else "it is empty")
-        if suffix != path.suffix:
-            raise FileError(f"{path} is a ROS 2 bag, whose name must end in {suffix}. Rename it.")
-    return require("rosbags.rosbag2", "bags").Reader(path)
-
-
-def _require_whole(file: Path) -> None:
-    """Refuse a database that is shorter than it says. SQLite would read the missing bytes as zeros."""
-    start = _start(file)
-    if start.startswith(_SQLITE):
-        page, pages = int.from_bytes(start[16:18]), int.from_bytes(start[28:32])
-        if (size := file.stat().st_size) < (whole := pages * (65536 if page == 1 else page)):
-            raise ValueError(f"{file.name} has {size} of its {whole} bytes")
 
 
 @contextlib.contextmanager
@@ -142,10 +128,11 @@ def _blamed(path: Path, contents: Contents) -> Iterator[None]:
         yield
     except QpcoopError:
         raise
-    except PermissionError as error:
-        raise FileError(f"Cannot read {path}: {error.strerror}.") from None
     except Exception as error:
-        known = contents or _announced(path if path.is_dir() else path.parent, path)
+        # Of the system's errors, only a seek to an impossible place comes from a file's content.
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise FileError(f"Cannot read {path}: {error.strerror}.") from None
+        known = contents or announced_for(path)
         raise FileError(
             f"{path} is truncated, damaged or no ROS bag: {str(error).rstrip('.') or repr(error)}. "
             "If its recording was cut off, try rosbag reindex, ros2 bag reindex or mcap recover. "
@@ -153,37 +140,8 @@ def _blamed(path: Path, contents: Contents) -> Iterator[None]:
         ) from error
 
 
-def _announced(folder: Path, path: Path) -> Contents:
-    """Return what a ROS 2 bag's metadata says that it holds, if anything."""
-    with contextlib.suppress(Exception):
-        yaml = require("ruamel.yaml", "bags").YAML(typ="safe")
-        about = yaml.load((folder / _METADATA).read_text())["rosbag2_bagfile_information"]
-        if path == folder or path.name in (_METADATA, *about["relative_file_paths"]):
-            topics = [(t["topic_metadata"], t) for t in about["topics_with_message_count"]]
-            return Counter({(t["name"], _short(t["type"])): n["message_count"] for t, n in topics})
-    return Counter()
-
-
 def _listed(contents: Contents) -> str:
-    topics = [f"{name} ({count} of {kind})" for (name, kind), count in sorted(contents.items())]
+    topics = [f"{own.topic} ({count} of {own.type})" for own, count in sorted(contents.items())]
     more = len(topics) - _MOST_TOPICS_LISTED
     listed = ", ".join(topics[:_MOST_TOPICS_LISTED]) + f" and {more} more" * (more > 0)
     return f"The bag holds {listed or 'no topics'}."
-
-
-def _short(kind: str) -> str:
-    return kind.replace("/msg/", "/")
-
-
-def _files_in(folder: Path) -> list[Path]:
-    suffixes = ".bag", *_SUFFIXES.values()
-    return sorted(file for suffix in suffixes for file in folder.glob(f"[!.]*{suffix}"))
-
-
-def _start(path: Path) -> bytes:
-    """Return a file's first bytes. Those of a pipe would be gone for the next reader."""
-    with contextlib.suppress(OSError, ValueError):
-        if path.is_file():
-            with path.open("rb") as file:
-                return file.read(32)
-    return b""

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from qpcoop._support._arrays import Array, as_array, as_number, require_finite
 from qpcoop.errors import InvalidInputError
-from qpcoop.formats.recordings._bag import chosen_topic, is_bag
+from qpcoop.formats.recordings._bag import chosen_topic
+from qpcoop.formats.recordings._bag_files import is_bag
 from qpcoop.formats.recordings._bag_samples import TWISTS, WRENCHES, Kind, bag_samples
 from qpcoop.formats.recordings._columns import TIME, TWIST, WRENCH, Column
 from qpcoop.formats.recordings._table import Table

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from qpcoop._support._arrays import Array
-from qpcoop.formats.recordings._bag import chosen_topic, is_bag
+from qpcoop.formats.recordings._bag import chosen_topic
+from qpcoop.formats.recordings._bag_files import is_bag
 from qpcoop.formats.recordings._bag_samples import RowError, bag_waypoints
 from qpcoop.formats.recordings._columns import POSITION, QUATERNION, ROLL_PITCH_YAW, key, split_unit
 from qpcoop.formats.recordings._messages import shown

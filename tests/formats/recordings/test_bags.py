@@ -1,10 +1,13 @@
 """Wrenches, twists and waypoints from ROS 1 and ROS 2 bags."""
 
+import contextlib
 import shutil
+import sqlite3
 from functools import cache
 
 import numpy as np
 import pytest
+from mcap.writer import IndexType, Writer
 from mcap_ros2.writer import Writer as McapWriter
 from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import Nodetype
@@ -37,18 +40,17 @@ def built(store, kind, given):
     return store.types[kind](**fields)
 
 
-def write(folder, topics, form="mcap", arrivals=None):
+def write(folder, topics, form="mcap", arrivals=None, compression=None):
     """Write topics, each a type and its messages, which arrive 10 ms apart."""
     old = form == "ros1"
     path = folder / ("a bag.bag" if old else "a bag")
     store = store_of(Stores.ROS1_NOETIC if old else Stores.ROS2_HUMBLE)
     plugin = None if old else rosbag2.StoragePlugin[form.upper()]
     encode = store.serialize_ros1 if old else store.serialize_cdr
-    with (
-        rosbag1.Writer(path)
-        if old
-        else rosbag2.Writer(path, version=8, storage_plugin=plugin) as bag
-    ):
+    bag = rosbag1.Writer(path) if old else rosbag2.Writer(path, version=8, storage_plugin=plugin)
+    if compression:
+        bag.set_compression(rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD)
+    with bag:
         for topic, (kind, messages) in topics.items():
             kind = kind.replace("/", "/msg/")
             connection = bag.add_connection(topic, kind, typestore=store)
@@ -232,11 +234,157 @@ def test_a_truncated_bag_is_refused_wherever_it_was_cut(tmp_path, form):
             assert form == "ros1" or f"/ft (200 of {WRENCH})" in str(caught.value)
 
 
-def test_a_missing_or_misnamed_bag_and_two_names_for_a_topic_are_refused(tmp_path):
+def test_a_missing_bag_and_two_names_for_a_topic_are_refused(tmp_path):
     with pytest.raises(qc.FileError, match="does not exist"):
         qc.read_waypoints(tmp_path / "none.mcap")
     path = write(tmp_path, {"/ft": pushes(0, 0)})
-    with pytest.raises(qc.FileError, match=r"must end in \.mcap"):
-        qc.Recording.wrenches(shutil.copy(path / "a bag.mcap", tmp_path / "push.csv"))
     with pytest.raises(qc.InvalidInputError, match="either topic or prefix"):
         qc.Recording.wrenches(path, topic="/ft", prefix="left")
+
+
+PUSH = {"/ft": pushes(DATE, DATE + 10 * MS, DATE + 20 * MS)}
+FOLDERS = pytest.mark.parametrize("form", ["sqlite3", "mcap"])
+
+
+def assert_is_the_push(*paths):
+    for path in paths:
+        push = qc.Recording.wrenches(path)
+        assert push.times.tolist() == [0, 0.01, 0.02]
+        assert push.values.tolist() == [[1, 2, 3, 4, 5, 6]] * 3
+
+
+def refusal(path, **options):
+    """Return the error for a bag that cannot be read, though it is sound."""
+    with pytest.raises(qc.FileError) as caught:
+        qc.Recording.wrenches(path, **options)
+    assert "is truncated, damaged" not in str(caught.value)
+    return str(caught.value)
+
+
+def execute(file, script):
+    with contextlib.closing(sqlite3.connect(file)) as database:
+        database.executescript(script)
+
+
+def replace(file, old, new):
+    assert old in file.read_bytes()
+    file.write_bytes(file.read_bytes().replace(old, new))
+
+
+def test_a_database_opens_whatever_its_other_topics_hold(tmp_path):
+    path = write(tmp_path, PUSH | {"/odd": ("std_msgs/Bool", [{}])}, "sqlite3")
+    execute(
+        path / "a bag.db3",
+        """UPDATE message_definitions SET encoding = 'unknown', encoded_message_definition = '';
+        UPDATE topics SET serialization_format = 'json', offered_qos_profiles = '- [' WHERE name = '/odd';
+        UPDATE messages SET data = x'ff' WHERE topic_id = 2;""",
+    )
+    head, _, tail = (path / "metadata.yaml").read_text().rpartition("format: cdr")
+    (path / "metadata.yaml").write_text(f"{head}format: json{tail}")
+    assert_is_the_push(path, path / "a bag.db3")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"use_chunking": False},
+        {"use_statistics": False},
+        {"index_types": IndexType.CHUNK},
+        {"repeat_channels": False, "repeat_schemas": False},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("encoding", ["cdr", "ros1"])
+def test_an_mcap_file_opens_whatever_its_other_channels_hold(tmp_path, options, encoding):
+    store = store_of(Stores.ROS2_HUMBLE if encoding == "cdr" else Stores.ROS1_NOETIC)
+    kind, encode = "geometry_msgs/msg/WrenchStamped", getattr(store, f"serialize_{encoding}")
+    with (path := tmp_path / "mixed.mcap").open("wb") as file:
+        bag = Writer(file, **options)
+        bag.start()
+        for topic, schema, own in (
+            ("/undefined", ("maker/msg/State", "unknown", b""), "cdr"),
+            ("/json", (kind, "jsonschema", b"{}"), "json"),
+            ("/proto", ("maker.Image", "protobuf", b"\xff\xfe"), "protobuf"),
+            ("/notes", None, "json"),
+        ):
+            key = bag.register_schema(*schema) if schema else 0
+            channel = bag.register_channel(topic, own, key, {"offered_qos_profiles": "- ["})
+            bag.add_message(channel, DATE, b"{}", DATE)
+        channel = bag.register_channel("/ft", encoding, bag.register_schema(kind, "unknown", b""))
+        for k in 1, 0, 2:
+            data = bytes(encode(built(store, kind, PUSH["/ft"][1][k]), kind))
+            bag.add_message(channel, DATE + 10 * k * MS, data, 0)
+        bag.finish()
+    assert_is_the_push(path)
+    assert "/json is encoded as json" in refusal(path, topic="/json")
+    assert "/undefined (1 of maker/State)" in refusal(path, topic="/proto")
+
+
+def test_a_ros1_bag_opens_with_a_definition_that_is_not_utf8(tmp_path):
+    path = write(tmp_path, PUSH | {"/odd": ("std_msgs/Bool", [{}])}, "ros1")
+    replace(path, b"bool data", b"bool a #\xb0")
+    assert_is_the_push(path)
+
+
+@FOLDERS
+@pytest.mark.parametrize("mode", ["MESSAGE", "FILE"])
+def test_a_compressed_bag_is_read_whole_or_from_one_file(tmp_path, form, mode):
+    path = write(tmp_path, PUSH, form, compression=mode)
+    (file,) = path.glob("a bag.*")
+    assert_is_the_push(path, file)
+    (path / "metadata.yaml").unlink()
+    assert_is_the_push(path, file)
+    file.write_bytes(file.read_bytes()[: file.stat().st_size // 2])
+    with pytest.raises(qc.FileError, match="is truncated"):
+        qc.Recording.wrenches(file)
+
+
+@FOLDERS
+def test_a_split_bag_is_joined_and_a_lost_part_is_named(tmp_path, form):
+    path = write(tmp_path, {"/ft": pushes(DATE, DATE + 10 * MS)}, form)
+    (tmp_path / "later").mkdir()
+    (later,) = write(tmp_path / "later", {"/ft": pushes(DATE + 20 * MS)}, form, [20]).glob(
+        "a bag.*"
+    )
+    part = later.rename(path / f"part{later.suffix}")
+    replace(path / "metadata.yaml", b"message_count: 2", b"message_count: 3")
+    with pytest.raises(qc.FileError, match="/ft has 2 of its 3 messages"):
+        qc.Recording.wrenches(path)
+    replace(
+        path / "metadata.yaml",
+        b"relative_file_paths:",
+        f"relative_file_paths:\n  - {part.name}".encode(),
+    )
+    assert_is_the_push(path)
+    part.unlink()
+    assert f"lacks {part.name}" in refusal(path)
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_a_file_is_read_under_any_name(tmp_path, form):
+    path = write(tmp_path, PUSH, form)
+    assert_is_the_push(shutil.copy(next(path.glob("a bag.*"), path), tmp_path / "50%20 #2?.csv"))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (b"identifier: mcap", b"identifier: other", "its storage_identifier is 'other'"),
+        (b"compression_format: ''", b"compression_format: lz4", "its compression_format is 'lz4'"),
+        (b"relative_file_paths", b"paths", "metadata.yaml does not describe a bag"),
+    ],
+)
+def test_metadata_that_cannot_be_followed_is_told_from_damage(tmp_path, old, new, cause):
+    path = write(tmp_path, PUSH)
+    replace(path / "metadata.yaml", old, new)
+    assert cause in refusal(path)
+    assert_is_the_push(path / "a bag.mcap")
+
+
+def test_an_old_version_and_a_message_that_does_not_fit_are_told_from_damage(tmp_path):
+    replace(old := write(tmp_path, PUSH, "ros1"), b"#ROSBAG V2.0", b"#ROSBAG V1.2")
+    assert "is not supported" in refusal(old)
+    path = write(tmp_path, PUSH, "sqlite3")
+    execute(path / "a bag.db3", "UPDATE messages SET data = substr(data, 1, 30) WHERE id = 2")
+    assert f"message 2 of /ft: its 30 bytes are no standard {WRENCH}" in refusal(path)
