@@ -96,6 +96,14 @@ def test_jumping_targets_are_followed_within_the_fr3s_limits(robot, pipe, comman
     assert not velocity[-1].any()
 
 
+def test_collision_thresholds_reach_the_arm(robot, pipe):
+    torques, wrench = [20, 19, 18, 17, 16, 14, 12], [21, 22, 23, 24, 25, 26]
+    with FrankaDriver(ADDRESS, robot, realtime=False) as driver:
+        driver.set_collision_thresholds(torques, wrench)
+    pipe.send("report")
+    assert pipe.recv() == [(torques, wrench)]
+
+
 def test_an_arm_that_does_not_answer_is_reported(robot):
     with pytest.raises(FrankaError, match=f"Cannot connect to the arm at {ADDRESS}: libfranka"):
         FrankaDriver(ADDRESS, robot, realtime=False)

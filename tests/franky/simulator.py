@@ -15,7 +15,7 @@ def serve(pipe):
     """Run freely, or step once that many commands have arrived. On `report`, return the commands."""
     require_isolation()
     from franky_sim import SimulationServer
-    from franky_sim.franka_robot_protocol import UDPCommand
+    from franky_sim.franka_robot_protocol import SetCollisionBehaviorCommand, UDPCommand
     from franky_sim.mujoco_simulator import MujocoSimulator
 
     with MujocoSimulator() as simulator:
@@ -28,7 +28,18 @@ def serve(pipe):
                 commands.append(UDPCommand.from_bytes(data))
                 handle(data)
 
+            def record_thresholds(command, server):
+                commands.append(
+                    (
+                        command.upper_torque_thresholds_nominal,
+                        command.upper_force_thresholds_nominal,
+                    )
+                )
+                acknowledge(command, server)
+
             arm._handle_udp_command = record
+            acknowledge = SetCollisionBehaviorCommand.handle
+            SetCollisionBehaviorCommand.handle = record_thresholds
             pipe.send("ready")
             while True:
                 if free and not pipe.poll():

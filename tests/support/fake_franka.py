@@ -83,6 +83,12 @@ class FakeFranka:
         self.kind, self.periods = kind, self.periods + 30
         return self
 
+    def set_collision_behavior(self, lower_torques, upper_torques, lower_forces, upper_forces):
+        assert self.kind is None
+        if self.reflex:
+            raise RuntimeError('libfranka: command not possible in the current mode ("Reflex")!')
+        self.thresholds = lower_torques, upper_torques, lower_forces, upper_forces
+
     def automatic_error_recovery(self):
         self.reflex = None
 

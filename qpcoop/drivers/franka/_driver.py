@@ -13,7 +13,7 @@ from qpcoop.drivers._driver import Clock
 from qpcoop.drivers.franka._arms import PERIOD, arm_named
 from qpcoop.drivers.franka._clock import ArmClock
 from qpcoop.drivers.franka._layout import layout_of
-from qpcoop.drivers.franka._link import Link
+from qpcoop.drivers.franka._link import FrankaError, Link
 from qpcoop.drivers.franka._motion import Limiter, Motion
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.model._robot import Robot
@@ -142,6 +142,24 @@ class FrankaDriver:
                 link.write(self._limiter.brake(link.held))
         link.fail("The arm does not come to rest.")
 
+    def set_collision_thresholds(self, torques: ArrayLike, wrench: ArrayLike) -> None:
+        """Set the external loads above which the arm stops with a reflex. Call it between motions.
+
+        Args:
+            torques: in N m, one for all seven joints or one for each.
+            wrench: at the end effector, three forces in N and then three torques in N m.
+        """
+        at_joints, at_tool = as_array(torques, "torques"), as_array(wrench, "wrench")
+        if at_joints.shape not in ((), (7,)) or not _are_positive(at_joints):
+            raise InvalidInputError(f"torques must be 1 or 7 positive numbers, not {torques!r}.")
+        if at_tool.shape != (6,) or not _are_positive(at_tool):
+            raise InvalidInputError(f"wrench must be 6 positive numbers, not {wrench!r}.")
+        if self._link.in_motion:
+            raise FrankaError(
+                "Collision thresholds cannot be set during a motion. finish() it first."
+            )
+        self._link.set_collision_thresholds(np.broadcast_to(at_joints, 7), at_tool)
+
     def recover(self) -> None:
         """Clear a reflex or a refused command. Also `reset()` the controller before it drives again."""
         self.finish()
@@ -179,3 +197,7 @@ class FrankaDriver:
     def _refuse(self, reason: str) -> NoReturn:
         self.finish()
         self._link.fail(f"A command was refused, and the arm is at rest: {reason}")
+
+
+def _are_positive(values: Array) -> bool:
+    return bool((np.isfinite(values) & (values > 0)).all())

@@ -54,6 +54,12 @@ class Link:
             self._robot.read_once()
             self._rest(self._robot.read_once())
 
+    def set_collision_thresholds(self, torques: Array, wrench: Array) -> None:
+        """Set the thresholds of a collision. Those of a contact, which stops nothing, become the same."""
+        joints, tool = torques.tolist(), wrench.tolist()
+        with self._reporting("The arm does not take these collision thresholds"):
+            self._robot.set_collision_behavior(joints, joints, tool, tool)
+
     def start(self) -> None:
         """Begin a motion, and wait for its first state."""
         mode = self._library.ControllerMode.JointImpedance

@@ -288,3 +288,37 @@ def test_the_manuals_program_lifts_the_hand(robot, fake):
     program["lift"](ADDRESS, robot, "panda_hand")
     before, after = (robot.pose("panda_hand", full(robot, q)) for q in (START, fake.q))
     assert after.translation - before.translation == pytest.approx((0, 0, 0.05), abs=1e-3)
+
+
+def test_collision_thresholds_are_set_only_when_asked_and_between_motions(robot, fake):
+    wrench = [20, 21, 22, 23, 24, 25]
+    with FrankaDriver(ADDRESS, robot) as driver:
+        assert not hasattr(fake, "thresholds")
+        driver.set_collision_thresholds(30, wrench)
+        assert fake.thresholds == ([30] * 7, [30] * 7, wrench, wrench)
+        driver.read()
+        driver.send(np.zeros(robot.nv))
+        with pytest.raises(FrankaError, match="during a motion"):
+            driver.set_collision_thresholds(10, wrench)
+        driver.finish()
+        driver.set_collision_thresholds(range(1, 8), wrench)
+        assert fake.thresholds[1] == [1, 2, 3, 4, 5, 6, 7]
+        fake.reflex = "cartesian_reflex"
+        with pytest.raises(FrankaError, match=r"does not take these collision thresholds.*Reflex"):
+            driver.set_collision_thresholds(10, wrench)
+
+
+@pytest.mark.parametrize(
+    ("torques", "wrench", "cause"),
+    [
+        ([20] * 6, [20] * 6, "torques must be 1 or 7"),
+        (0, [20] * 6, "torques must be 1 or 7 positive"),
+        (np.inf, [20] * 6, "torques must be"),
+        (20, 20, "wrench must be 6"),
+        (20, [20] * 5 + [np.nan], "wrench must be 6 positive"),
+    ],
+)
+def test_bad_collision_thresholds_are_not_sent(robot, fake, torques, wrench, cause):
+    with FrankaDriver(ADDRESS, robot) as driver, pytest.raises(qc.InvalidInputError, match=cause):
+        driver.set_collision_thresholds(torques, wrench)
+    assert not hasattr(fake, "thresholds")
