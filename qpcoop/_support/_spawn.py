@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from qpcoop._support._priority import at_ordinary_priority
+
 
 def spawn(module: str, *files: int) -> tuple[subprocess.Popen[bytes], socket.socket]:
     """Return the process and a socket to it. Its arguments number the other end and `files`."""
@@ -15,7 +17,8 @@ def spawn(module: str, *files: int) -> tuple[subprocess.Popen[bytes], socket.soc
     with theirs:
         try:
             # In a session of its own, so that Ctrl-C reaches the parent alone.
-            process = subprocess.Popen(
+            process = at_ordinary_priority(
+                subprocess.Popen,
                 [sys.executable, "-m", module, *map(str, (theirs.fileno(), *files))],
                 pass_fds=[theirs.fileno(), *files],
                 stdin=subprocess.DEVNULL,

@@ -14,6 +14,7 @@ from collections.abc import Callable
 from typing import IO, Any, NamedTuple
 
 from qpcoop._support._extras import require
+from qpcoop._support._priority import at_ordinary_priority
 from qpcoop.errors import InvalidInputError
 
 _HEAD = struct.Struct("<QQ")
@@ -59,14 +60,14 @@ class Elsewhere(Here):
 
     def __init__(self) -> None:
         self._number, self._expecting = 0, False
-        self._link: _Link | None = _Link()
+        self._link: _Link | None = at_ordinary_priority(_Link)
 
     def __reduce__(self) -> tuple[type["Elsewhere"], tuple[()]]:
         return Elsewhere, ()
 
     def send(self, work: Callable[..., object], *arguments: object) -> None:
         self._number, self._expecting = self._number + 1, True
-        link = self._link = self._link or _Link()
+        link = self._link = self._link or at_ordinary_priority(_Link)
         try:
             link.outbox.put((self._number, packed((work, arguments))))
         except InvalidInputError as error:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from qpcoop._support._machine import usable_cores
+from qpcoop._support._priority import at_ordinary_priority, drop_priority
 from qpcoop.errors import InvalidInputError
 from qpcoop.sweep._job import Result, one_line, perform, refusal
 from qpcoop.sweep._plan import Case, one_per_value, plan
@@ -87,7 +88,9 @@ def sweep(
         return [records[case.key] for case in cases if case.key in records]
 
     with contextlib.ExitStack() as stack:
-        threads = stack.enter_context(ThreadPoolExecutor(workers or usable_cores()))
+        threads = stack.enter_context(
+            ThreadPoolExecutor(workers or usable_cores(), initializer=drop_priority)
+        )
         # Closed before the threads are joined, which would otherwise wait for their runs.
         local = stack.enter_context(contextlib.closing(Workers(shielded=True)))
         _refuse_bad_values(waiting, local)
@@ -178,7 +181,10 @@ def _progress_bar(
         MofNCompleteColumn(),
         TextColumn("{task.fields[tally]}"),
     )
-    with Progress(*columns, console=console, transient=True, disable=not shown) as bar:
+    bar = Progress(*columns, console=console, transient=True, disable=not shown)
+    with contextlib.ExitStack() as stack:
+        # A thread of rich's redraws it.
+        at_ordinary_priority(stack.enter_context, bar)
         task = bar.add_task(escape(name), total=total, tally="")
 
         def show(records: Iterable[Record]) -> None:

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from qpcoop._support._extras import require
+from qpcoop._support._priority import at_ordinary_priority
 from qpcoop.errors import InvalidInputError
 from qpcoop.sweep._job import Result, perform
 from qpcoop.sweep._plan import Case
@@ -67,7 +68,8 @@ class Workers:
             if self._idle:
                 return self._idle.pop()
             paths = [str(Path(__file__).parents[2]), *map(os.path.abspath, sys.path)]
-            child = subprocess.Popen(
+            child = at_ordinary_priority(
+                subprocess.Popen,
                 [sys.executable, "-P", "-c", _SERVE],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -101,7 +103,9 @@ def dask_executor(address: str) -> Iterator[Executor]:
         # Without an address Dask would start a cluster of its own.
         if not address.strip():
             raise ValueError("the address is empty")
-        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
+        client = at_ordinary_priority(
+            distributed.Client, address, timeout=_CONNECT_TIMEOUT, set_as_default=False
+        )
     except (OSError, ValueError, TypeError) as error:
         raise InvalidInputError(f"Cannot reach a Dask scheduler at {address!r}: {error}") from None
     with contextlib.closing(client):

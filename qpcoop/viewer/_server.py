@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 from qpcoop._support._extras import require
+from qpcoop._support._priority import at_ordinary_priority
 from qpcoop.errors import InvalidInputError
 
 # viser is optional, so its classes cannot be named here.
@@ -20,7 +21,7 @@ def serve(host: str, port: int) -> Iterator[tuple[Server, str]]:
     viser = require("viser", extra="viewer")
     _check_address(host, port)
     with contextlib.redirect_stdout(io.StringIO()):
-        server = viser.ViserServer(host, port, label="qpcoop", verbose=False)
+        server = at_ordinary_priority(viser.ViserServer, host, port, label="qpcoop", verbose=False)
     try:
         # Hiding the button is not enough: any client may ask for a tunnel to viser's public relay.
         server.request_share_url = lambda *_, **__: None

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qpcoop._support._arrays import Array, Mask
+from qpcoop._support._priority import at_ordinary_priority
 from qpcoop.bench.peers.contestants import Job
 from qpcoop.errors import InvalidInputError, QpcoopError
 
@@ -92,8 +93,9 @@ def _worker(python: str, library: str) -> Iterator["subprocess.Popen[str]"]:
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     files = _CONTESTANTS / "_serve.py", _CONTESTANTS / f"_{library.lower()}.py"
     try:
-        process = subprocess.Popen(
-            [python, "-P", *files, _DISTRIBUTIONS[library]],
+        process = at_ordinary_priority(
+            subprocess.Popen,
+            [python, "-P", *map(str, files), _DISTRIBUTIONS[library]],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,

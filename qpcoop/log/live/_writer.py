@@ -64,10 +64,9 @@ def _record(
 
 
 def _give_way() -> None:
-    """Leave the processor to the loop, whose real-time priority this process has inherited."""
+    """Do not take the processor from the loop on waking, even if that has no priority."""
     with contextlib.suppress(AttributeError, OSError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-    os.nice(max(0, -os.nice(0)))
 
 
 if __name__ == "__main__":
