@@ -4,7 +4,8 @@ The public interface is the names here, those that `qpcoop.checks`, `qpcoop.benc
 `qpcoop.drivers.franka` list in `__all__`, and the classes of `qpcoop.errors`. Everything else may change.
 """
 
-from qpcoop import checks
+# `_preflight` comes first, so that a clash of Pinocchios is explained before anything trips on it.
+from qpcoop import _preflight, checks  # noqa: F401
 from qpcoop.cascade import Rows, Solution, Status, solve_cascade
 from qpcoop.collision._other_robot import OtherRobot
 from qpcoop.collision._own_points import without_robot
