@@ -297,7 +297,7 @@ class Carrier:
         holding, period = self.holding, self._tick.schedule.period
         opened = self.grip.opened(self.pose, proposals, self.waiting.twist, period)
         if holding.has_sensor and (fault := holding.hand.fault(max_force)):
-            return f"{self.name}: {fault}"
+            return f"at the grasp of {self.name}, {fault}"
         if holding.load is not None and holding.load.is_lost:
             return "the load is lost: its weight has gone from the wrists"
         if (width := too_wide(opened, max_gap)) is None:

@@ -55,7 +55,7 @@ class Link:
         self._peers = {address_of(peer): _Peer(peer) for peer in peers}
         self._session, self._sequence = 1 + secrets.randbelow(2**64 - 1), 0
         self._sent_at: deque[float] = deque(maxlen=_REMEMBERED)
-        self._joined = False
+        self._joined, self._sound_at = False, -math.inf
         self.dropped: Counter[str] = Counter()
         self.fault: str | None = None
 
@@ -76,7 +76,12 @@ class Link:
             except RejectedError as reason:
                 self.dropped[str(reason)] += 1
         silent, now, statements = self.silent, self._clock(), {}
-        if silent and self._joined and self.fault is None:
+        if self.fault is None:
+            self._sound_at = now
+        # A peer that fell silent first is the cause of what followed, such as a pull on the load.
+        quiet_since = self._sound_at - self._timeout / 4
+        came_first = any(peer.heard_at < quiet_since for peer in self._peers.values())
+        if silent and self._joined and (self.fault is None or came_first):
             self.fault = f"no contact with {', '.join(silent)} for {self._timeout:g} s"
         if silent or self.fault is not None:
             return None
