@@ -12,10 +12,11 @@ from qpcoop.control._velocity import VelocityController
 from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.control.tick._priorities import stage_for
 from qpcoop.model._robot import Robot
+from qpcoop.tasks._joint_task import JointNames
 from qpcoop.tasks._task import Task
 
 
-@fixed("compensate_base", "base_period", "lag", "exact")
+@fixed("compensate_base", "base_period", "lag", "exact", "passive")
 class Controller(VelocityController):
     """Turns tasks in order of priority into joint velocities.
 
@@ -36,6 +37,8 @@ class Controller(VelocityController):
             are then measured where the robot will be.
         exact: False hands every level to the solver and uses its answer as it comes, to compare
             solvers. See `solve_cascade`.
+        passive: joints or groups that are read but never commanded, such as a gripper's. Their shapes move,
+            their velocity is zero, their set-point is their reading, and their own limits do not count.
 
     Example:
         >>> import qpcoop as qc
@@ -60,10 +63,11 @@ class Controller(VelocityController):
         command: str = "velocity",
         lag: float = 0.0,
         exact: bool = True,
+        passive: JointNames = None,
     ) -> None:
         self._solver = SolverChoice(solver, exact)
         stage = stage_for(robot, dt, self._solver, compensate_base, base_period)
-        super().__init__(Pipeline(robot, dt, stage, command, lag))
+        super().__init__(Pipeline(robot, dt, stage, command, lag, passive))
         self.hard, self.levels = hard, levels
         self.damping = damping
 

@@ -7,7 +7,10 @@ import numpy as np
 
 from qpcoop._support._arrays import Array
 from qpcoop.control._controller import Controller, pipeline_of
+from qpcoop.control.tick._gains import GainSchedule
+from qpcoop.control.tick._hard_rows import HardRows
 from qpcoop.control.tick._measure import TaskGroup, measure
+from qpcoop.control.tick._passive import PassiveJoints
 from qpcoop.control.tick._table import RowTable
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
@@ -30,17 +33,25 @@ class Brief:
 
     Attributes:
         time: in s, for tasks that depend on it.
+        passive, active: the joints that a plan leaves where they are, and a mask of the others.
     """
 
     def __init__(
-        self, robot: Robot, hard: Sequence[Task], levels: Sequence[Sequence[Task]], time: float
+        self,
+        robot: Robot,
+        hard: Sequence[Task],
+        levels: Sequence[Sequence[Task]],
+        time: float,
+        passive: PassiveJoints | None = None,
     ) -> None:
         self.robot, self.hard, self.levels, self.time = robot, hard, levels, time
+        self.passive = passive
+        self.active = np.ones(robot.nv, bool) if passive is None else passive.active
         self.state = WorkingState(robot, lead=1e-12)
         self._groups: dict[tuple[Task, ...], TaskGroup] = {}
 
     def __reduce__(self) -> tuple[type["Brief"], tuple[object, ...]]:
-        return Brief, (self.robot, self.hard, self.levels, self.time)
+        return Brief, (self.robot, self.hard, self.levels, self.time, self.passive)
 
     @classmethod
     def of(cls, controller: Controller, caller: str) -> "Brief":
@@ -52,7 +63,9 @@ class Brief:
         pipeline, brief = pipeline_of(controller), _LAST.get(controller)
         hard, time = pipeline.hard_tasks().group.tasks, pipeline.time_of_step(None, pipeline.dt)
         if brief is None or brief.hard is not hard or brief.levels is not controller.levels:
-            brief = _LAST[controller] = cls(controller.robot, hard, controller.levels, time)
+            brief = _LAST[controller] = cls(
+                controller.robot, hard, controller.levels, time, pipeline.passive
+            )
         brief.time, brief.state.dt = time, controller.dt
         brief.state.wrenches = pipeline.state.wrenches
         return brief
@@ -71,7 +84,15 @@ class Brief:
         known, keys = self._groups, list(map(tuple, groups))
         for key in set(keys).difference(known):
             known[key] = TaskGroup([task for task in key if type(task) is not JogTask])
-        return measure([known[key] for key in keys], self.state)
+        tables = measure([known[key] for key in keys], self.state)
+        return tables if self.passive is None else list(map(self.passive.ours, tables))
+
+    def hard_rows(self, stated: RowTable, schedule: GainSchedule) -> HardRows:
+        """Return what must hold, with the passive joints standing."""
+        hard = HardRows(stated, schedule)
+        if self.passive is not None:
+            self.passive.leave_out(hard)
+        return hard
 
 
 def margins(term: Term) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pinocchio as pin
 
-from qpcoop._support._arrays import Array, filled
+from qpcoop._support._arrays import Array, Mask, filled
 from qpcoop.model._robot import Robot
 from qpcoop.model._robot_model import joints_of
 from qpcoop.model._state import State
@@ -26,8 +26,9 @@ class RouteTask(Task):
     _traits = LINEAR
     _gain = 4.0
 
-    def __init__(self, robot: Robot) -> None:
+    def __init__(self, robot: Robot, active: Mask) -> None:
         super().__init__()
+        self._active = active
         self._identity, self._zero = np.eye(robot.nv), filled(robot.nv, 0.0)
         self._names = joints_of(robot).velocity_names
         self.hold(self._zero, 0.0)
@@ -55,14 +56,14 @@ class RouteTask(Task):
             velocity = self._braking * min(max(left, 0.0), 1.0)
             return Measured(None, self._identity, velocity, velocity, self._names)
         q, tangent, speed, change = track.at(self._progress)
-        error = pin.difference(model, q, state.q)
+        error = pin.difference(model, q, state.q) * self._active
         if not lead_of(state):
             elapsed = state.dt if self._began is None else max(state.time - self._began, 0.0)
             self._began = state.time
             ahead = min(max(float(error.dot(tangent)), -SPACING), 10 * SPACING + speed * elapsed)
             self._progress = min(max(self._progress + ahead, 0.0), track.length)
             q, tangent, speed, change = track.at(self._progress)
-            error = pin.difference(model, q, state.q)
+            error = pin.difference(model, q, state.q) * self._active
             speed /= 1 + float(error.dot(error)) / _ASTRAY**2
             self._speed = min(speed, self._speed + 2 * change * elapsed)
         rate = self._speed * tangent

@@ -94,7 +94,7 @@ class Goals:
         ties = _support(self._held, equalities=True)
         for _ in ties:
             involved = involved | ties[(ties & involved).any(axis=1)].any(axis=0)
-        return np.asarray(involved)
+        return np.asarray(involved & self._brief.active)
 
     @cached_property
     def _spread(self) -> tuple[np.random.Generator, Array, Array]:

@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 from qpcoop._support._arrays import Array, positive, whole
 from qpcoop.cascade import Status
 from qpcoop.cascade._cascade import Cascade
-from qpcoop.control._controller import Controller
+from qpcoop.control._controller import Controller, pipeline_of
 from qpcoop.control._step import Step, diagnostics_of, flag
 from qpcoop.control.tick._gains import GainSchedule, apply_gains
-from qpcoop.control.tick._hard_rows import HardRows
 from qpcoop.control.tick._measure import TaskGroup, measure
 from qpcoop.control.tick._solve import solve_levels
 from qpcoop.planning._brief import Brief
@@ -93,8 +92,15 @@ def _on_an_ideal_robot(given: Controller) -> Controller:
     hard = [task for task in given.hard if not isinstance(task, AccelerationLimit)]
     if len(hard) < len(given.hard):
         hard.append(JointLimits())
+    passive = pipeline_of(given).passive
     return Controller(
-        given.robot, hard, given.levels, given.dt, given.solver, damping=given.damping
+        given.robot,
+        hard,
+        given.levels,
+        given.dt,
+        given.solver,
+        damping=given.damping,
+        passive=() if passive is None else passive.names,
     )
 
 
@@ -149,10 +155,14 @@ def _restarted(brief: Brief, goals: Goals, restarts: int, tolerance: float, last
 
 
 def _step_at(brief: Brief, q: Array, dt: float) -> Step:
+    brief.go(q)
     groups, schedule = [*map(TaskGroup, (brief.hard, *brief.levels))], GainSchedule(dt, dt)
-    stated, *levels = tables = measure(groups, brief.go(q))
+    tables = measure(groups, brief.state)
+    stated, *levels = tables = (
+        tables if brief.passive is None else list(map(brief.passive.ours, tables))
+    )
     apply_gains(tables, schedule)
-    hard = HardRows(stated, schedule)
+    hard = brief.hard_rows(stated, schedule)
     found = solve_levels(Cascade("daqp"), hard, levels)
     step = Step(found.x.copy(), Status.OK, stated, levels)
     flag(step, hard.violated(found.x), found.failed)

@@ -11,7 +11,6 @@ from qpcoop._kernel import twinned
 from qpcoop._support._arrays import Array
 from qpcoop.cascade._cascade import Cascade
 from qpcoop.control.tick._gains import GainSchedule, apply_gains
-from qpcoop.control.tick._hard_rows import HardRows
 from qpcoop.control.tick._solve import solve_levels
 from qpcoop.control.tick._table import RowTable
 from qpcoop.planning._brief import Brief, worst
@@ -109,7 +108,7 @@ class Newton:
         stated, *asked = tables = self._brief.tables(hard, *levels)
         errors = [stand_still(stated, min(1.0, 3 * share)), *(stand_still(t, share) for t in asked)]
         apply_gains(tables, schedule)
-        return solve_levels(self._cascade, HardRows(stated, schedule), asked).x, errors
+        return solve_levels(self._cascade, self._brief.hard_rows(stated, schedule), asked).x, errors
 
 
 @twinned

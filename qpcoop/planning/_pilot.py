@@ -58,9 +58,13 @@ class Pilot:
     """Stands in for a controller, under its hard tasks, and reports on its levels."""
 
     def __init__(self, owner: Pipeline) -> None:
-        self._owner, self._task = owner, RouteTask(owner.robot)
+        self._active = (
+            np.ones(owner.robot.nv, bool) if owner.passive is None else owner.passive.active
+        )
+        self._owner, self._task = owner, RouteTask(owner.robot, self._active)
         stage = copy.deepcopy(owner.solver, {id(owner.robot): owner.robot})
         self.pipeline = Pipeline(owner.robot, owner.dt, stage, owner.command, owner.lag)
+        self.pipeline.passive = owner.passive
         self.pipeline.set_levels(((self._task,),))
         self._track: Track | None = None
         self._speed, self._rests_by = 0.0, 0.0
@@ -130,7 +134,8 @@ class Pilot:
             return False
         end = self._track.at(self._track.length)[0]
         return bool(
-            np.abs(pin.difference(self._owner.robot.model, q, end)).max() < 2 * _NEAR_THE_END
+            np.abs(pin.difference(self._owner.robot.model, q, end)[self._active]).max()
+            < 2 * _NEAR_THE_END
         )
 
     def _acceleration(self) -> Array:

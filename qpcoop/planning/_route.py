@@ -145,7 +145,7 @@ class _Finder:
                 return path if left.q is q else np.vstack((q, path))
             if self._over():
                 break
-            moving = np.ones_like(moving)
+            moving = self._brief.active
             if not stage:
                 self._add_other_ways_round()
         return "no route was found within {limit}, although the goal can be met"

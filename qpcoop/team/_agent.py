@@ -14,6 +14,7 @@ from qpcoop.force._hand import MOST_GAIN
 from qpcoop.force._sensor import WristSensor, as_sensor
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import FrameLike
+from qpcoop.tasks._joint_task import JointNames
 from qpcoop.tasks._task import Task
 from qpcoop.team._carrier import Carrier
 
@@ -30,6 +31,7 @@ from qpcoop.team._carrier import Carrier
     "command",
     "lag",
     "exact",
+    "passive",
 )
 class Agent:
     """A robot that holds the team's object.
@@ -55,7 +57,7 @@ class Agent:
         sensor: the `WristSensor`, to state a tool's weight, a bias or a range. By default the wrench is the
             one that readings have at the hand, if they have any.
         share: of the load, against the other agents' shares. Give a weaker robot less.
-        dt, solver, compensate_base, base_period, command, lag, exact: as for `Controller`.
+        dt, solver, compensate_base, base_period, command, lag, exact, passive: as for `Controller`.
     """
 
     def __init__(
@@ -80,9 +82,10 @@ class Agent:
         exact: bool = True,
         sensor: WristSensor | str | None = None,
         share: float = 1.0,
+        passive: JointNames = None,
     ) -> None:
         stage = stage_for(robot, dt, SolverChoice(solver, exact), compensate_base, base_period)
-        pipeline = Pipeline(robot, dt, stage, command, lag)
+        pipeline = Pipeline(robot, dt, stage, command, lag, passive)
         pipeline.hard = checked_hard(hard, robot)
         self._carrier = Carrier(
             name,

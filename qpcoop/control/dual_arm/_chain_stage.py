@@ -109,6 +109,10 @@ class ChainStage(SolveStage):
         kept.joint = self._variables[kept.joint.astype(int)]
         hard = HardRows(kept, tick.schedule)
         hard.retention = real.retention
+        if real.given is not None:
+            hard.given = np.r_[
+                real.given[self._arms.common], filled(chain_jacobian.shape[1], np.nan)
+            ]
         if real.slowest is not None and real.fastest is not None:
             free, common = filled(chain_jacobian.shape[1], np.inf), self._arms.common
             hard.slow_to(np.r_[real.slowest[common], -free], np.r_[real.fastest[common], free])

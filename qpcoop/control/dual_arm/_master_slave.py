@@ -26,7 +26,7 @@ class MasterSlaveController(TwoArmController):
     so the common part serves the master alone. This is a baseline for `VirtualChainController`.
 
     Args:
-        robot, hands, hard, dt, solver, arms, grip, command, lag, exact, holding: as for
+        robot, hands, hard, dt, solver, arms, grip, command, lag, exact, passive, holding: as for
             `VirtualChainController`.
         master_levels: what the common part and the first arm do.
         slave_levels: what the second arm does with its redundancy.
@@ -47,10 +47,11 @@ class MasterSlaveController(TwoArmController):
         command: str = "velocity",
         lag: float = 0.0,
         exact: bool = True,
+        passive: JointNames = None,
         **holding: Unpack[GripOptions],
     ) -> None:
         parts, stage = Arms(robot, hands, arms), PriorityStage(SolverChoice(solver, exact))
-        super().__init__(parts, hard, dt, stage, grip, command, lag, holding)
+        super().__init__(parts, hard, dt, stage, grip, command, lag, passive, holding)
         names = [joints_of(robot).velocity_names[joint] for joint in (*parts.common, *parts.own[0])]
         settle = JointVelocityTask(0.0, joints=names, name="master_speed")
         master, slave = checked_levels(master_levels, robot), checked_levels(slave_levels, robot)

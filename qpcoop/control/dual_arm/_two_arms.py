@@ -23,6 +23,7 @@ from qpcoop.geometry._spatial import Pose, rotated, shifted
 from qpcoop.model._ellipsoids import dual_arm_manipulability
 from qpcoop.model._frames import Midpoint
 from qpcoop.tasks._frame_task import TWIST_AXES
+from qpcoop.tasks._joint_task import JointNames
 from qpcoop.tasks._relative_pose import RelativePoseTask
 from qpcoop.tasks._task import Task
 
@@ -85,6 +86,7 @@ class TwoArmPipeline(Pipeline):
     "arms",
     "grip",
     "lag",
+    "passive",
     "sensors",
     "shares",
     "wrench_gain",
@@ -105,9 +107,10 @@ class TwoArmController(VelocityController):
         grip: Pose | None,
         command: str,
         lag: float,
+        passive: JointNames,
         holding: GripOptions,
     ) -> None:
-        super().__init__(TwoArmPipeline(arms.robot, dt, solver, command, lag))
+        super().__init__(TwoArmPipeline(arms.robot, dt, solver, command, lag, passive))
         self._pipeline.arms, self._pipeline.takes_grip = arms, grip is None
         self._pipeline.grip = ForceGrip(arms, **holding)
         first, second = arms.hands

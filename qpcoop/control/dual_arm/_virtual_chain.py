@@ -38,7 +38,7 @@ class VirtualChainController(TwoArmController):
         chain_levels: the first cascade. The tasks are the ordinary ones on the real robot, whose
             arms are taken to follow the chain.
         arm_levels: the second cascade. A `CoordinationTask` comes first unless one is listed.
-        dt, solver, command, lag, exact: as for `Controller`.
+        dt, solver, command, lag, exact, passive: as for `Controller`.
         chain: the virtual joints from the common part outward, of `x y z rx ry rz spherical`.
         arms: each arm's joints, to have them checked against the model.
         grip: the second hand's pose in the first; by default as it is in the first step.
@@ -64,11 +64,12 @@ class VirtualChainController(TwoArmController):
         command: str = "velocity",
         lag: float = 0.0,
         exact: bool = True,
+        passive: JointNames = None,
         **holding: Unpack[GripOptions],
     ) -> None:
         parts, joints = Arms(robot, hands, arms), chain if isinstance(chain, str) else list(chain)
         stage = ChainStage(parts, joints, SolverChoice(solver, exact))
-        super().__init__(parts, hard, dt, stage, grip, command, lag, holding)
+        super().__init__(parts, hard, dt, stage, grip, command, lag, passive, holding)
         self.chain_levels, self.arm_levels = chain_levels, arm_levels
 
     @property

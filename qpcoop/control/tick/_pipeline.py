@@ -21,6 +21,7 @@ from qpcoop.control.tick._history import CommandHistory
 from qpcoop.control.tick._jerk import send_averaged
 from qpcoop.control.tick._limits import HardTasks
 from qpcoop.control.tick._measure import TaskGroup, measure
+from qpcoop.control.tick._passive import passive_joints
 from qpcoop.control.tick._rate_limiter import AccelerationBounds, clamped
 from qpcoop.control.tick._tick import SolveStage, Tick
 from qpcoop.errors import unknown_name
@@ -28,6 +29,7 @@ from qpcoop.geometry._spatial import advanced
 from qpcoop.model._robot import Robot, require_robot
 from qpcoop.model._robot_model import joints_of
 from qpcoop.model._working_state import Alarms, WorkingState
+from qpcoop.tasks._joint_task import JointNames
 from qpcoop.tasks._task import Task
 
 _COMMANDS = ("velocity", "position")
@@ -54,7 +56,7 @@ class Pipeline:
     """Turns one robot's readings into its commands, tick after tick.
 
     Args:
-        robot, dt, command, lag: as for `Controller`.
+        robot, dt, command, lag, passive: as for `Controller`.
         solver: the solve stage.
 
     Attributes:
@@ -73,12 +75,14 @@ class Pipeline:
         solver: SolveStage,
         command: str = "velocity",
         lag: float = 0.0,
+        passive: JointNames = None,
     ) -> None:
         require_robot(robot)
         if command not in _COMMANDS:
             raise unknown_name("command", command, _COMMANDS)
         self.robot, self.dt, self.solver = robot, positive(dt, "dt"), solver
         self.command, self.lag = command, non_negative(lag, "The lag")
+        self.passive = passive_joints(robot, passive)
         self.state, self._top_speed = WorkingState(robot), largest(joints_of(robot).speed)
         self.state.dt, self._braking = self.dt, BrakingCheck(self.state)
         self._hard, self._levels = HardTasks((), robot), list[TaskGroup]()
@@ -117,11 +121,16 @@ class Pipeline:
         time, q = self.time_of_step(time, elapsed), self.robot.as_configuration(q)
         measured = None if velocity is None else as_vector(velocity, self.robot.nv, "The velocity")
         hard, history, estimator, tick = self.hard_tasks(), self.history, self.estimator, Tick()
-        wary = self._is_wary(hard)
+        wary, passive, read = self._is_wary(hard), self.passive, q
+        if passive is not None:
+            # To the estimator they stand still, so it takes nothing that they do amiss.
+            q = q if estimator.reading is None else passive.taken_from(estimator.reading, q)
+            measured = None if measured is None else measured * passive.active
         measured = estimator.believed(measured, history, wary)
         if measured is not None and history.fresh and hard.acceleration is not None:
             history.restart(measured)
         q = estimator.locate(q, history, elapsed, wary)
+        q = q if passive is None else passive.taken_from(read, q)
         tick.faults, tick.window = estimator.faults, max(hard.window, self.least_window)
         self._schedule(tick, elapsed, hard.usable(tick.window))
         state = tick.state = self.state.move(q, time)
@@ -157,6 +166,9 @@ class Pipeline:
             estimator.restrain(hard, history, schedule.period)
         if (self._top_speed * schedule.period) ** 2 > OUTSIDE:
             hard.keep_linear(schedule.period)
+        if self.passive is not None:
+            self.passive.leave_out(hard)
+            tick.levels = [self.passive.ours(level) for level in levels]
         hard.retention = math.exp(-schedule.period / _HOLD)
 
     def filter(self, tick: Tick) -> None:
@@ -181,7 +193,10 @@ class Pipeline:
             violated = hard.violated(tick.aim) + hard.without_set_values().violated(command)
         if tick.overriding is not None:
             command = np.where(np.isnan(tick.overriding), command, tick.overriding)
-        step = self._commit(clamped(command, bounds, hard), bounds, tick.window, tick.state.time)
+        command = clamped(command, bounds, hard)
+        if self.passive is not None:
+            command = command * self.passive.active
+        step = self._commit(command, bounds, tick.window, tick.state.time)
         diagnostics = diagnostics_of(step)
         diagnostics.hard, diagnostics.levels = hard.stated, tick.levels
         diagnostics.solution, diagnostics.aim = tick.command, tick.aim
@@ -227,6 +242,8 @@ class Pipeline:
         if history.set_point is not None:
             history.set_point = advanced(self.robot.model, history.set_point, history.sent, period)
             step.position = history.set_point.copy()
+            if self.passive is not None:
+                step.position = self.passive.taken_from(self.state.q, step.position)
         return step
 
     def _is_wary(self, hard: HardTasks) -> bool:
@@ -306,6 +323,12 @@ class Pipeline:
         if other is not self and other.robot.nv == self.robot.nv:
             self.history, self.interrupted = copy.copy(other.history), True
             self.estimator = copy.copy(other.estimator)
+            if other.passive is not None and self.estimator.reading is not None:
+                # Its passive joints have moved unseen, and may be ours to command.
+                seen = partial(other.passive.taken_from, other.state.q)
+                self.estimator.reading = seen(self.estimator.reading)
+                if self.history.set_point is not None:
+                    self.history.set_point = seen(self.history.set_point)
             self.estimator.serve(self.history, self.command == "position", self.lag)
 
     def blend(self, other: "Pipeline | None", share: float, sent: Array) -> Array | None:

@@ -52,7 +52,8 @@ class VehicleArmStage(SolveStage):
             if bounds.change is not None:
                 bounds.change = np.where(self._base, ticks, 1) * bounds.change
         self._age += 1
-        tick.hard.given = np.where(self._base, tick.state.velocity, np.nan)
+        given = np.nan if tick.hard.given is None else tick.hard.given
+        tick.hard.given = np.where(self._base, tick.state.velocity, given)
         arm = solve_levels(self._arm, tick.hard, tick.levels, tick.damping)
         tick.aim, tick.unmet_level, tick.overriding = arm.x, arm.unmet, self._base_command
         tick.failed_level = self._failed if arm.failed is None else arm.failed
