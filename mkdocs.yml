@@ -14,6 +14,7 @@ nav:
       - Describe the job:
           - robots.md
           - tasks.md
+          - trajectories.md
           - collisions.md
           - planning.md
           - pressing.md

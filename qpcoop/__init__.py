@@ -95,6 +95,7 @@ from qpcoop.team._team import Team
 from qpcoop.team.network._node import Node
 from qpcoop.team.network._transport import ImpairedTransport, Transport, UdpTransport
 from qpcoop.team.planned import PlannedReference
+from qpcoop.trajectories._trajectory import Trajectory
 
 __all__ = [
     "AccelerationController",
@@ -201,6 +202,7 @@ __all__ = [
     "Teleoperation",
     "TiltLimit",
     "Tool",
+    "Trajectory",
     "Transport",
     "TwistTask",
     "UdpTransport",

@@ -53,10 +53,12 @@ class Step:
         failed_level: the level on which the solver failed, from 0, or None.
         navigation: from a `Navigator`, what it is doing: `straight`, `planning`, `following` or
             `given up`. Else None.
+        progress: from 0 to exactly 1, the least among the tasks that follow a `Trajectory`. Else None.
     """
 
     position: Array | None = None
     navigation: str | None = None
+    progress: float | None = None
 
     def __init__(
         self,

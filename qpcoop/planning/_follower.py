@@ -44,7 +44,7 @@ class RouteTask(Task):
         self._track, self._progress, self._speed, self._began = track, 0.0, 0.0, None
 
     @property
-    def progress(self) -> float:
+    def place(self) -> float:
         """In rad or m along the track."""
         return self._progress
 

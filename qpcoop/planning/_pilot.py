@@ -120,12 +120,12 @@ class Pilot:
     def left(self) -> float:
         """Return the length of the track ahead."""
         assert self._track is not None
-        return self._track.length - self._task.progress
+        return self._track.length - self._task.place
 
     def passed(self) -> int:
         """Return how many of the route's configurations lie behind."""
         assert self._track is not None
-        return self._track.passed(self._task.progress)
+        return self._track.passed(self._task.place)
 
     def has_arrived(self, q: Array) -> bool:
         """Return whether the robot is near the track's end."""

@@ -156,7 +156,7 @@ def _bringing(unit: Array, jacobian: Array, onto: Array) -> Quantity:
     """Return the arc from a fixed unit vector to a moving one, in the plane across the fixed one."""
     hinge, sine = unit_and_length(cross(onto, unit), normal_to=onto)
     angle, outward = math.atan2(sine, onto.dot(unit)), cross(hinge, onto)
-    stretch = 1.0 if angle < 1e-6 else angle / max(sine, 1e-3)
+    stretch = 1.0 if angle < 1e-3 else angle / max(sine, 1e-3)
     arc = np.outer(outward, cross(hinge, unit).dot(jacobian)) + stretch * np.outer(
         hinge, hinge.dot(jacobian)
     )

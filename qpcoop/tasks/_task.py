@@ -1,10 +1,11 @@
 """The base of every task."""
 
+import copy
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from operator import attrgetter
-from typing import Any, ClassVar, NamedTuple, TypedDict, Unpack
+from typing import Any, ClassVar, Generic, NamedTuple, TypedDict, TypeVar, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,8 @@ from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import State
 from qpcoop.tasks._quantity import Quantity
+from qpcoop.trajectories._follower import Follower
+from qpcoop.trajectories._trajectory import Trajectory, course_of
 
 
 def _as_weight(value: object, what: str) -> Array:
@@ -35,8 +38,19 @@ def _as_feed_forward(value: object, what: str) -> Array | None:
     return None if value is None else as_finite(value, what)
 
 
+T = TypeVar("T")
 _MOVING = ("target", "rate")
 _store = object.__setattr__
+
+
+class _Followed(Generic[T]):
+    """What a task's follower has by the same name. A user's subclass may use the name as it likes."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, task: Any, owner: type) -> T | None:
+        return None if task is None else getattr(follower_of(task), self._name, None)
 
 
 class Traits(NamedTuple):
@@ -65,6 +79,7 @@ class TaskOptions(TypedDict, total=False):
     rate: ArrayLike | None
     acceleration: ArrayLike | None
     buffer: float
+    smoothing: float
     name: str
 
 
@@ -74,7 +89,8 @@ class Task(ABC):
     A task measures a `Quantity`. At velocity level each of its rows becomes
     `gain * (lower - value) + rate <= jacobian @ velocity <= gain * (upper - value) + rate`.
 
-    Every option is also an attribute, and may be set while a controller runs.
+    Every option is also an attribute, and may be set while a controller runs. A task's `target`, if it has
+    one, also takes a `Trajectory`, and then reads as the value of the last step.
 
     Args:
         gain: in 1/s, how fast an error decays or a bound may be approached. At most `1 / dt` is used.
@@ -85,7 +101,13 @@ class Task(ABC):
             number or one per row.
         acceleration: the change of `rate` per second, which only an `AccelerationController` uses.
         buffer: in the value's unit, how far from a bound the reported activation starts to rise.
+        smoothing: in s, for a task with a `target` that is set slowly or with jitter. Give the time between
+            two targets. The target then moves smoothly, that much later, and sets `rate` itself.
         name: for messages and logs. By default `PoseTask` is `pose`, and so on.
+
+    Attributes:
+        trajectory: the one that the target follows, or None.
+        progress: how far the target has come along it, from 0 to exactly 1; None without one.
 
     Example:
         >>> class ElbowOut(Task):
@@ -100,6 +122,10 @@ class Task(ABC):
     rate = Setting(_as_feed_forward)
     acceleration = Setting(_as_feed_forward)
     buffer = Setting(positive)
+    smoothing = Setting(non_negative)
+
+    trajectory = _Followed[Trajectory]()
+    progress = _Followed[float]()
 
     _gain: float = 5.0
     _weight: Array = np.array(1.0)
@@ -107,6 +133,9 @@ class Task(ABC):
     _rate: Array | None = None
     _acceleration: Array | None = None
     _buffer: float = 0.1
+    _smoothing: float = 0.0
+    _follower: Follower | None = None
+    """Moves the target, once that has been a trajectory or has been smoothed."""
     _revision: object = None
     """Is replaced whenever the task is given more than a new target or rate."""
     _is_built_in = False
@@ -143,9 +172,18 @@ class Task(ABC):
             setattr(self, option, value)
 
     def __setattr__(self, name: str, value: object) -> None:
+        if name == "target" and (
+            self._follower or self._smoothing or isinstance(value, Trajectory)
+        ):
+            self.__follow(value)
+            return
         if recipe := self.__recipes.get(name):
             _store(self, recipe[0], recipe[1](value, recipe[2]))
             return
+        if self._is_built_in and name in ("trajectory", "progress"):
+            raise InvalidInputError(
+                f"A task's {name} cannot be set. Assign a trajectory to its target."
+            )
         # An assignment that nothing reads would leave a robot running on the old value.
         if self._in_use and name[0] != "_" and not hasattr(self, name):
             raise InvalidInputError(
@@ -155,6 +193,21 @@ class Task(ABC):
         object.__setattr__(self, name, value)
         if name not in _MOVING and name[0] != "_":
             _store(self, "_revision", object())
+
+    def __follow(self, given: Any) -> None:
+        """Check a target, and leave it for the next step."""
+        value = given = given if isinstance(given, Trajectory) else copy.copy(given)
+        if isinstance(given, Trajectory):
+            course = course_of(given)
+            value = course.kind.value_of(course.curve(0.0))
+        if recipe := self.__recipes.get("target"):
+            recipe[1](value, recipe[2])
+        if not hasattr(self, "target"):
+            aim(self, value)
+        if self._follower is None:
+            self._follower = Follower(given)
+        else:
+            self._follower.given = (given,)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r}>"
@@ -168,6 +221,20 @@ class Task(ABC):
 
     def reset(self) -> None:  # noqa: B027
         """Forget what earlier ticks have left in the task. A controller's `reset` calls it."""
+
+
+def aim(task: Task, target: object) -> None:
+    """Set the target that a task measures against, whatever moves it."""
+    _store(task, "target", target)
+
+
+def feed_forward(task: Task, rate: Array | None, acceleration: Array | None) -> None:
+    """Set a task's feed-forward from arrays that need no check."""
+    vars(task).update(_rate=rate, _acceleration=acceleration)
+
+
+follower_of: Callable[[Task], Follower | None] = attrgetter("_follower")
+"""Return what moves a task's target, if anything does."""
 
 
 def traits_of(task: Task) -> Traits:

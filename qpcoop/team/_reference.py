@@ -39,7 +39,7 @@ class Briefing:
     """What passes between a reference and its team, besides the twist.
 
     Attributes:
-        stopping: in s, how long the team would take to stop.
+        stopping, period: in s, how long the team would take to stop, and its tick.
         guide: of a reference that reads the state of all agents, which no member of a network has.
             It is given the time, the pose, the agents and whether they are stuck, before each twist.
         is_led: whether the reference follows a person's push, which is then no part of the load.
@@ -47,6 +47,7 @@ class Briefing:
     """
 
     stopping: float = 0.0
+    period: float = 0.01
     guide: Callable[[float, Pose, Sequence[Carrier], bool], Guidance] | None = None
     is_led: bool = False
     load: Load | None = None
@@ -92,6 +93,7 @@ def asked_by(reference: Reference, time: float, host: Carrier, stopping: float) 
     """Return a reference's twist, checked and limited, for a team that stops in `stopping` seconds."""
     briefing = briefing_of(reference)
     briefing.stopping, briefing.load = stopping, host.weigh(briefing.is_led)
+    briefing.period = host.dt
     twist = reference.twist(time, host.pose.copy())
     return limited(reference, as_vector(twist, 6, "The reference twist"))
 

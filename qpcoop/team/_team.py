@@ -19,10 +19,12 @@ from qpcoop.tasks._task import Task
 from qpcoop.team._agent import Agent, carrier_of
 from qpcoop.team._agreement import Agreement, negotiate
 from qpcoop.team._carrier import NEARLY_STILL, Carrier, harmonise
+from qpcoop.team._following import Following
 from qpcoop.team._messages import Objection, Proposal
 from qpcoop.team._pace import Pace
 from qpcoop.team._reference import Guidance, Reference, asked_by, briefing_of, limited
 from qpcoop.team._stuck import Progress, Stuck
+from qpcoop.trajectories._trajectory import Trajectory
 
 T = TypeVar("T")
 COORDINATOR = "coordinator"
@@ -30,6 +32,8 @@ _POLICIES = ("safe", "published")
 
 
 def _as_reference(reference: object, _: str) -> Reference:
+    if isinstance(reference, Trajectory):
+        return Following(reference)
     if not isinstance(reference, Reference):
         raise InvalidInputError(f"Expected a reference such as qc.Goal(pose), not {reference!r}.")
     return reference
@@ -46,7 +50,8 @@ class Team:
 
     Args:
         agents: any number, of any kind, with one period and different names.
-        reference: what the object should do. It reads the pose by the first agent's grasp.
+        reference: what the object should do; a `Trajectory` serves too.
+            It reads the pose by the first agent's grasp.
         policy: `safe` agrees only on twists that every agent can execute within its hard rows.
             `published` is Algorithm 2 of Simetti et al. as printed, for comparison: it can break
             limits and the grasp.
@@ -68,7 +73,7 @@ class Team:
     def __init__(
         self,
         agents: Iterable[Agent],
-        reference: Reference,
+        reference: Reference | Trajectory,
         *,
         policy: str = "safe",
         coordinator: bool = False,

@@ -61,7 +61,7 @@ RECORDS = {
     qc.Step,
 }
 """What one tick or one run hands over. Nothing is set up from them that could go stale."""
-OPTIONS = {"gain", "weight", "margin", "rate", "acceleration", "buffer", "name"}
+OPTIONS = {"gain", "weight", "margin", "rate", "acceleration", "buffer", "smoothing", "name"}
 """Every task inherits these, and the case of `Task` covers them."""
 
 
@@ -548,6 +548,7 @@ CASES = {
         description="Another.",
         settings={"seed": 1},
     ),
+    qc.Trajectory: case(lambda: qc.Trajectory([0, 1], [0, 1])),
     qc.Recording: case(lambda: qc.Recording([0, 1], [0, 1])),
     qc.Robot: case(
         lambda: qc.Robot.load("youbot"),
@@ -586,6 +587,7 @@ CASES = {
 }
 OF_ANY_SHAPE = {"angular_velocity", "color", "frame"}
 SELDOM_READ = {
+    qc.Task: {"progress", "trajectory"},
     **dict.fromkeys((qc.Box, qc.Capsule, qc.Cylinder, qc.PointCloud, qc.Sphere), OF_ANY_SHAPE),
     qc.HalfSpace: {"size", *OF_ANY_SHAPE},
     qc.Mesh: {"size", "convex", *OF_ANY_SHAPE},

@@ -28,9 +28,10 @@ class AccelerationPipeline(Pipeline):
     def __init__(self, robot: Robot, options: Options) -> None:
         super().__init__(robot, options.dt, AccelerationStage(robot, options))
         self.path: Path | None = None
-        self._is_limited = bool(np.isfinite(options.limit).any())
+        self._limit, self._is_limited = options.limit, bool(np.isfinite(options.limit).any())
 
     def reference(self, tick: Tick) -> None:
+        self._move_targets(tick, self._limit if self._is_limited else None, True)
         if self.path is not None and self.solver.reserve is not None:
             pacer_of(self.path).advance(self.path, self.solver.reserve, self.dt)
 
@@ -53,7 +54,8 @@ class AccelerationPipeline(Pipeline):
         history.time, history.fresh = tick.state.time, False
         step = AccelerationStep(tick.aim, Status.OK, tick.hard.stated, tick.levels)
         step.acceleration, step.velocity = tick.command.copy(), history.sent.copy()
-        diagnostics_of(step).velocity = history.sent
+        step.progress, diagnostics_of(step).velocity = tick.progress, history.sent
+        diagnostics_of(step).notes = tick.state.alarms.notes
         flag(step, [*(stopping_for or tick.hard.violated()), *tick.faults], tick.failed_level)
         return step
 

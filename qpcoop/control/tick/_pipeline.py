@@ -23,6 +23,7 @@ from qpcoop.control.tick._limits import HardTasks
 from qpcoop.control.tick._measure import TaskGroup, measure
 from qpcoop.control.tick._passive import passive_joints
 from qpcoop.control.tick._rate_limiter import AccelerationBounds, clamped
+from qpcoop.control.tick._reference import MovingTarget
 from qpcoop.control.tick._tick import SolveStage, Tick
 from qpcoop.errors import unknown_name
 from qpcoop.geometry._spatial import advanced
@@ -30,7 +31,7 @@ from qpcoop.model._robot import Robot, require_robot
 from qpcoop.model._robot_model import joints_of
 from qpcoop.model._working_state import Alarms, WorkingState
 from qpcoop.tasks._joint_task import JointNames
-from qpcoop.tasks._task import Task
+from qpcoop.tasks._task import Task, follower_of
 
 _COMMANDS = ("velocity", "position")
 _SETTLING = 0.01
@@ -140,8 +141,23 @@ class Pipeline:
         return tick
 
     def reference(self, tick: Tick) -> None:
-        """Have targets go on at their `rate` until the robot will get to the estimated state."""
+        """Move the targets, and have them go on at their `rate` until the robot will get to the state."""
         tick.state.delay = tick.window / 2 + (self.lag if self.command == "velocity" else 0.0)
+        self._move_targets(tick, tick.schedule.limit, False)
+
+    def _move_targets(self, tick: Tick, limit: Array | None, by_acceleration: bool) -> None:
+        state, tick.progress = tick.state, None
+        for task in filter(follower_of, self.tasks):
+            follower = follower_of(task)
+            assert follower is not None
+            # With a lead, tasks remember nothing of being measured.
+            state.lead = 1e-12
+            try:
+                MovingTarget(task, follower, state, limit).advance(self.dt, by_acceleration)
+            finally:
+                state.lead = 0.0
+            if (progress := follower.progress) is not None:
+                tick.progress = progress if tick.progress is None else min(progress, tick.progress)
 
     def measure(self, tick: Tick) -> None:
         """From the tasks to rows, with those that let the robot brake in time."""
@@ -197,7 +213,7 @@ class Pipeline:
         if self.passive is not None:
             command = command * self.passive.active
         step = self._commit(command, bounds, tick.window, tick.state.time)
-        diagnostics = diagnostics_of(step)
+        step.progress, diagnostics = tick.progress, diagnostics_of(step)
         diagnostics.hard, diagnostics.levels = hard.stated, tick.levels
         diagnostics.solution, diagnostics.aim = tick.command, tick.aim
         diagnostics.precautions, diagnostics.notes = hard.precautions, tick.state.alarms.notes
@@ -315,6 +331,8 @@ class Pipeline:
         self.estimator = Estimator(self.robot, self.command == "position", self.lag)
         self.command_filter, self.schedule = CommandFilter(), GainSchedule(self.dt)
         self.solver.reset()
+        for follower in filter(None, map(follower_of, self.tasks)):
+            follower.rewind()
         self.least_stopping, self.interrupted = 0.0, False
         self._coasting = None
 

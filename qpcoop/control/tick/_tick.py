@@ -25,6 +25,10 @@ class Tick:
     faults: Sequence[str]
     """What is wrong, beyond the hard rows."""
 
+    # reference
+    progress: float | None = None
+    """The least among the tasks that follow a trajectory."""
+
     # measure
     hard: HardRows
     levels: list[RowTable]

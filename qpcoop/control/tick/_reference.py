@@ -1,0 +1,99 @@
+"""The reference stage: from a target that moves to its value, rate and acceleration now.
+
+The feed-forward is the change of the task's own error from one value of the target to the next. So it is
+right for any task that has a target, a user's own too.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+
+from qpcoop._support._arrays import Array, largest
+from qpcoop.model._working_state import WorkingState
+from qpcoop.tasks._posture import PostureTask, configuration_of
+from qpcoop.tasks._quantity import Quantity
+from qpcoop.tasks._task import Task, aim, feed_forward
+from qpcoop.trajectories._clocks import Tracking
+from qpcoop.trajectories._follower import Follower
+
+_FOR_THE_PATH = 0.4
+"""The share of the acceleration limit for speeding up and braking along a path. Its bends take the rest."""
+_LEAST_LEVER = 0.02
+"""In m, as for the braking trajectory."""
+
+
+class MovingTarget:
+    """One task with a follower, in one tick.
+
+    Args:
+        task, follower: what moves its target.
+        probe: the tick's state, but one of which tasks remember nothing.
+        limit: each joint's on acceleration, if any has one.
+    """
+
+    def __init__(
+        self, task: Task, follower: Follower, probe: WorkingState, limit: Array | None
+    ) -> None:
+        self._task, self._follower, self._probe, self._limit = task, follower, probe, limit
+
+    def advance(self, period: float, by_acceleration: bool) -> None:
+        """Set the target, and its rate: over the next period or, for an acceleration, at this instant."""
+        task, follower = self._task, self._follower
+        if not follower.advance(
+            self._probe.time, period, task.smoothing, self._kept, self._tracking
+        ):
+            aim(task, follower.given[0])
+            feed_forward(task, None, None)
+            return
+        bends = by_acceleration or self._probe.delay > 0
+        aheads = (-period,) * bends + (period, 0.0)
+        gaps, jacobians = zip(*(self._gap(follower.value(ahead)) for ahead in aheads), strict=True)
+        if any(gap is None or gap.shape != gaps[0].shape for gap in gaps):
+            feed_forward(task, None, None)
+            return
+        before, after, now = gaps[0], gaps[-2], gaps[-1]
+        rate, bend = (after - now) / period, (after - 2 * now + before) / period**2
+        if by_acceleration:
+            # A Jacobian that depends on the target turns with it, which no task's drift includes.
+            bend -= (jacobians[1] - jacobians[0]).dot(self._probe.velocity) / period
+            rate = (after - before) / (2 * period)
+        feed_forward(task, rate, bend if bends else None)
+
+    def _kept(self, target: Any) -> Any:
+        task: Any = self._task
+        if target is not None:
+            aim(task, target)
+        return (
+            configuration_of(task, self._probe.robot)
+            if isinstance(task, PostureTask)
+            else task.target
+        )
+
+    def _gap(self, target: Any) -> tuple[Any, Array]:
+        """Aim at a target. Return how far the bounds are above the values, if any, and the Jacobian."""
+        task, robot = self._task, self._probe.robot
+        if isinstance(task, PostureTask) and target.shape == (robot.model.nq,):
+            target = pin.normalize(robot.model, target)
+        aim(task, target)
+        answer: Any = task.measure(self._probe)
+        first = answer[0] if isinstance(answer, tuple | list) and answer else answer
+        if not isinstance(first, Quantity) or first.value is None:
+            return None, np.empty(0)
+        bound = np.where(first.lower > -np.inf, first.lower, first.upper)
+        return np.where(bound < np.inf, bound - first.value, 0.0), first.jacobian
+
+    def _tracking(self, target: Any, further: Any, length: float) -> Tracking:
+        (ahead, _), (gap, jacobian) = self._gap(further), self._gap(target)
+        if gap is None or ahead.shape != gap.shape:
+            return Tracking()
+        tangent, error = (ahead - gap) / length, math.hypot(*gap.tolist())
+        if (square := float(tangent.dot(tangent))) < 1e-6:
+            return Tracking(0.0, error)
+        behind = float(gap.dot(tangent)) / square
+        if self._limit is None:
+            return Tracking(behind, error)
+        normal = jacobian.dot(jacobian.T) + _LEAST_LEVER**2 * np.eye(len(gap))
+        load = largest(np.linalg.solve(normal, tangent).dot(jacobian) / self._limit)
+        return Tracking(behind, error, _FOR_THE_PATH / max(load, 1e-9))

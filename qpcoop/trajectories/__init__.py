@@ -1,0 +1,1 @@
+"""Targets in time: curves, the clocks that run along them, and smoothing."""
