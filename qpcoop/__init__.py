@@ -6,6 +6,7 @@ The public interface is the names here, those that `qpcoop.checks`, `qpcoop.benc
 
 from qpcoop import checks
 from qpcoop.cascade import Rows, Solution, Status, solve_cascade
+from qpcoop.collision._depth_camera import DepthCamera
 from qpcoop.collision._other_robot import OtherRobot
 from qpcoop.collision._own_points import without_robot
 from qpcoop.control._controller import Controller
@@ -115,6 +116,7 @@ __all__ = [
     "Cylinder",
     "DampingTask",
     "Decision",
+    "DepthCamera",
     "DistanceTask",
     "DoubleIntegratorPlant",
     "Driver",

@@ -152,9 +152,16 @@ class Pairs:
         return derives and any(shape.acceleration.any() for shape in self._world.shapes)
 
     @property
-    def obstacle_frames(self) -> Array:
-        """Return the obstacles' poses and twists as the kernel takes them."""
+    def known_frames(self) -> Array:
+        """The obstacles' poses and twists as the kernel takes them."""
         return self._world.frames() if self.obstacles else _NO_FRAMES
+
+    @property
+    def obstacle_frames(self) -> Array | None:
+        """Those for a tick. None while a camera is blind, so that the task is asked, and stops."""
+        if not self.obstacles:
+            return _NO_FRAMES
+        return None if self._world.clouds and self._world.blind() else self._world.frames()
 
     def _by_coal(
         self,
@@ -262,7 +269,7 @@ class Sieve:
     def passes(self, state: State, beyond: float) -> bool:
         """Return whether every pair has its distance and `beyond` more."""
         if self._plain and _kernel.native is not None:
-            arguments = self.pairs.obstacle_frames, kinematics_of(state), self.least, beyond
+            arguments = self.pairs.known_frames, kinematics_of(state), self.least, beyond
             answer = _kernel.native.all_apart(self.pairs.tables, *arguments, self._witnesses)
             if answer is not None:
                 return bool(answer)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from qpcoop._kernel import twinned
 from qpcoop._support._arrays import Array
 from qpcoop.errors import InvalidInputError
-from qpcoop.geometry._shapes import Shape, memory_of
+from qpcoop.geometry._shapes import PointCloud, Shape, blindness_of, memory_of
 from qpcoop.geometry._solids import Solid
 from qpcoop.geometry._spatial import Pose, as_pose, cross, unit_and_length
 from qpcoop.geometry._watch import Watch
@@ -21,6 +21,7 @@ class Surroundings:
     Attributes:
         shapes, solids, names: as of the last `follow`. An obstacle with no name is numbered.
         round: which shapes are spheres.
+        clouds: the point clouds among them, each after its name.
         radii: of a ball about each shape's origin that holds it.
     """
 
@@ -51,11 +52,24 @@ class Surroundings:
             for index, shape in enumerate(obstacles)
         ]
         self.round = [obstacle.kind == "sphere" for obstacle in obstacles]
+        self.clouds = [
+            (name, shape)
+            for name, shape in zip(self.names, obstacles, strict=True)
+            if isinstance(shape, PointCloud)
+        ]
         # About each shape's origin, so that they hold it however it is turned.
         self.radii = np.array([solid.radius + math.hypot(*solid.centre) for solid in solids])
         # Views of the shapes' own memory: joining them is far quicker than asking each shape.
         self._views = [view for obstacle in obstacles for view in memory_of(obstacle)]
         self._as_read = b"", np.empty((0, 18))
+
+    def blind(self) -> list[str]:
+        """Return, in words, each cloud whose camera is blind."""
+        return [
+            f"the camera of {name} is blind: {blindness}"
+            for name, cloud in self.clouds
+            if (blindness := blindness_of(cloud)) is not None
+        ]
 
     def frames(self) -> Array:
         """Return each obstacle's rotation by columns, position and twist, in a row of 18."""

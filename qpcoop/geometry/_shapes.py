@@ -281,7 +281,7 @@ class PointCloud(Shape):
     """An obstacle of many equal balls, as a depth camera sees the world.
 
     It has no inside, so its points must be closer together than the robot could slip through.
-    Take the robot's own points out first, as `without_robot` does.
+    Feed it by a `DepthCamera`, which takes the robot's own points out and notices a covered lens.
 
     Args:
         points: in m, in the frame of `pose`, with the shape (N, 3) or (H, W, 3). They are copied,
@@ -290,6 +290,7 @@ class PointCloud(Shape):
     """
 
     kind = "cloud"
+    _blindness: str | None = None
 
     def __init__(
         self,
@@ -331,6 +332,7 @@ class PointCloud(Shape):
     @points.setter
     def points(self, value: ArrayLike) -> None:
         self._scan[0] = scan_of(value, f"The points of {self.name!r}")
+        self._blindness = None
 
     @property
     def radius(self) -> float:
@@ -356,6 +358,16 @@ def memory_of(shape: Shape) -> list[memoryview]:
 def scan_cell(cloud: PointCloud) -> list[Scan]:
     """Return the list whose one entry is always a cloud's latest scan."""
     return cloud._scan  # noqa: SLF001 (the kernel holds the list)
+
+
+def mark_blind(cloud: PointCloud, why: str) -> None:
+    """Say that a cloud's points are out of date, until new ones are assigned."""
+    cloud._blindness = why  # noqa: SLF001 (set by its camera)
+
+
+def blindness_of(cloud: PointCloud) -> str | None:
+    """Return why a cloud's points are out of date, if they are."""
+    return cloud._blindness  # noqa: SLF001 (read by the tasks)
 
 
 def refuse_cloud(shape: object, role: str) -> None:

@@ -12,8 +12,9 @@ from qpcoop._support._setting import Setting
 from qpcoop.geometry._gauge import Memory
 from qpcoop.geometry._proximity import Surroundings
 from qpcoop.geometry._shapes import Shape
+from qpcoop.model._robot_model import joints_of
 from qpcoop.model._state import State
-from qpcoop.model._working_state import lead_of, stopping_of
+from qpcoop.model._working_state import alarms_of, lead_of, stopping_of
 from qpcoop.tasks._quantity import Measured, Quantity
 from qpcoop.tasks._task import Task
 
@@ -72,6 +73,8 @@ class KeepOut(Task):
     distance = Setting(non_negative)
     horizon = Setting(positive)
     obstacles = Setting(as_shapes)
+    _surroundings = Surroundings()
+    """Empty, for a task that takes no obstacles."""
 
     def _avoid(self, obstacles: Shape | Iterable[Shape], distance: float, horizon: float) -> None:
         self.obstacles, self.distance, self.horizon = obstacles, distance, horizon
@@ -87,7 +90,7 @@ class KeepOut(Task):
         """Return how long before a contact its row must be there, for braking to begin gently."""
         return max(stopping_of(state) + 0.1, 1.0 / max(self._gain, 1.0))
 
-    def measure(self, state: State) -> Quantity:
+    def measure(self, state: State) -> Quantity | tuple[Quantity, Quantity]:
         within = self.distance + self._margin + self.horizon
         why = Pass.of(state)
         value, jacobian, approach, names, room = self._separations(state, within, why)
@@ -95,7 +98,16 @@ class KeepOut(Task):
         if room is not None:
             # The margin is added to the bound later, and must fit in the room too.
             lower = np.minimum(lower, room - self._margin)
-        return Measured(value, jacobian, lower, upper, names, approach)
+        near = Measured(value, jacobian, lower, upper, names, approach)
+        world = self._surroundings
+        if why is not Pass.TICK or not world.clouds or not (blind := world.blind()):
+            return near
+        alarms = alarms_of(state)
+        alarms.faults += [f"reading: {fault}" for fault in blind]
+        alarms.halts = True
+        # The alarm brakes this robot. It takes rows to make the rest of a team stop with it.
+        joints, rest = joints_of(state.robot).velocity_names, filled(state.robot.nv, 0.0)
+        return near, Measured(None, np.eye(len(rest)), rest, rest, [f"rest {j}" for j in joints])
 
     def clearance(self, state: State) -> float:
         """Return the least to spare in m: negative inside a keep-out zone, infinite with no pair."""

@@ -504,6 +504,7 @@ CASES = {
         visuals=[CARRIED],
         collisions=[CARRIED],
     ),
+    qc.DepthCamera: case(lambda: qc.DepthCamera(qc.PointCloud([]), ROBOT)),
     qc.OtherRobot: case(
         lambda: qc.OtherRobot(ROBOT, Q),
         lambda other: other.update(Q) or other.shapes[0].name,
