@@ -21,6 +21,7 @@ from qpcoop.sim._plant import SimulatedDriver
 from qpcoop.sim._problem import Problem
 from qpcoop.sim._scenes import call_from_file, load_scene
 from qpcoop.team._agent import carrier_of
+from qpcoop.team._guidance import HandGuidance
 from qpcoop.team._team import Team
 from qpcoop.team.network._node import Node, peers_of
 from qpcoop.team.network._transport import UdpTransport
@@ -55,11 +56,17 @@ def run_agent(
         str | None,
         typer.Option(metavar="X,Y,YAW", help="Of ROS odometry in the team's world, in m and rad."),
     ] = None,
+    frame_alias: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=FRAME", help="The robot's frame for one that ROS messages name."
+        ),
+    ] = None,
 ) -> None:
     """Run one member of a scene's team against its peers and a robot. Exits 1 if contact is lost."""
     problem, addresses = load_scene(scene, **by_key(settings, solver)), by_key(peer)
-    if driver != "ros" and (joints or odom_origin):
-        raise InvalidInputError("--joints and --odom-origin need --driver ros.")
+    if driver != "ros" and (joints or odom_origin or frame_alias):
+        raise InvalidInputError("--joints, --odom-origin and --frame-alias need --driver ros.")
     with UdpTransport(listen, addresses) as transport, ExitStack() as opened:
         clock: Clock = WallClock()
         team: Any = problem.controller
@@ -73,7 +80,8 @@ def run_agent(
             # A coordinator has no robot, but keeps the time of ROS too.
             hardware = opened.enter_context(closing(Connection(ros_arguments(context))))
             if name in problem.robots:
-                hardware = _over_ros(hardware, team, name, joints, odom_origin, timeout)
+                frames = by_key(frame_alias)
+                hardware = _over_ros(hardware, team, name, joints, odom_origin, frames, timeout)
         elif name in problem.robots:
             hardware = _connect(driver, name, problem)
         clock = getattr(hardware, "clock", None) or clock
@@ -118,6 +126,7 @@ def _over_ros(
     name: str,
     joints: str | None,
     origin: str | None,
+    frames: dict[str, str],
     timeout: float,
 ) -> Driver:
     if not isinstance(team, Team):
@@ -125,12 +134,18 @@ def _over_ros(
             "--driver ros takes a Team. For a Mission, return a qc.RosDriver from a driver file."
         )
     agent = next(agent for agent in team.agents if agent.name == name)
+    wrenches = {}
+    if agent.sensor is not None:
+        wrenches[agent.sensor.frame] = "wrench"
+    elif agent.squeeze is not None or isinstance(team.reference, HandGuidance):
+        wrenches[str(hand_of(agent.grasp))] = "wrench"
     return RosDriver(
         agent.robot,
         carrier_of(agent).pipeline.command,
         joints=words(joints),
         odom_origin=[number(word, "--odom-origin") for word in words(origin) or ["0"] * 3],
-        wrenches=None if agent.squeeze is None else {str(hand_of(agent.grasp)): "wrench"},
+        wrenches=wrenches,
+        frames=frames,
         timeout=timeout,
         _connection=connection,
     )

@@ -62,8 +62,14 @@ def run_servo(
         ),
     ] = None,
     solver: Solver = None,
+    trajectory: Annotated[
+        float | None,
+        typer.Option(
+            metavar="S", help="Send joint_trajectory, each set-point due this much later."
+        ),
+    ] = None,
 ) -> None:
-    """Servo a ROS 2 robot to target_pose and target_twist. Takes --ros-args last."""
+    """Servo a ROS 2 robot to target_pose, target_joints and target_twist. Takes --ros-args last."""
     if positive(speed_scale, "--speed-scale") > 1:
         raise InvalidInputError(f"--speed-scale is a share of at most 1, not {speed_scale:g}.")
     limits = JointLimits(speed_scale=speed_scale), AccelerationLimit(acceleration)
@@ -90,7 +96,12 @@ def run_servo(
         for name, position in rigid.items():
             console.print(f"{name} is taken to stand at {position:g}.")
         driver = RosDriver(
-            robot, command, joints=words(joints), timeout=timeout, _connection=connection
+            robot,
+            command,
+            joints=words(joints),
+            trajectory=trajectory,
+            timeout=timeout,
+            _connection=connection,
         )
         servo = Servo(own, frame, driver)
         order = ", ".join(wiring_of(driver).joints)

@@ -1,7 +1,7 @@
 """From a driver's readings to a controller, however old they are."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,13 @@ _DRIFT = 1e-3
 """In s per s, by which two steady clocks may part."""
 _NOTICEABLE = 0.02
 """In rad or m, a motion that every sensor shows."""
+
+
+@dataclass(frozen=True)
+class MergedReading(Reading):
+    """A reading whose joints were measured at different `times`. Its own `time` is the oldest."""
+
+    times: Array = field(kw_only=True)
 
 
 class Intake:
@@ -41,7 +48,11 @@ class Intake:
             )
         last, self._moved = self.reading, self._moved + sent * elapsed
         if reading is not None:
-            if is_new := last is None or _is_new(reading, last):
+            is_new = last is None or _is_new(reading, last)
+            if isinstance(reading, MergedReading) and isinstance(last, MergedReading):
+                # Each joint is carried forward from its own latest measurement.
+                self._moved = self._moved * (reading.times <= last.times)
+            elif is_new:
                 self._moved, self._arrived = np.zeros(len(sent)), now
             if is_new or last is None or reading.time == last.time:
                 # A driver may fill the same array again, and wrenches have stamps of their own.

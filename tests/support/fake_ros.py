@@ -14,10 +14,14 @@ from qpcoop.drivers.ros._messages import time_fields
 class Graph:
     """Stands in for a `Connection`. `on_tick` is called each time that 10 ms pass."""
 
-    def __init__(self):
+    def __init__(self, namespace="/"):
+        self.namespace = namespace
         self.time, self.on_tick, self.node = 100.0, lambda: None, None
         self.clock = RosClock(lambda: self.time, self.spin, simulated=True)
         self.takers, self.sent, self.warnings = {}, defaultdict(list), []
+
+    def knows(self, kind):
+        return True
 
     def message(self, kind, /, **fields):
         return Fields(**fields)
@@ -66,3 +70,35 @@ def twist(values):
 
 def numbers_of(twist):
     return np.array([*vars(twist.linear).values(), *vars(twist.angular).values()])
+
+
+def odometry(graph, placed, child="base_footprint", velocity=(0,) * 6, frame="odom"):
+    fields = {"pose": Fields(pose=pose(placed)), "twist": Fields(twist=twist(velocity))}
+    graph.publish("odom", frame, child_frame_id=child, **fields)
+
+
+def cloud(points, kind="<f4", height=1):
+    """Return a cloud's fields, with padding after each point and each row, and z first."""
+    points, size = (
+        np.reshape(points, (height, np.size(points) // (3 * height), 3)),
+        np.dtype(kind).itemsize,
+    )
+    padded = np.concatenate((points[..., ::-1], np.ones_like(points)), axis=2).astype(kind)
+    return {
+        "fields": [
+            Fields(name=axis, offset=size * place, datatype=7 + (size == 8))
+            for place, axis in enumerate("zyx")
+        ],
+        "height": height,
+        "width": points.shape[1],
+        "is_bigendian": kind[0] == ">",
+        "point_step": 6 * size,
+        "row_step": padded[0].nbytes + 3,
+        "data": b"".join(row.tobytes() + b"pad" for row in padded),
+    }
+
+
+def scanned(graph, driver, points, frame, age=0.0):
+    graph.publish("points", frame, age, **cloud(points, "<f8"))
+    driver._cameras["points"]._worker.submit(lambda: None).result()
+    return driver.read()

@@ -52,7 +52,7 @@ class Arm:
         self._sent, self._sent_at = self.track.positions, -math.inf
 
     def take(self, message: Any, time: float) -> None:
-        """Take a `JointState`."""
+        """Take a `JointState`, which may have only some of the joints."""
         if (measured := joint_state_of(message, self.names)) is not None:
             self.track.offer(*measured, time)
 

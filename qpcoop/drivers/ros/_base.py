@@ -6,6 +6,7 @@ import numpy as np
 import pinocchio as pin
 
 from qpcoop._support._arrays import Array
+from qpcoop.drivers.ros._frames import Frames
 from qpcoop.drivers.ros._messages import UnusableError, pose_of, twist_of
 from qpcoop.drivers.ros._track import Track, nearest_turn
 from qpcoop.geometry._spatial import Pose, pose
@@ -33,17 +34,17 @@ class Base:
 
     Attributes:
         columns: the base's entries among the robot's positions, and in its velocity.
-        frames: the odometry's frame by name, once that is known.
-        child: the name of the frame that it tracks.
+        child: the name of the frame that the odometry tracks.
     """
 
-    def __init__(self, robot: Robot, origin: Array, timeout: float) -> None:
+    def __init__(self, robot: Robot, origin: Array, frames: Frames, timeout: float) -> None:
         names = robot.groups["base"]
         self._robot, self.columns = robot, joints_of(robot).columns(names)
         self._origin = pose((origin[0], origin[1], 0.0), (0.0, 0.0, origin[2]))
         self.track = Track(names, joints_of(robot).speed[self.columns], _YAW, timeout)
         self.track.positions = origin
-        self.frames: dict[str, Pose] = {}
+        self._frames = frames
+        self._parent: str | None = None
         self.child, self._offset = "", pin.SE3.Identity()
         self._yaw = self._yaw_at = self._turn_rate = 0.0
 
@@ -51,16 +52,17 @@ class Base:
         if not child:
             return pin.SE3.Identity()
         model = self._robot.model
-        if child in self._robot.frame_names:
-            frame = model.frames[self._robot.frame_index(child)]
+        link, placement = self._frames.find(child, own=True)
+        if link is not None:
+            frame = model.frames[self._robot.frame_index(link)]
             if frame.parentJoint == model.getJointId("base_yaw"):
-                return frame.placement
+                return frame.placement * placement
         raise UnusableError("unknown frame", f"the robot's base has no frame {child!r}")
 
     def take(self, message: Any, time: float) -> None:
         """Take an `Odometry`."""
         parent, child = message.header.frame_id, message.child_frame_id
-        if self.frames and (parent not in self.frames or child != self.child):
+        if self._parent is not None and (parent, child) != (self._parent, self.child):
             raise UnusableError("unknown frame", f"its frames changed to {parent!r} and {child!r}")
         offset = self._placement(child)
         placed = self._origin * pose_of(message.pose.pose) * offset.inverse()
@@ -70,7 +72,9 @@ class Base:
         planar = nearest_turn(np.append(placed.translation[:2], yaw), self.track.positions, _YAW)
         twist = offset.action @ twist_of(message.twist.twist)
         self.track.offer(planar, _turned(twist[[0, 1, 5]], yaw), time)
-        self.frames, self.child, self._offset = {parent: self._origin}, child, offset
+        if self._parent is None:
+            self._frames.take_odometry(parent, child, self._origin)
+        self._parent, self.child, self._offset = parent, child, offset
         self._yaw, self._yaw_at = yaw, time
 
     def twist(self, velocity: Array, now: float) -> Array:

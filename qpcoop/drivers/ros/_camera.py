@@ -1,14 +1,13 @@
 """Keeping a point cloud up to date from a topic."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from qpcoop._support._arrays import Array
-from qpcoop.collision._own_points import without_robot
-from qpcoop.drivers.ros._messages import points_of
-from qpcoop.geometry._shapes import PointCloud
+from qpcoop.collision._depth_camera import DepthCamera
+from qpcoop.drivers.ros._messages import UnusableError, points_of
 from qpcoop.geometry._spatial import Pose
 
 
@@ -17,7 +16,6 @@ class Camera:
 
     Args:
         locate: returns the configuration at a time, and the pose of a named frame in it.
-        filtering: the robot and further arguments of `without_robot`.
 
     Attributes:
         time: of the scan that is in the cloud.
@@ -25,12 +23,11 @@ class Camera:
 
     def __init__(
         self,
-        cloud: PointCloud,
+        camera: DepthCamera,
         max_age: float,
         locate: Callable[[str, float], tuple[Array, Pose] | None],
-        filtering: Mapping[str, Any],
     ) -> None:
-        self._cloud, self.max_age, self._locate, self._filtering = cloud, max_age, locate, filtering
+        self._camera, self._max_age, self._locate = camera, max_age, locate
         self._worker = ThreadPoolExecutor(1)
         self._job: Future[None] | None = None
         self.time = -math.inf
@@ -42,10 +39,16 @@ class Camera:
             self._job = self._worker.submit(self._filter, message, time, *located)
 
     def _filter(self, message: Any, time: float, q: Array, frame: Pose) -> None:
-        points = without_robot(points_of(message), q=q, pose=frame, **self._filtering)
-        placed = self._cloud.pose.actInv(frame)
-        self._cloud.points = points @ placed.rotation.T + placed.translation
+        self._camera.update(points_of(message), q, frame)
+        if (fault := self._camera.fault) is not None:
+            raise UnusableError(
+                "blind", f"{fault}. Is the camera covered? A cropped cloud needs cropped=True"
+            )
         self.time = time
+
+    def is_fresh(self, now: float) -> bool:
+        """Return whether the scan in the cloud is new enough to move by."""
+        return now - self.time <= self._max_age
 
     def check(self) -> None:
         """Raise whatever the last scan raised."""

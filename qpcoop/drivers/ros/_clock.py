@@ -20,13 +20,17 @@ class RosClock:
         ros_time: returns the time by which messages are stamped.
         spin: waits at most some seconds for messages, and takes them.
         simulated: whether ROS time paces the loop.
+
+    Attributes:
+        woken: when the last sleep ended, and so the present tick began.
     """
 
     def __init__(
         self, ros_time: Callable[[], float], spin: Callable[[float], None], simulated: bool
     ) -> None:
         self.ros_time, self._spin, self.simulated = ros_time, spin, simulated
-        self._seen = self._offset = self._lead = self._woken = 0.0
+        self._seen = self._offset = self._lead = 0.0
+        self.woken = -math.inf
         self._patience = _PATIENCE
 
     def now(self) -> float:
@@ -44,13 +48,18 @@ class RosClock:
         self._lead = min(max(self._lead, before - ros_time), after - ros_time)
         return stamp + self._lead
 
+    def stamp_of(self, time: float) -> float:
+        """Return a time on this clock as a ROS time."""
+        return time - self.time_of(0.0)
+
     def sleep_until(self, due: float) -> None:
         if not self.simulated:
             while (left := due - time.monotonic()) > 0:
                 self._spin(left)
+            self.woken = self.now()
             return
         # Two ticks at one time would each move the command by a period's worth.
-        due, give_up = max(due, self._woken + 2 * _ROUNDING), math.inf
+        due, give_up = max(due, self.woken + 2 * _ROUNDING), math.inf
         while self.now() < due - _ROUNDING:
             if is_held_back():
                 give_up = min(give_up, time.monotonic() + self._patience)
@@ -58,4 +67,4 @@ class RosClock:
                 self._offset, self._patience = self._offset + due - self.now(), 0.0
             else:
                 self._spin(_GLANCE)
-        self._woken = self.now()
+        self.woken = self.now()

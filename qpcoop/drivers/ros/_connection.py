@@ -8,11 +8,13 @@ from typing import Any, Literal, TypeAlias
 from qpcoop._support._extras import require
 from qpcoop.drivers.ros._clock import RosClock
 from qpcoop.drivers.ros._messages import time_fields
-from qpcoop.errors import InvalidInputError
+from qpcoop.errors import InvalidInputError, MissingExtraError
 
 Delivery: TypeAlias = Literal["any", "reliable", "latched"]
 """`any` asks for best effort, which publishers of either reliability serve."""
-_DEPTH, _MOST_CALLBACKS = 10, 100
+_MOST_CALLBACKS = 100
+_DEPTHS = {"any": 10, "reliable": 10, "latched": 100}
+"""Every publisher of a latched topic delivers at the same moment, and only once."""
 
 
 class Connection:
@@ -23,6 +25,7 @@ class Connection:
 
     Attributes:
         node: the `rclpy.node.Node`.
+        namespace: the node's.
         clock: keeps the loop's time, and takes messages while it sleeps.
     """
 
@@ -50,6 +53,7 @@ class Connection:
             executor = require("rclpy.executors", "ros").SingleThreadedExecutor
         self._executor = executor(context=self._context)
         self._executor.add_node(self.node)
+        self.namespace: str = self.node.get_namespace()
         simulated = bool(self.node.get_parameter("use_sim_time").value)
         self.clock = RosClock(self._ros_time, self.spin, simulated)
 
@@ -61,6 +65,14 @@ class Connection:
             package, kind = name.split("/")
             self._kinds[name] = getattr(require(f"{package}.msg", "ros"), kind)
         return self._kinds[name]
+
+    def knows(self, kind: str) -> bool:
+        """Return whether a kind of message is installed."""
+        try:
+            self._kind(kind)
+        except MissingExtraError:
+            return False
+        return True
 
     def message(self, kind: str, /, **fields: object) -> Any:
         """Return a message of a kind such as `std_msgs/Header`."""
@@ -77,7 +89,7 @@ class Connection:
     ) -> None:
         """Have `take` called with each message."""
         qos = require("rclpy.qos", "ros")
-        profile = qos.QoSProfile(depth=_DEPTH)
+        profile = qos.QoSProfile(depth=_DEPTHS[delivery])
         if delivery == "any":
             profile.reliability = qos.ReliabilityPolicy.BEST_EFFORT
         if delivery == "latched":

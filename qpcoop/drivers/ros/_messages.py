@@ -1,6 +1,6 @@
 """From ROS messages to checked numbers. Anything with a message's fields will do."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,6 @@ import pinocchio as pin
 
 from qpcoop._support._arrays import Array
 from qpcoop.geometry._spatial import Pose
-from qpcoop.model._robot import Robot
 
 _LARGEST = 1e6
 _FLOATS = {7: "f4", 8: "f8"}
@@ -48,9 +47,16 @@ def _xyz(vector: Any) -> tuple[float, float, float]:
 
 def pose_of(pose: Any) -> Pose:
     """Return a `geometry_msgs/Pose`."""
-    values = numbers(
-        (*_xyz(pose.position), *_xyz(pose.orientation), pose.orientation.w), "the pose"
-    )
+    return _placement(pose.position, pose.orientation)
+
+
+def transform_of(transform: Any) -> Pose:
+    """Return a `geometry_msgs/Transform`."""
+    return _placement(transform.translation, transform.rotation)
+
+
+def _placement(position: Any, quaternion: Any) -> Pose:
+    values = numbers((*_xyz(position), *_xyz(quaternion), quaternion.w), "the pose")
     length = float(np.linalg.norm(values[3:]))
     if abs(length - 1) > 0.1:
         raise UnusableError("bad quaternion", f"the quaternion has length {length:.3g}, not 1")
@@ -68,34 +74,34 @@ def wrench_of(wrench: Any) -> Array:
     return numbers((*_xyz(wrench.force), *_xyz(wrench.torque)), "the wrench")
 
 
-def joint_state_of(message: Any, names: Sequence[str]) -> tuple[Array, Array | None] | None:
+def joint_state_of(message: Any, names: Sequence[str]) -> tuple[Array, Array] | None:
     """Return positions and velocities from a `JointState`; None if it is all about other joints.
 
-    Velocities are optional. ros2_control gives NaN for those that the hardware does not measure.
+    Both are NaN for a joint that it lacks. Velocities are optional, and ros2_control gives NaN for
+    those that the hardware does not measure.
     """
     places = {name: place for place, name in enumerate(message.name)}
-    missing = [name for name in names if name not in places]
-    if len(missing) == len(names):
+    given = [joint for joint, name in enumerate(names) if name in places]
+    if not given:
         return None
-    if missing:
-        raise UnusableError("missing joints", f"it lacks {', '.join(missing)}")
-    count, order = len(message.name), [places[name] for name in names]
+    count, order = len(message.name), [places[names[joint]] for joint in given]
     if len(message.position) != count or any(message.name.count(name) > 1 for name in names):
         raise UnusableError("malformed", "it does not have one position for each name")
-    positions = numbers((message.position[place] for place in order), "a position")
-    if len(message.velocity) != count:
-        return positions, None
-    velocities = np.array([message.velocity[place] for place in order], dtype=float)
-    return positions, velocities if (np.abs(velocities) < _LARGEST).all() else None
+    positions, velocities = np.full((2, len(names)), np.nan)
+    positions[given] = numbers((message.position[place] for place in order), "a position")
+    if len(message.velocity) == count:
+        velocities[given] = [message.velocity[place] for place in order]
+        velocities[np.abs(velocities) >= _LARGEST] = np.nan
+    return positions, velocities
 
 
 def points_of(message: Any) -> Array:
     """Return the finite points of a `PointCloud2` as rows, in its own frame."""
     fields, shape = {field.name: field for field in message.fields}, (message.height, message.width)
-    if not all(axis in fields and fields[axis].datatype in _FLOATS for axis in "xyz"):
-        raise UnusableError("malformed", "it needs the fields x, y and z as floats")
     if 0 in shape:
         return np.empty((0, 3))
+    if not all(axis in fields and fields[axis].datatype in _FLOATS for axis in "xyz"):
+        raise UnusableError("malformed", "it needs the fields x, y and z as floats")
     steps, columns = (message.row_step, message.point_step), []
     for axis in "xyz":
         kind = np.dtype("<>"[message.is_bigendian] + _FLOATS[fields[axis].datatype])
@@ -109,18 +115,4 @@ def points_of(message: Any) -> Array:
             raise UnusableError("malformed", f"its layout does not fit its {size} bytes")
         columns.append(np.ndarray(shape, kind, message.data, offset, steps).ravel())
     points: Array = np.column_stack(columns).astype(float)
-    points = points[(np.abs(points) < _LARGEST).all(axis=1)]
-    if not len(points):
-        raise UnusableError("not finite", "none of its points is finite")
-    return points
-
-
-def frame_pose(name: str, robot: Robot, q: Array, fixed: Mapping[str, Pose]) -> Pose:
-    """Return where a `frame_id` is: a frame of the robot, one of `fixed`, or the world if empty."""
-    if name in fixed:
-        return fixed[name]
-    if not name:
-        return pin.SE3.Identity()
-    if name not in robot.frame_names:
-        raise UnusableError("unknown frame", f"the robot has no frame {name!r}")
-    return robot.pose(name, q)
+    return points[(np.abs(points) < _LARGEST).all(axis=1)]

@@ -1,10 +1,11 @@
 """The servo node: targets in, diagnostics out, and no command without a target."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from qpcoop._support._arrays import Array
 from qpcoop.control._controller import Controller
@@ -13,13 +14,12 @@ from qpcoop.drivers.ros._aim import Aim
 from qpcoop.drivers.ros._connection import Delivery
 from qpcoop.drivers.ros._diagnostics import Diagnostics, Level
 from qpcoop.drivers.ros._driver import RosDriver, wiring_of
-from qpcoop.drivers.ros._messages import UnusableError, frame_pose, pose_of, twist_of
+from qpcoop.drivers.ros._interlock import Interlock
+from qpcoop.drivers.ros._messages import UnusableError, joint_state_of, pose_of, twist_of
 from qpcoop.team._watchdog import Watchdog
 
 _FIRST_STATE = 1.0
 """In s, how long a target may wait for the very first state: topics connect in any order."""
-_SETTLING = 0.5
-"""In s after a stop. A robot that lags still moves, and a new set-point would pull it back."""
 _RECENT = 1.0
 
 
@@ -32,42 +32,57 @@ class Servo:
     def __init__(self, controller: Controller, frame: str, driver: RosDriver) -> None:
         self._controller, self._driver, self._aim = controller, driver, Aim(controller, frame)
         self.command, self.clock, self._in_charge = driver.command, driver.clock, False
-        self._connection, self._inbox, self._timeout, _, self._measured = wiring_of(driver)
+        wiring = wiring_of(driver)
+        self._connection, self._inbox, self._timeout = wiring[:3]
+        self._joints, self._states, self._frames = wiring[3:]
+        self._interlock = Interlock(controller.robot, self._timeout)
         self._diagnostics = Diagnostics(self._connection, controller.robot.name)
         self._reading: Reading | None = None
-        self._had_state, self._fault, self._halted_at = False, "", -math.inf
+        self._had_state, self._fault = False, ""
         self._early: tuple[str, Callable[[], None]] | None = None
         self._watchdog = Watchdog(controller.robot)
-        self._stray: str | None = None
+        self._doubt: str | None = None
         # A pose may be sent only once, while a lost twist is followed by the next.
         self._listen("target_pose", "geometry_msgs/PoseStamped", self._reach, "reliable")
+        self._listen("target_joints", "sensor_msgs/JointState", self._bend, "reliable")
         self._listen("target_twist", "geometry_msgs/TwistStamped", self._jog, "any")
 
     def _listen(
         self, topic: str, kind: str, obey: Callable[[Any, float, Array], None], delivery: Delivery
     ) -> None:
         def take(message: Any, time: float) -> None:
-            measured, now = self._measured(), self.clock.now()
+            is_neutral = obey == self._jog and not twist_of(message.twist).any()
+            consider(message, time, self._interlock.press(self.clock.now(), is_neutral))
+
+        def consider(message: Any, time: float, had_let_go: bool) -> None:
+            state, now = self._states.latest(), self.clock.now()
             self._early = None
-            if measured is None and not self._had_state and now - time < _FIRST_STATE:
-                self._early = topic, partial(take, message, time)
-            elif measured is None or now - time > _FIRST_STATE + self._timeout:
+            if state is None and not self._had_state and now - time < _FIRST_STATE:
+                self._early = topic, partial(consider, message, time, had_let_go)
+            elif state is None or now - time > _FIRST_STATE + self._timeout:
                 raise UnusableError("no state", "the robot's state was not known when it came")
-            elif now - self._halted_at < _SETTLING:
-                raise UnusableError("stopping", "it came while the robot was being stopped")
             else:
-                obey(message, time, measured[1])
+                self._interlock.check(now, had_let_go)
+                obey(message, time, state.q)
+                self._interlock.unlock()
                 self._fault = ""
 
         self._inbox.listen(topic, kind, take, self._timeout, delivery)
 
     def _reach(self, message: Any, time: float, q: Array) -> None:
-        frame = frame_pose(message.header.frame_id, self._controller.robot, q, {})
+        frame = self._frames.find(message.header.frame_id).pose(self._controller.robot, q)
         self._aim.reach(frame * pose_of(message.pose))
 
+    def _bend(self, message: Any, time: float, q: Array) -> None:
+        for name in set(message.name).difference(self._joints):
+            raise UnusableError("unknown joint", f"{name!r} is not among the commanded joints")
+        if (given := joint_state_of(message, message.name)) is None:
+            raise UnusableError("malformed", "it names no joint")
+        self._aim.bend(dict(zip(message.name, given[0].tolist(), strict=True)), q)
+
     def _jog(self, message: Any, time: float, q: Array) -> None:
-        frame_pose(message.header.frame_id, self._controller.robot, q, {})
-        self._aim.jog(twist_of(message.twist), message.header.frame_id, time + self._timeout)
+        axes = self._frames.find(message.header.frame_id)
+        self._aim.jog(twist_of(message.twist), axes, time + self._timeout)
 
     def read(self) -> Reading | None:
         reading = self._reading = self._driver.read()
@@ -79,6 +94,7 @@ class Servo:
             self._aim.mode = "none"
             return None
         self._had_state = True
+        self._interlock.see(reading.q)
         if self._aim.mode == "none":
             return None
         self._in_charge = True
@@ -94,11 +110,12 @@ class Servo:
     def halt(self, reason: str) -> None:
         """Forget the target and all motion, now that the loop has brought the robot to rest."""
         self._aim.mode, self._early, self._in_charge = "none", None, False
-        if self._stray is not None:
-            reason = f"{self._stray} does not follow its commands"
-            self._connection.warn(f"{reason}. Is its controller active?")
-        self._fault, self._halted_at = reason, self.clock.now()
-        self._watchdog, self._stray = Watchdog(self._controller.robot), None
+        if self._doubt is not None:
+            reason = self._doubt
+            self._connection.warn(f"{reason}. Is the robot's controller active?")
+        self._fault = reason
+        self._interlock.lock(self.clock.now())
+        self._watchdog, self._doubt = Watchdog(self._controller.robot), None
         self._controller.reset()
 
     def on_tick(self, time: float, decision: Decision) -> bool:
@@ -107,29 +124,45 @@ class Servo:
         Commands that have run ahead would be a step to a controller that is activated late.
         """
         self._report(decision)
-        if self._reading is not None and "robot" in decision.commands:
-            q, velocity = self._reading.q, decision.commands["robot"]
-            self._stray = self._watchdog.stray_joint(time, q, velocity)
-        return self._stray is not None
+        if "robot" in decision.commands:
+            velocity = decision.commands["robot"]
+            if self._interlock.command(velocity, self._controller.dt, self._aim.jogs):
+                self._doubt = "the positions are frozen: a twist has not changed them"
+            if self._reading is not None and (
+                joint := self._watchdog.stray_joint(time, self._reading.q, velocity)
+            ):
+                self._doubt = f"{joint} does not follow its commands"
+        return self._doubt is not None
 
     def _report(self, decision: Decision) -> None:
-        step, silent = decision.steps.get("robot"), self._driver.silent
-        waiting = f"waiting for {', '.join(silent) or 'a target'}"
+        step, now = decision.steps.get("robot"), self.clock.now()
+        silent = [
+            topic + f" of {', '.join(joints)}" * bool(joints)
+            for topic, joints in self._states.stale().items()
+        ]
+        waiting = f"waiting for {', '.join(silent) or self._interlock.awaited(now)}"
         if step is not None:
             status, reason = str(step.status), step.reason or (waiting if silent else "")
+            if self._reading is not None:
+                held_back = self._aim.held_back(step, self._reading.q, now)
+                reason = reason or held_back
             level = Level.WARN if reason or status != "ok" else Level.OK
         elif self._fault:
             status, reason, level = "stopped", f"{self._fault}; {waiting}", Level.ERROR
         else:
             status, reason, level = "waiting", waiting, Level.WARN if silent else Level.OK
-        if self.clock.now() - self._inbox.complained_at < _RECENT:
+        if now - self._inbox.complained_at < _RECENT:
             reason = "; ".join(filter(None, (reason, self._inbox.complaint)))
             level = max(level, Level.WARN)
         seconds = decision.seconds.get("robot", 0.0)
         self._diagnostics.note(level, status, reason, seconds, self._figures)
 
     def _figures(self) -> dict[str, str]:
+        error = None if self._reading is None else self._aim.error(self._reading.q)
         figures = {"target": self._aim.mode}
-        if self._reading is not None and (errors := self._aim.errors(self._reading.q)):
-            figures |= {"position error": f"{errors[0]:.6f}", "attitude error": f"{errors[1]:.6f}"}
+        if error is not None and self._aim.mode == "pose":
+            position, attitude = np.linalg.norm(error.reshape(2, 3), axis=1)
+            figures |= {"position error": f"{position:.6f}", "attitude error": f"{attitude:.6f}"}
+        elif error is not None:
+            figures["joint error"] = f"{np.abs(error).max():.6f}"
         return figures | {f"dropped {key}": str(n) for key, n in self._driver.dropped.items()}

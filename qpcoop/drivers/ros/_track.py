@@ -24,28 +24,32 @@ class Track:
     twice the time-out, by when the loop has stopped for want of readings.
 
     Attributes:
-        positions, velocities, time: of the latest measurement that was believed.
+        names: of the joints.
+        positions, velocities, times: each joint's latest that was believed. A velocity that is not
+            measured is NaN.
     """
 
     def __init__(self, names: Sequence[str], speeds: Array, turning: Mask, timeout: float) -> None:
-        self._names, self._speeds, self._turning, self._timeout = names, speeds, turning, timeout
+        self.names, self._speeds, self._turning, self._timeout = names, speeds, turning, timeout
         self.positions: Array = np.zeros(len(names))
-        self.velocities: Array | None = None
-        self.time = self._offered_at = -math.inf
+        self.velocities: Array = np.full(len(names), np.nan)
+        self.times: Array = np.full(len(names), -np.inf)
+        self._offered_at: Array = self.times
 
-    def offer(self, positions: Array, velocities: Array | None, time: float) -> None:
-        """Take a measurement, or raise `UnusableError`."""
-        if abs(time - self.time) < _SAME_TIME:
-            return
-        if time < self.time:
+    def offer(self, positions: Array, velocities: Array, time: float) -> None:
+        """Take a measurement, with NaN for the joints that it lacks, or raise `UnusableError`."""
+        ages = time - self.times
+        given = ~np.isnan(positions) & (np.abs(ages) >= _SAME_TIME)
+        if (given & (ages < 0)).any():
             raise UnusableError("old stamp", "it is older than the one before")
-        elapsed, self._offered_at = max(time - self._offered_at, _SAME_TIME), time
-        if time - self.time < 2 * self._timeout:
-            way = np.abs(nearest_turn(positions, self.positions, self._turning) - self.positions)
-            for joint in np.flatnonzero(
-                way > _SLACK + _OVERSPEED * self._speeds * elapsed
-            ).tolist():
-                raise UnusableError(
-                    "jump", f"{self._names[joint]} cannot have moved by {way[joint]:.3g}"
-                )
-        self.positions, self.velocities, self.time = positions, velocities, time
+        elapsed = np.maximum(time - self._offered_at, _SAME_TIME)
+        self._offered_at = np.where(given, time, self._offered_at)
+        positions = np.where(given, positions, self.positions)
+        way = np.abs(nearest_turn(positions, self.positions, self._turning) - self.positions)
+        jumped = (ages < 2 * self._timeout) & ((way - _SLACK) / elapsed > _OVERSPEED * self._speeds)
+        for joint in np.flatnonzero(jumped).tolist():
+            raise UnusableError(
+                "jump", f"{self.names[joint]} cannot have moved by {way[joint]:.3g}"
+            )
+        self.positions, self.velocities = positions, np.where(given, velocities, self.velocities)
+        self.times = np.where(given, time, self.times)

@@ -1,12 +1,13 @@
 """`RosDriver` against messages of plain objects. tests/ros has the runs against rclpy."""
 
+import itertools
 import subprocess
 import sys
 
 import numpy as np
 import pinocchio as pin
 import pytest
-from fake_ros import Fields, Graph, numbers_of, pose, twist, vector
+from fake_ros import Fields, Graph, cloud, numbers_of, odometry, scanned, vector
 
 import qpcoop as qc
 from qpcoop.drivers.ros._clock import RosClock
@@ -71,7 +72,6 @@ def test_velocities_that_are_not_measured_are_left_out(graph, arm):
     [
         ({"arm_joint_2": np.nan}, 0, "not finite"),
         ({"arm_joint_2": 1e300}, 0, "not finite"),
-        ({"arm_joint_2": None}, 0, "missing joints"),
         ({"arm_joint_2": 0.0}, 0, "jump"),
         ({}, 0.3, "old stamp"),
         ({}, 0.05, "old stamp"),
@@ -84,7 +84,7 @@ def test_a_bad_state_is_dropped_and_reported(graph, arm, change, age, kind):
     graph.time += 0.01
     spoilt = arm.positions(arm.home + 0.01) | change
     for _ in range(2):
-        graph.joints({name: x for name, x in spoilt.items() if x is not None}, age=age)
+        graph.joints(spoilt, age=age)
     assert driver.read().q == pytest.approx(arm.home)
     assert (driver.dropped, len(graph.warnings)) == ({f"joint_states: {kind}": 2}, 1)
 
@@ -145,25 +145,47 @@ def test_a_continuous_joint_keeps_its_turn_and_a_mimic_joint_follows(graph, grip
     assert graph.sent["commands"][0].data == pytest.approx([3.2 + 4 * np.pi, 0.3])
 
 
-def test_a_trajectory_has_one_point_of_positions(graph, arm):
-    driver = graph.driver(arm, "position", trajectory=0.02)
-    graph.joints(arm.positions(arm.home))
-    driver.send(driver.read().q)
-    (message,) = graph.sent["joint_trajectory"]
-    due = Fields(sec=0, nanosec=20_000_000)
-    assert message.points == [Fields(positions=arm.home.tolist(), time_from_start=due)]
-    assert (message.joint_names, graph.sent["commands"]) == (arm.joint_names, [])
+def test_joint_states_that_come_in_parts_are_merged_and_each_has_its_own_age(graph, gripper):
+    driver = graph.driver(gripper)
+    graph.joints({"spin": 0.5}, [0.1])
+    assert (driver.read(), driver.silent) == (None, ["joint_states"])
+    graph.joints({"left": 0.3, "right": -0.2}, [0.2, -0.2], age=0.1)
+    graph.time += 0.1
+    graph.joints({"spin": 0.6}, [1.0])
+    reading = driver.read()
+    assert gripper.positions(reading.q) == pytest.approx({"spin": 0.6, "left": 0.3, "right": -0.2})
+    assert (*reading.velocity, reading.time) == pytest.approx((1.0, 0.2, -0.2, 99.9))
+    graph.time += 0.1
+    graph.joints({"spin": 0.7})
+    assert (driver.read(), driver.silent, driver.dropped) == (None, ["joint_states"], {})
+
+
+def test_a_slow_part_misplaces_no_joint_and_its_silence_stops_the_loop_in_time(graph, arm):
+    q, ticks, errors = arm.home.copy(), itertools.count(), []
+
+    class Observer(qc.JointVelocityTask):
+        def measure(self, state):
+            errors.append(np.abs(state.q - q).max())
+            return super().measure(state)
+
+    def on_tick():
+        q[:] += 0.01 * np.array(graph.sent["commands"][-1].data if graph.sent["commands"] else 0)
+        positions, tick = list(arm.positions(q).items()), next(ticks)
+        graph.joints(dict(positions[:3]))
+        if tick % 10 == 0 and tick <= 100:
+            graph.joints(dict(positions[3:]))
+
+    graph.on_tick, times = on_tick, []
+    controller = qc.Controller(arm, levels=[Observer(-0.5)], solver="daqp")
+    ending = qc.drive(controller, graph.driver(arm), lambda time, _: times.append(time))
+    assert ("stale" in ending.reason, times[-1]) == (True, pytest.approx(1.01 + 0.25, abs=0.011))
+    assert max(errors[1:]) < 1e-6 < 0.5 < np.abs(q - arm.home).min()
 
 
 def test_a_command_that_is_not_finite_is_never_published(graph, arm):
     with pytest.raises(qc.InvalidInputError):
         graph.driver(arm).send(np.full(5, np.nan))
     assert graph.sent["commands"] == []
-
-
-def odometry(graph, placed, child="base_footprint", velocity=(0,) * 6, frame="odom"):
-    fields = {"pose": Fields(pose=pose(placed)), "twist": Fields(twist=twist(velocity))}
-    graph.publish("odom", frame, child_frame_id=child, **fields)
 
 
 @pytest.mark.parametrize("child", ["base_footprint", "arm_link_0"])
@@ -217,7 +239,7 @@ def test_bad_odometry_is_dropped(graph, youbot, fault, kind):
     assert (driver.read().q[0], driver.dropped) == (0, {f"odom: {kind}": 1})
 
 
-def test_a_wrench_is_moved_to_its_frame_and_must_stay_fresh(graph, arm):
+def test_a_wrench_is_moved_to_its_frame_and_left_out_once_stale(graph, arm):
     driver = graph.driver(arm, wrenches={"tool": "wrist"})
     graph.joints(arm.positions(arm.home))
     assert driver.read() is None
@@ -231,25 +253,8 @@ def test_a_wrench_is_moved_to_its_frame_and_must_stay_fresh(graph, arm):
     assert driver.read().wrenches["tool"] == pytest.approx([*force, *torque])
     graph.time += 0.3
     graph.joints(arm.positions(arm.home))
-    assert (driver.read(), driver.dropped) == (None, {"wrist: unknown frame": 1})
-
-
-def cloud(points, kind="<f4", height=1):
-    """Return a cloud's fields, with padding after each point and each row, and z first."""
-    points, size = np.reshape(points, (height, -1, 3)), np.dtype(kind).itemsize
-    padded = np.concatenate((points[..., ::-1], np.ones_like(points)), axis=2).astype(kind)
-    return {
-        "fields": [
-            Fields(name=axis, offset=size * place, datatype=7 + (size == 8))
-            for place, axis in enumerate("zyx")
-        ],
-        "height": height,
-        "width": points.shape[1],
-        "is_bigendian": kind[0] == ">",
-        "point_step": 6 * size,
-        "row_step": padded[0].nbytes + 3,
-        "data": b"".join(row.tobytes() + b"pad" for row in padded),
-    }
+    assert (driver.read().wrenches, driver.silent) == ({}, ["wrist"])
+    assert driver.dropped == {"wrist: unknown frame": 1}
 
 
 @pytest.mark.parametrize("kind", ["<f4", ">f4", "<f8"])
@@ -263,12 +268,6 @@ def test_a_cloud_is_read_in_any_layout(kind):
 def test_a_malformed_cloud_is_refused(fault):
     with pytest.raises(UnusableError):
         points_of(Fields(**cloud(np.ones((4, 3))) | fault))
-
-
-def scanned(graph, driver, points, frame, age=0.0):
-    graph.publish("points", frame, age, **cloud(points, "<f8"))
-    driver._cameras["points"]._worker.submit(lambda: None).result()
-    return driver.read()
 
 
 def test_a_scan_is_placed_by_the_state_of_its_time_and_lacks_the_robot(graph, arm):
@@ -287,10 +286,24 @@ def test_a_scan_is_placed_by_the_state_of_its_time_and_lacks_the_robot(graph, ar
             scanned(graph, driver, points, frame)
         (point,) = seen.points
         assert seen.pose.act(point.copy()) == pytest.approx(camera.act(np.ones(3)))
-        assert driver.dropped == {"points: not finite": 1, "points: unknown frame": 1}
+        assert driver.dropped == {"points: blind": 1, "points: unknown frame": 1}
         graph.time += 1.0
         graph.joints(arm.positions(q))
         assert (driver.read(), driver.silent) == (None, ["points"])
+
+
+@pytest.mark.parametrize("points", [np.empty((0, 3)), np.zeros((9, 3))], ids=["empty", "zeros"])
+@pytest.mark.parametrize("cropped", [False, True])
+def test_a_scan_of_nothing_is_a_blind_camera_unless_it_is_cropped(graph, arm, points, cropped):
+    seen = qc.PointCloud([])
+    with graph.driver(arm) as driver:
+        driver.watch(seen, cropped=cropped)
+        for scan in [(1, 1, 1)], points, points:
+            graph.time += 0.6
+            graph.joints(arm.positions(arm.home))
+            reading = scanned(graph, driver, scan, "tool")
+        outcome = reading is None, len(seen.points), driver.dropped
+        assert outcome == ((False, 0, {}) if cropped else (True, 1, {"points: blind": 2}))
 
 
 @pytest.mark.parametrize(
@@ -304,6 +317,8 @@ def test_a_scan_is_placed_by_the_state_of_its_time_and_lacks_the_robot(graph, ar
         ("fixed", {"trajectory": True}, "time in s"),
         ("fixed", {"wrenches": {"nose": "wrench"}}, "Unknown frame"),
         ("fixed", {"frames": {"tool": qc.pose()}}, "frame of the robot"),
+        ("fixed", {"frames": {"camera": "nose"}}, "Unknown frame"),
+        ("fixed", {"frames": {"camera": qc.Offset(qc.CentreOfMass(), (0, 0, 1))}}, "to a link"),
         ("planar", {"command": "position"}, "cmd_vel"),
         ("floating", {}, "planar or differential"),
     ],

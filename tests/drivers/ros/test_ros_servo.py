@@ -9,6 +9,7 @@ from fake_ros import Fields, Graph, pose, twist
 
 import qpcoop as qc
 from qpcoop.cli import _ros, main
+from qpcoop.drivers.ros._interlock import Interlock
 
 pytestmark = pytest.mark.filterwarnings("ignore::qpcoop.ModelWarning")
 
@@ -24,6 +25,7 @@ class Bench(Graph):
         super().__init__()
         self.monkeypatch, self.capsys = monkeypatch, capsys
         self.q, self.ticks, self.silent, self.events = ARM.home, 0, range(0), {}
+        self.frozen, self.told, self.path = range(0), ARM.home, []
 
     def run(self, ticks, *options, urdf=("--urdf", URDF)):
         def connect(args):
@@ -32,11 +34,13 @@ class Bench(Graph):
 
         def tick():
             self.ticks += 1
-            if self.ticks > ticks and not self.velocity.any():
+            if self.ticks > ticks + 300 * self.velocity.any():
                 raise KeyboardInterrupt
             self.q = self.q + 0.01 * self.velocity
+            self.path.append(self.q)
+            self.told = self.told if self.ticks in self.frozen else self.q
             if "joint_states" in self.takers and self.ticks not in self.silent:
-                self.joints(ARM.positions(self.q), velocity=[2.0] * 5)
+                self.joints(ARM.positions(self.told), velocity=[2.0] * 5)
             self.events.get(self.ticks, lambda: None)()
 
         self.on_tick = tick
@@ -61,6 +65,15 @@ class Bench(Graph):
     def aim(self):
         self.publish("target_pose", pose=pose(GOAL))
 
+    def stream(self, ticks, speed):
+        """Have a twist come at 20 Hz in some ticks."""
+        message = {"twist": twist((0, 0, -speed, 0, 0, 0))}
+        self.events |= dict.fromkeys(ticks[::5], lambda: self.publish("target_twist", **message))
+
+    def travel(self, start, end):
+        first, last = (ARM.pose("tool", self.path[tick]).translation for tick in (start, end))
+        return np.linalg.norm(last - first)
+
 
 @pytest.fixture
 def bench(monkeypatch, capsys):
@@ -78,6 +91,7 @@ def test_it_ramps_from_rest_whatever_velocity_the_states_claim(bench):
     bench.run(300)
     commands = [np.zeros(5), *(message.data for message in bench.sent["commands"])]
     assert np.abs(np.diff(commands, axis=0)).max() <= 0.02 + 1e-9
+    assert not any("held back" in each.status[0].message for each in bench.sent["diagnostics"])
     assert ARM.pose("tool", bench.q).isApprox(GOAL, 1e-4)
 
 
@@ -88,6 +102,7 @@ def test_it_stops_short_of_a_pose_in_which_it_would_touch_itself(bench):
     there, here = (qc.SelfCollision().measure(ARM.state(q)) for q in (ARM.home + 0.3, bench.q))
     assert np.min(there.value - there.lower) < -1e-3 < np.min(here.value - here.lower)
     assert float(bench.said["position error"]) > 0.01
+    assert bench.said["reason"].startswith("the target is held back by self_collision: ")
 
 
 @pytest.mark.parametrize(("first_state", "moves"), [(50, True), (150, False)])
@@ -112,6 +127,73 @@ def test_it_gives_up_on_a_robot_that_does_not_follow(bench):
     assert bench.said["status"] == "stopped"
     assert "arm_joint_1 does not follow" in bench.said["reason"]
     assert len(bench.sent["commands"]) < 110
+
+
+@pytest.mark.parametrize("speed", [0.02, 0.002], ids=["brisk", "creeping"])
+def test_frozen_states_stop_a_streaming_twist_for_good(bench, speed):
+    bench.frozen = range(30, 10_000)
+    bench.stream(range(5, 700), speed)
+    bench.stream(range(800, 900), speed)
+    bench.run(900)
+    print(f"{1e3 * bench.travel(30, 899):.1f} mm blind")
+    assert 0 < bench.travel(30, 899) < 0.015
+    assert bench.travel(400, 899) == 0
+    assert "waiting for the joint positions to change" in bench.said["reason"]
+
+
+@pytest.mark.parametrize("fault", ["frozen", "silent"])
+@pytest.mark.parametrize("release", ["pause", "zero", "too early", "never"])
+def test_after_a_stop_the_states_must_live_and_the_operator_let_go(bench, fault, release):
+    setattr(bench, fault, range(30, 250))
+    gap = {"pause": range(350, 410), "too early": range(150, 210)}.get(release, range(0))
+    bench.stream([tick for tick in range(5, 470) if tick not in gap], 0.02)
+    bench.stream(range(406, 407) if release == "zero" else [], 0.0)
+    bench.run(470)
+    assert bench.travel(145, 405) == 0
+    if release in ("pause", "zero"):
+        assert bench.travel(405, 469) > 0.005
+    else:
+        assert bench.travel(405, 469) == 0
+        assert "waiting for the operator to let go" in bench.said["reason"]
+
+
+def test_a_live_joint_is_no_sign_of_life_in_those_that_are_frozen():
+    interlock, q = Interlock(ARM, 0.25), ARM.home
+    interlock.see(q)
+    interlock.command(np.array([5.0, 0, 0, 0, 0]), 0.01, jogs=False)
+    interlock.lock(0.0)
+    interlock.see(q + np.eye(5)[4])
+    assert interlock.awaited(9.0) == "the joint positions to change"
+    interlock.see(q + 1e-6)
+    assert interlock.awaited(9.0) == "a target"
+
+
+def test_joint_targets_add_up_and_the_limit_that_holds_one_back_is_named(bench):
+    def bend(**positions):
+        fields = {"name": list(positions), "position": list(positions.values()), "velocity": []}
+        return lambda: bench.publish("target_joints", **fields)
+
+    bench.events = {
+        5: bend(arm_joint_1=2.0),
+        6: bend(arm_joint_5=9.0),
+        7: bend(nose=0.0),
+        8: bend(),
+    }
+    bench.run(500)
+    expected = [2.0, *ARM.home[1:4], ARM.model.upperPositionLimit[4]]
+    assert bench.q == pytest.approx(expected, abs=1e-3)
+    assert bench.said["reason"] == "the target is held back by joint_limits: arm_joint_5"
+    assert {key for key in bench.said if key.startswith("dropped")} == {
+        "dropped target_joints: unknown joint",
+        "dropped target_joints: malformed",
+    }
+
+
+def test_the_joints_that_are_not_heard_of_are_named(bench):
+    bench.silent = range(100)
+    bench.events[15] = lambda: bench.joints(dict(list(ARM.positions(ARM.home).items())[:4]))
+    bench.run(30)
+    assert bench.said["reason"] == "waiting for joint_states of arm_joint_5"
 
 
 def test_a_pose_takes_over_from_a_twist(bench):
@@ -150,6 +232,7 @@ def test_joints_and_ros_arguments_take_several_words(bench, joints):
         ("--lock arm_joint_1=left", "needs a number"),
         ("--frame nose", "Unknown frame"),
         ("--command effort", "Unknown command"),
+        ("--trajectory 0.03", "needs command='position'"),
         ("--rate 0", "--rate"),
         ("--rate 2", "two periods"),
         ("--speed-scale 10", "at most 1"),
