@@ -1,81 +1,112 @@
-"""The manual's program, with a trajectory controller, a camera and a wrist sensor."""
+"""The manual's program, with a trajectory controller, two cameras and a wrist sensor."""
 
-import re
-from pathlib import Path
-
+import manual
 import numpy as np
-import pinocchio as pin
-from geometry_msgs.msg import WrenchStamped
-from sensor_msgs.msg import PointCloud2, PointField
+import pytest
 from std_msgs.msg import Header
-from trajectory_msgs.msg import JointTrajectory
-from ur5 import MODEL, NAMES, START, URDF, Ur5
-from world import SIM_TIME, placed
+from ur5 import MODEL, UPRIGHT, Ur5, write_urdf
+from world import HUNG, SIM_TIME
 
-MANUAL = (Path(__file__).parents[2] / "docs/ros.md").read_text()
-HEARTBEAT = """
-def beat(driver):
-    from std_msgs.msg import Header
-    ticks = driver.node.create_publisher(Header, "ticks", 10)
-    return lambda *_: ticks.publish(Header(stamp=driver.node.get_clock().now().to_msg()))
+IN_LOCKSTEP = """
+import runpy
+import qpcoop as qc
+from builtin_interfaces.msg import Time
+from std_msgs.msg import Header
+
+def drive(controller, driver, drive=qc.drive):
+    ticks, sent = driver.node.create_publisher(Header, "ticks", 10), []
+    clock, sleep_until, send = driver.clock, driver.clock.sleep_until, driver.send
+
+    def tell_and_sleep(due):
+        sec, hundredths = divmod(round(100 * max(clock.woken, 0)), 100)
+        stamp = Time(sec=sec, nanosec=hundredths * 10**7)
+        ticks.publish(Header(stamp=stamp, frame_id=str(len(sent))))
+        sleep_until(due)
+
+    clock.sleep_until, driver.send = tell_and_sleep, lambda q: (sent.append(q), send(q))
+    return drive(controller, driver)
+
+qc.drive = drive
+runpy.run_path("program.py")
 """
+"""Runs the program unchanged, and says after each tick how many commands it has sent."""
 
 
-def test_the_tool_stops_above_a_table_that_only_the_camera_knows(world, monkeypatch):
-    monkeypatch.chdir(world.folder)
-    text = URDF.read_text().replace("package://example-robot-data", f"file://{URDF.parents[3]}")
-    Path("ur5.urdf").write_text(text)
-    program = re.search(r"```py\n(.*?)```", MANUAL, re.S)[1]
-    # The camera's thread runs in real time, which must not count against the simulator's.
-    program = program.replace('"points")', '"points", max_age=1000)')
-    Path("program.py").write_text(HEARTBEAT + program.replace("driver).", "driver, beat(driver))."))
-    robot, node = Ur5(world, "position"), world.node
-    node.create_subscription(JointTrajectory, "joint_trajectory", robot.take, 10)
-    camera = node.create_publisher(PointCloud2, "points", 1)
-    sensor = node.create_publisher(WrenchStamped, "wrench", 1)
-    table = np.mgrid[0.4:0.8:0.01, 0.0:0.4:0.01, 0.2:0.21].reshape(3, -1).T
-    seen = np.vstack((table, placed(MODEL, "wrist_2_link", START).translation))
-    view = pin.SE3(pin.rpy.rpyToMatrix(np.pi, 0, 0), np.array([0.5, 0.0, 1.5]))
-    fields = [PointField(name=n, offset=4 * i, datatype=7, count=1) for i, n in enumerate("xyz")]
-
-    def publish():
-        sensor.publish(WrenchStamped(header=world.header("wrist_3_link")))
-        robot.publish()
-
-    def scan(points):
-        data = ((points - view.translation) @ view.rotation).astype("<f4").tobytes()
-        layout = {"height": 1, "width": len(points), "point_step": 12, "row_step": len(data)}
-        camera.publish(
-            PointCloud2(header=world.header("camera"), fields=fields, data=data, **layout)
+class ProgrammedUr5(Ur5):
+    def __init__(self, world):
+        super().__init__(world, "trajectory", start=UPRIGHT)
+        self.speed_limit, self.beat, self.lowest = 0.25 * MODEL.velocityLimit, Header(), np.inf
+        write_urdf(world.folder)
+        (world.folder / "program.py").write_text(manual.block("py"))
+        world.node.create_subscription(
+            Header, "ticks", lambda beat: setattr(self, "beat", beat), 10
         )
+        self.process = world.start("-c", IN_LOCKSTEP, *SIM_TIME)
+        self.tells = False
+        world.wait(self.is_connected)
+        world.wait(self.has_ticked, self.advance)
 
-    def advance():
-        robot.move()
-        publish()
+    def is_connected(self):
+        publishers = self.states, self.wrenches, self.stand.publisher, self.wrist.publisher
+        heard = self.world.node.count_publishers("joint_trajectory")
+        return heard and all(publisher.get_subscription_count() for publisher in publishers)
 
-    def ticked():
-        return beats[-1].stamp == world.header().stamp
+    def has_ticked(self):
+        is_now = self.beat.stamp == self.world.header().stamp
+        return (is_now and int(self.beat.frame_id) == self.trajectories) or self.has_ended
 
-    beats = [Header()]
-    node.create_subscription(Header, "ticks", lambda beat: beats.append(beat), 10)
-    world.start("program.py", *SIM_TIME)
-    world.wait(ticked, advance)
-    for _ in range(50):
-        advance()
-        world.wait(ticked, publish)
-    assert not robot.commands
+    @property
+    def has_ended(self):
+        return self.process.poll() is not None
 
-    while not robot.commands:
-        scan(seen)
-        advance()
-        world.wait(ticked, publish)
-    for _ in range(400):
-        world.wait(lambda: robot.commands, publish)
-        message = robot.commands.popleft()
-        (point,) = message.points
-        assert (message.joint_names, list(point.velocities)) == (NAMES, [])
-        assert (message.header.stamp.sec, point.time_from_start.nanosec) == (0, 20_000_000)
-        robot.obey(point.positions)
-        advance()
-        assert robot.pose.translation[2] > 0.2 + 0.03
-    assert robot.pose.translation[2] < 0.28
+    def advance(self):
+        self.move()
+        self.lowest = min(self.lowest, self.pose.translation[2])
+        self.publish()
+
+    def run(self, ticks, until=lambda: False):
+        for _ in range(ticks):
+            self.advance()
+            self.world.wait(self.has_ticked, self.world.tell_the_time)
+            if until():
+                return
+
+
+@pytest.fixture
+def robot(world):
+    """Just as it sets out. Until then its camera was covered."""
+    robot = ProgrammedUr5(world)
+    robot.tells, robot.stand.cover = True, "empty"
+    robot.run(50)
+    assert not robot.trajectories
+    robot.stand.cover = None
+    robot.run(1000, lambda: robot.trajectories)
+    return robot
+
+
+def test_the_tool_goes_from_upright_to_above_a_table_that_only_the_cameras_know(robot, world):
+    robot.run(700)
+    print(
+        f"{robot.pose.translation}, lowest {robot.lowest:.4f} m, {robot.fastest:.6f} of the speed"
+    )
+    assert not robot.has_ended, world.output
+    assert robot.fastest > 0.99
+    assert 0.2 + 0.03 < robot.lowest < 0.28
+    assert robot.pose.translation[:2] == pytest.approx((0.6, 0.23), abs=0.01)
+    assert "frame" not in world.output
+
+
+@pytest.mark.parametrize("cover", ["empty", "zeros"])
+def test_it_stops_on_its_way_when_the_camera_is_covered(robot, world, cover):
+    robot.run(100)
+    speed, robot.stand.cover = np.abs(robot.asked).max(), cover
+    start = robot.pose.translation
+    robot.run(400, lambda: robot.has_ended)
+    assert robot.process.wait(HUNG) == 0
+    for _ in range(30):
+        robot.advance()
+    print(f"{np.linalg.norm(robot.pose.translation - start):.3f} m after {speed:.2f} rad/s")
+    assert np.abs(robot.asked).max() == 0 < 0.3 < speed
+    assert robot.lowest > 0.5
+    assert "stale" in world.output
+    assert "Is the camera covered?" in world.output

@@ -1,19 +1,61 @@
 """`qpcoop ros` against a simulated UR5."""
 
-import re
 import signal
-from pathlib import Path
 
+import manual
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, TwistStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import JointState
 from std_msgs.msg import String
-from ur5 import GOAL, MODEL, NAMES, START, URDF, ServoedUr5
+from ur5 import GOAL, MODEL, NAMES, START, UPRIGHT, ServoedUr5, write_urdf
 from world import HUNG, placed, pose_message
 
-MANUAL = (Path(__file__).parents[2] / "docs/ros.md").read_text()
 either_command = pytest.mark.parametrize("command", ["position", "velocity"])
+
+
+def test_the_quick_start_moves_an_upright_arm_and_frozen_states_keep_it_stopped(world):
+    write_urdf(world.folder)
+    (line,) = manual.commands("qpcoop ros")
+    topic = "/forward_position_controller/commands"
+    robot = ServoedUr5(world, "position", line=line, topic=topic, start=UPRIGHT).connect()
+    robot.speed_limit, robot.acceleration_limit = 0.1 * MODEL.velocityLimit, 2.0
+    above = robot.pose
+    above.translation[2] += 0.02
+    robot.aim(above)
+    robot.run(1.5)
+    assert "held back by a singularity" in robot.said["reason"]
+
+    robot.send(manual.published("/target_joints", JointState))
+    robot.run(7.0)
+    assert (robot.q[[2, 4]], robot.said["reason"]) == (pytest.approx((1.2, -1.2), abs=1e-3), "")
+    bent = robot.pose
+    robot.send(manual.published("/target_pose", PoseStamped))
+    robot.run(3.0)
+    assert bent.actInv(robot.pose).translation == pytest.approx((0, 0, -0.02), abs=1e-4)
+
+    def stream():
+        if world.ticks % 5 == 0 or robot.said["status"] == "stopped":
+            robot.twists.publish(manual.published("/target_twist", TwistStamped))
+
+    def rise(seconds, each_tick=stream):
+        before = robot.pose.translation
+        robot.run(seconds, each_tick)
+        return robot.pose.translation - before
+
+    assert rise(1.0) == pytest.approx((0, 0, 0.02), abs=0.003)
+    robot.frozen = True
+    blind = np.linalg.norm(rise(7.0))
+    print(f"{1e3 * blind:.1f} mm in 7 s of frozen states")
+    assert blind < 0.02
+    assert "waiting for the joint positions to change" in robot.said["reason"]
+    robot.frozen, count = False, robot.count
+    robot.run(2.0, stream)
+    assert robot.count == count
+    assert "waiting for the operator to let go" in robot.said["reason"]
+    robot.run(1.0)
+    assert rise(1.0)[2] > 0.01
 
 
 @either_command
@@ -86,7 +128,7 @@ def test_bad_messages_are_reported_and_move_nothing(world):
 
     def spoil():
         nan, short, zeros = robot.state(), robot.state(), robot.state()
-        nan.position[2], short.name[2], zeros.position = np.nan, "other", [0.0] * 7
+        nan.position[2], short.position, zeros.position = np.nan, [0.0], [0.0] * 6
         robot.states.publish((nan, short, zeros)[world.ticks % 3])
 
     robot.aim(robot.pose)
@@ -104,18 +146,17 @@ def test_bad_messages_are_reported_and_move_nothing(world):
         "target_pose: bad quaternion",
         "target_twist: not finite",
         "joint_states: not finite",
-        "joint_states: missing joints",
+        "joint_states: malformed",
         "joint_states: jump",
     }
 
 
 def test_a_published_robot_obeys_the_manuals_controller_on_a_remapped_topic(world):
     latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-    package = URDF.parents[3]
-    text = URDF.read_text().replace("package://example-robot-data", f"file://{package}")
+    text = write_urdf(world.folder)
     world.node.create_publisher(String, "robot_description", latched).publish(String(data=text))
     file = world.folder / "my_controller.py"
-    file.write_text(re.search(r"```python\n(import qpcoop as qc\n.*?)```", MANUAL, re.S)[1])
+    file.write_text(manual.block("python"))
     robot = ServoedUr5(
         *(world, "velocity", "--controller", file, "--speed-scale", 0.1, "--lag", 0.04),
         ros=("-r", "commands:=/arm/commands"),
@@ -128,6 +169,7 @@ def test_a_published_robot_obeys_the_manuals_controller_on_a_remapped_topic(worl
     robot.aim(placed(MODEL, "base", START).actInv(below), "base")
     robot.run(6.0)
     assert robot.fastest > 0.99
+    assert robot.said["reason"].startswith("the target is held back by height_limit")
     assert robot.pose.translation == pytest.approx((*below.translation[:2], 0.1), abs=1e-3)
 
 

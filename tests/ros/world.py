@@ -49,8 +49,9 @@ class World:
     def start(self, *arguments):
         with (self.folder / "output").open("a") as output:
             command = [sys.executable, *map(str, arguments)]
-            self.processes.append(subprocess.Popen(command, stdout=output, stderr=output))
-        return self.processes[-1]
+            process = subprocess.Popen(command, stdout=output, stderr=output, cwd=self.folder)
+        self.processes.append(process)
+        return process
 
     @property
     def output(self):

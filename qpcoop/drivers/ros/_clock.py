@@ -23,6 +23,7 @@ class RosClock:
 
     Attributes:
         woken: when the last sleep ended, and so the present tick began.
+        period: in s, between the times at which the last two were due to end.
     """
 
     def __init__(
@@ -30,7 +31,8 @@ class RosClock:
     ) -> None:
         self.ros_time, self._spin, self.simulated = ros_time, spin, simulated
         self._seen = self._offset = self._lead = 0.0
-        self.woken = -math.inf
+        self.woken = self._due = -math.inf
+        self.period = math.inf
         self._patience = _PATIENCE
 
     def now(self) -> float:
@@ -53,6 +55,7 @@ class RosClock:
         return time - self.time_of(0.0)
 
     def sleep_until(self, due: float) -> None:
+        self.period, self._due = due - self._due, due
         if not self.simulated:
             while (left := due - time.monotonic()) > 0:
                 self._spin(left)

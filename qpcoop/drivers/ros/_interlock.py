@@ -56,7 +56,7 @@ class Interlock:
 
     def lock(self, now: float) -> None:
         """Take note that the robot has been stopped."""
-        self._frozen |= np.abs(self._unseen) > _NOTICEABLE
+        self._frozen |= np.abs(self._unseen) > (0.0 if self._blind_for else _NOTICEABLE)
         self._unseen[:], self._blind_way, self._blind_for = 0.0, 0.0, 0.0
         self._halted_at, self._is_locked = now, True
 

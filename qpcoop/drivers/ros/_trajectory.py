@@ -25,6 +25,10 @@ _PAST = 0.05
 computer's clock. Each period more is another point in every message."""
 _RESTING = 0.01
 """In rad/s or m/s. Set-points this slow may be played twice as fast, to make up for a late tick."""
+_SOONEST = 0.028
+"""In s, for the first set-point: the reserve of two transits, and a period at 100 Hz with time to spare."""
+_FIRST_STEP = 0.005
+"""In rad or m, the most that a loop's first tick moves a joint. A longer step is given the whole delay."""
 _INSTANT = 1e-6
 
 
@@ -54,19 +58,27 @@ class Trajectory:
         if not points or now - points[-1][0] > self._timeout:
             # A state from the future shows a clock that is ahead, to which every point would be past.
             self._skew = max(0.0, measured_at - now)
-            points.clear()
-            points.append((min(now, measured_at) - _PAST, measured))
-            interval = max(self._delay - _TRANSIT - (now - tick), 3 * _TRANSIT)
+            self._begin(measured, set_point, min(now, measured_at), now, tick)
         else:
-            interval = max(tick - self._tick, _INSTANT)
+            self._extend(set_point, now, tick)
         self._tick = tick
-        self._extend(set_point, interval, now)
         while len(points) > 2 and points[1][0] < min(now, measured_at - self._skew) - _PAST:
             points.popleft()
         return self._written()
 
-    def _extend(self, set_point: Array, interval: float, now: float) -> None:
-        due, last = self._points[-1]
+    def _begin(
+        self, measured: Array, set_point: Array, since: float, now: float, tick: float
+    ) -> None:
+        due = max(tick + self._delay, now + _SOONEST)
+        sets_out, period = now + _TRANSIT, self._connection.clock.period
+        if np.abs(set_point - measured).max() < _FIRST_STEP and period > _INSTANT:
+            # Spread over more than its period, it would leave the next a double step in speed.
+            sets_out = max(sets_out, due - period)
+        self._points.clear()
+        self._points += (since - _PAST, measured), (sets_out, measured), (due, set_point)
+
+    def _extend(self, set_point: Array, now: float, tick: float) -> None:
+        (due, last), interval = self._points[-1], max(tick - self._tick, _INSTANT)
         if due < now + _TRANSIT:
             # The controller will stand at the last point by then, and must set out from there.
             due = now + _TRANSIT
@@ -74,7 +86,7 @@ class Trajectory:
             interval += _INSTANT
         elif np.abs(set_point - last).max() < _RESTING * interval:
             # Only at rest can the delay change unfelt, so a reserve for slow ticks is made here.
-            wanted = max(self._tick + self._delay, now + interval + 2 * _TRANSIT)
+            wanted = max(tick + self._delay, now + interval + 2 * _TRANSIT)
             interval = max(wanted - due, interval / 2)
         self._points.append((due + interval, set_point))
 

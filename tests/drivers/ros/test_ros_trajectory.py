@@ -27,6 +27,7 @@ class Cell(Graph):
         super().__init__()
         self.time, self.cycle, self.skew, self.stall, self.start = start, cycle, skew, stall, start
         self.controller = TrajectoryController(ARM.joint_names, ARM.home, cycle * STEP, looks_ahead)
+        self.is_connected = lambda: True
         self.q, self.commands, self.steps = ARM.home, [], 0
         self.rng, self.on_the_way, self.rewrite = np.random.default_rng(0), deque(), lambda m: m
 
@@ -55,7 +56,8 @@ class Cell(Graph):
             self.q = self.q - np.expm1(-STEP / LAG) * (self.controller.command - self.q)
             if self.steps % self.cycle == 0:
                 self.commands.append(self.controller.update(self.time + self.skew, self.q))
-                self.joints(ARM.positions(self.q), age=-self.skew)
+                if self.is_connected():
+                    self.joints(ARM.positions(self.q), age=-self.skew)
 
     def move(self, delay):
         """Return the hardware command's velocities, on a straight move in the joints."""
@@ -63,6 +65,7 @@ class Cell(Graph):
         levels = [qc.PostureTask(GOAL, gain=5.0)]
         controller = qc.Controller(ARM, hard, levels, command="position", solver="daqp")
         driver = self.driver(ARM, "position", trajectory=delay)
+        self.is_connected = lambda: self.time > self.start + 0.02
         assert not qc.drive(controller, driver, lambda time, _: time > 5).fault
         return np.diff(self.commands, axis=0) / self.controller.period
 
@@ -81,10 +84,8 @@ def test_the_hardware_command_keeps_the_limits_and_never_reverses(cycle, delay, 
     assert 0.99 < np.abs(velocities / SPEED).max() < 1 + 1e-6
     assert way_back(cell.commands) < 1e-6
     assert cell.q == pytest.approx(GOAL, abs=1e-3)
-    apart = round(0.04 / cell.controller.period)
-    change = np.abs(velocities[apart:] - velocities[:-apart]).max()
-    # The velocity changes in steps, one a tick, so a stretch of time may hold one more.
-    assert change <= ACCELERATION * (0.04 + 0.01) + 1e-6
+    apart = round(0.01 / cell.controller.period)
+    assert np.abs(velocities[apart:] - velocities[:-apart]).max() <= ACCELERATION * 0.01 + 1e-6
 
 
 @pytest.mark.parametrize(
