@@ -136,7 +136,7 @@ def _over_ros(
     agent = next(agent for agent in team.agents if agent.name == name)
     wrenches = {}
     if agent.sensor is not None:
-        wrenches[agent.sensor.frame] = "wrench"
+        wrenches[agent.sensor.frame] = "wrench"  # type: ignore[attr-defined, unused-ignore]
     elif agent.squeeze is not None or isinstance(team.reference, HandGuidance):
         wrenches[str(hand_of(agent.grasp))] = "wrench"
     return RosDriver(

@@ -6,6 +6,7 @@ import numpy as np
 import pinocchio as pin
 
 from qpcoop._support._arrays import Array
+from qpcoop.control.tick._evidence import CREEP
 from qpcoop.drivers.ros._messages import UnusableError
 from qpcoop.model._robot import Robot
 
@@ -45,12 +46,13 @@ class Interlock:
         self._q = q
 
     def command(self, velocity: Array, period: float, jogs: bool) -> bool:
-        """Take a command, and return whether a jog has gone on for a time-out without any effect.
+        """Take a command, and return whether commands have gone on for a time-out without any effect.
 
-        The loop overlooks a creep, which friction may hold back. But an operator's has no end.
+        The loop overlooks a creep, which has no end if the states freeze near a target or under a slow
+        twist. Friction may hold back the first, so that one stops the robot but calls for no sign of life.
         """
-        self._unseen += velocity * period
-        self._blind_way += jogs * float(np.abs(velocity).max()) * period
+        self._unseen += velocity * period * (jogs | (np.abs(velocity) > CREEP))
+        self._blind_way += float(np.abs(velocity).max()) * period
         self._blind_for += period * (self._blind_way > _NOTICEABLE)
         return self._blind_for > self._timeout
 

@@ -127,7 +127,7 @@ class Servo:
         if "robot" in decision.commands:
             velocity = decision.commands["robot"]
             if self._interlock.command(velocity, self._controller.dt, self._aim.jogs):
-                self._doubt = "the positions are frozen: a twist has not changed them"
+                self._doubt = "the positions are frozen: the commands have not changed them"
             if self._reading is not None and (
                 joint := self._watchdog.stray_joint(time, self._reading.q, velocity)
             ):

@@ -141,6 +141,13 @@ def test_frozen_states_stop_a_streaming_twist_for_good(bench, speed):
     assert "waiting for the joint positions to change" in bench.said["reason"]
 
 
+def test_states_that_freeze_near_a_pose_do_not_let_the_arm_creep_on(bench):
+    bench.events[5], bench.frozen = bench.aim, range(200, 10_000)
+    bench.run(1000)
+    assert "frozen" in bench.said["reason"]
+    assert bench.travel(900, 999) == 0 < bench.travel(200, 999) < 0.01
+
+
 @pytest.mark.parametrize("fault", ["frozen", "silent"])
 @pytest.mark.parametrize("release", ["pause", "zero", "too early", "never"])
 def test_after_a_stop_the_states_must_live_and_the_operator_let_go(bench, fault, release):
