@@ -7,6 +7,7 @@ The public interface is the names here, those that `qpcoop.checks`, `qpcoop.benc
 # `_preflight` comes first, so that a clash of Pinocchios is explained before anything trips on it.
 from qpcoop import _preflight, checks  # noqa: F401
 from qpcoop.cascade import Rows, Solution, Status, solve_cascade
+from qpcoop.collision._depth_camera import DepthCamera
 from qpcoop.collision._other_robot import OtherRobot
 from qpcoop.collision._own_points import without_robot
 from qpcoop.control._controller import Controller
@@ -121,6 +122,7 @@ __all__ = [
     "Cylinder",
     "DampingTask",
     "Decision",
+    "DepthCamera",
     "DistanceTask",
     "DoubleIntegratorPlant",
     "Driver",
