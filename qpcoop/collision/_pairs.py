@@ -98,6 +98,7 @@ class Pairs:
     def __init__(self, body: Body, world: Surroundings, pairs: NDArray[np.intp]) -> None:
         self.body, self.obstacles, self._world, self.indices = body, world.solids, world, pairs
         self._solids: list[Solid] = [*body.solids, *world.solids]
+        self.shapes = [*(part.shape for part in body.parts), *world.shapes]
         self._gauge = Gauge()
         self._memory = np.zeros((len(pairs), _POINTS.stop + 2 * _WITNESS))
         self.contact_names = ContactNames([*body.names, *world.names], pairs)

@@ -7,6 +7,7 @@ from typing import Generic, Self, TypeVar
 
 from numpy.typing import ArrayLike
 
+from qpcoop.control._grasping import Grasping
 from qpcoop.control._policy import Decision, Reading, decision_of, only_reading
 from qpcoop.control._step import Step
 from qpcoop.control.tick._pipeline import Pipeline
@@ -16,7 +17,7 @@ from qpcoop.tasks._task import Task
 StepT = TypeVar("StepT", bound=Step)
 
 
-class BaseController(Generic[StepT]):
+class BaseController(Grasping, Generic[StepT]):
     """Steps one robot, and serves a run loop."""
 
     def __init__(self, pipeline: Pipeline) -> None:
@@ -83,6 +84,9 @@ class BaseController(Generic[StepT]):
     def tasks_of(self, robot: str) -> Sequence[Task]:
         """Return all of the controller's tasks."""
         return self._pipeline.tasks
+
+    def _robot_and_tasks(self) -> tuple[Robot, Sequence[Task]]:
+        return self._robot, self.tasks_of("")
 
     def _annotate(self, name: str, decision: Decision) -> None:
         """Add to a run's log what only this kind of controller knows."""

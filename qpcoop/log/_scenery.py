@@ -13,7 +13,7 @@ from qpcoop.geometry._spatial import Pose, pose_vector
 from qpcoop.log._meshes import Meshes
 from qpcoop.model._state import State
 from qpcoop.sim._problem import Problem
-from qpcoop.tasks._keep_out import KeepOut
+from qpcoop.tasks._keep_out import KeepOut, carried_of, obstacles_of
 from qpcoop.tasks._obstacles import BaseDistance
 from qpcoop.tasks._workspace import HalfSpaceLimit
 
@@ -96,10 +96,10 @@ class Scenery:
                 if isinstance(limit, HalfSpaceLimit):
                     yield from self._planes(limit)
             for task in keep_outs(self._problem, robot):
-                for shape in getattr(task, "carried", ()):
-                    carrier = states[robot].locate(shape.frame)[0]
+                for shape in carried_of(task):
+                    carrier = states[robot].locate(str(shape.frame))[0]
                     yield self._lone(shape, "object"), carrier * shape.pose
-                for obstacle in task.obstacles:
+                for obstacle in obstacles_of(task):
                     yield self._lone(obstacle, "obstacle"), obstacle.pose
                     if task.distance and obstacle.kind == "sphere":
                         yield self._margin(obstacle, task)

@@ -18,6 +18,7 @@ from qpcoop.planning._goals import Goals
 from qpcoop.planning._newton import Outcome, Pace
 from qpcoop.tasks._acceleration_limit import AccelerationLimit
 from qpcoop.tasks._joint_limits import JointLimits
+from qpcoop.tasks._shape_task import rehearsal
 
 _SETTLING = Pace(share=0.5, stride=0.2, patience=4)
 
@@ -73,9 +74,9 @@ def solve_ik(
     robot, last = brief.robot, int(positive(max_iterations, "max_iterations"))
     q = robot.home if q is None else robot.as_configuration(q)
     if restarts is None:
-        q, iterations, step = _followed(
-            _on_an_ideal_robot(controller), q, brief.time, tolerance, last
-        )
+        ideal = _on_an_ideal_robot(controller)
+        with rehearsal(controller.tasks_of("")):
+            q, iterations, step = _followed(ideal, q, brief.time, tolerance, last)
     else:
         goals = Goals(brief, q, tolerance, whole(seed, "The seed"))
         q = _restarted(brief, goals, whole(restarts, "restarts"), tolerance, last)

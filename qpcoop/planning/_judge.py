@@ -7,9 +7,9 @@ from qpcoop.collision._pairs import Sieve
 from qpcoop.planning._brief import Brief, margins
 from qpcoop.planning._space import thin
 from qpcoop.tasks._collision import CollisionAvoidance
-from qpcoop.tasks._keep_out import KeepOut, Pass
+from qpcoop.tasks._keep_out import KeepOut
 from qpcoop.tasks._self_collision import SelfCollision
-from qpcoop.tasks._shape_task import ShapeTask, pairs_of
+from qpcoop.tasks._shape_task import ShapeTask, spacing_of
 from qpcoop.tasks._task import Task, is_built_in, revisions_of, traits_of
 
 SLACK = 2e-4
@@ -34,9 +34,8 @@ class Judge:
         for task in brief.hard:
             # A subclass may measure otherwise, and a user's task may have rows only at times.
             if isinstance(task, ShapeTask) and type(task) in (CollisionAvoidance, SelfCollision):
-                pairs, room = pairs_of(task, brief.robot, Pass.LOOK_AHEAD)
-                kept = np.full(len(pairs), task.distance + task.margin)
-                self._sieves[task] = Sieve(pairs, kept if room is None else np.minimum(kept, room))
+                spacing = spacing_of(task, brief.state)
+                self._sieves[task] = Sieve(spacing.pairs, spacing.least)
             elif isinstance(task, KeepOut) or not is_built_in(task):
                 self._tasks.append(task)
             else:
@@ -46,7 +45,7 @@ class Judge:
     def serves(self, brief: Brief) -> bool:
         """Return whether the tasks and their shapes are still the same."""
         return (brief is self._brief and self._revisions == revisions_of(brief.hard)) and all(
-            pairs_of(task, brief.robot, Pass.LOOK_AHEAD)[0] is sieve.pairs
+            spacing_of(task, brief.state).pairs is sieve.pairs
             for task, sieve in self._sieves.items()
         )
 

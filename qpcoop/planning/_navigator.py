@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from qpcoop._support._arrays import Array, positive, whole
 from qpcoop._support._setting import Setting, fixed
 from qpcoop.control._controller import Controller, pipeline_of
+from qpcoop.control._grasping import Grasping
 from qpcoop.control._policy import Decision, Reading, decision_of, only_reading
 from qpcoop.control._step import Step
 from qpcoop.control._task_lists import Levels
@@ -55,7 +56,7 @@ class Navigation(StrEnum):
 
 
 @fixed("wait", "seed")
-class Navigator:
+class Navigator(Grasping):
     """Wraps a controller and is used like one. It plans a route where local control would get stuck.
 
     The route is followed as a task under the same hard tasks, and at its end the controller's levels
@@ -238,6 +239,9 @@ class Navigator:
         if self._news is not None:
             decision.routes[name], self._news = self._news, None
         return decision
+
+    def _robot_and_tasks(self) -> tuple[Robot, Sequence[Task]]:
+        return self.robot, self.tasks_of("")
 
     def _pipeline_for(self, robot: str) -> Pipeline:
         return self._driver

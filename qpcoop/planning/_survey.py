@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from qpcoop.geometry._shapes import PointCloud, Shape, form_of, scan_cell
-from qpcoop.tasks._keep_out import KeepOut
+from qpcoop.tasks._keep_out import KeepOut, obstacles_of
 from qpcoop.tasks._task import Task
 
 _MOVED = 0.05
@@ -17,8 +17,8 @@ class Survey:
 
     def __init__(self, every: Iterable[Task]) -> None:
         tasks = [task for task in every if isinstance(task, KeepOut)]
-        shapes = list(dict.fromkeys(shape for task in tasks for shape in task.obstacles))
-        self.kept = [(task.distance, task.margin, len(task.obstacles)) for task in tasks]
+        shapes = list(dict.fromkeys(shape for task in tasks for shape in obstacles_of(task)))
+        self.kept = [(task.distance, task.margin, len(obstacles_of(task))) for task in tasks]
         self.forms = [form_of(shape) for shape in shapes]
         self.scans = [_scan(shape) for shape in shapes]
         self.poses = np.array([shape.pose.homogeneous for shape in shapes])

@@ -1,14 +1,16 @@
 """What the tasks that keep a distance share."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from enum import Enum
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from qpcoop._support._arrays import Array, filled, non_negative, positive
 from qpcoop._support._setting import Setting
+from qpcoop.collision._attachment import Attachment
 from qpcoop.geometry._gauge import Memory
 from qpcoop.geometry._proximity import Surroundings
 from qpcoop.geometry._shapes import Shape
@@ -44,13 +46,15 @@ class Separations(NamedTuple):
 
     Attributes:
         approach: the speed at which an obstacle closes the distance.
-        room: the most that may be asked of the pair, where that has a limit.
+        asked: the distance that the pair must keep, if pairs may differ in that.
+        room: the same with the task's margin, as far as that fits.
     """
 
     distance: Array
     jacobian: Array
     approach: Array | None
     names: list[str]
+    asked: Array | None = None
     room: Array | None = None
 
 
@@ -72,6 +76,7 @@ class KeepOut(Task):
     distance = Setting(non_negative)
     horizon = Setting(positive)
     obstacles = Setting(as_shapes)
+    _attachments: tuple[Attachment, ...] = ()
 
     def _avoid(self, obstacles: Shape | Iterable[Shape], distance: float, horizon: float) -> None:
         self.obstacles, self.distance, self.horizon = obstacles, distance, horizon
@@ -79,9 +84,15 @@ class KeepOut(Task):
         self._surroundings.follow(self.obstacles, None)
         self._surroundings.centres()
 
+    def _hold(self, state: State, taken: Sequence[Attachment], left: Sequence[Attachment]) -> None:
+        """Take up some attachments and drop others."""
+        changed = {own.obstacle for own in (*taken, *left)}
+        self._attachments = *(a for a in self._attachments if a.obstacle not in changed), *taken
+        self._revision = object()
+
     @abstractmethod
     def _separations(self, state: State, within: float, why: Pass) -> Separations:
-        """Return the pairs that are closer than `within`."""
+        """Return the pairs closer than `within`, or as much more as any must keep beyond `distance`."""
 
     def _warning_time(self, state: State) -> float:
         """Return how long before a contact its row must be there, for braking to begin gently."""
@@ -90,23 +101,54 @@ class KeepOut(Task):
     def measure(self, state: State) -> Quantity:
         within = self.distance + self._margin + self.horizon
         why = Pass.of(state)
-        value, jacobian, approach, names, room = self._separations(state, within, why)
+        value, jacobian, approach, names, _, room = self._separations(state, within, why)
         lower, upper = filled(len(value), self.distance), filled(len(value), np.inf)
         if room is not None:
             # The margin is added to the bound later, and must fit in the room too.
-            lower = np.minimum(lower, room - self._margin)
+            lower = room - self._margin
         return Measured(value, jacobian, lower, upper, names, approach)
 
     def clearance(self, state: State) -> float:
         """Return the least to spare in m: negative inside a keep-out zone, infinite with no pair."""
         for spare in self.horizon, 10 * self.horizon, np.inf:
             found = self._separations(state, self.distance + spare, Pass.QUERY)
-            kept = self.distance if found.room is None else np.minimum(self.distance, found.room)
+            kept = self.distance if found.asked is None else found.asked
             if (least := float((found.distance - kept).min(initial=np.inf))) < spare:
                 return least
         return np.inf
 
 
 def separations_of(task: KeepOut, state: State, within: float) -> Separations:
-    """Return a task's pairs that are closer than `within`, and leave what it remembers as it is."""
-    return task._separations(state, within, Pass.QUERY)  # noqa: SLF001 (a subclass's hook)
+    """Return a task's pairs that are closer than `within`, and leave what it remembers as it is.
+
+    A pair that must keep more than the task's own distance counts as that much closer.
+    """
+    near = task._separations(state, within, Pass.QUERY)  # noqa: SLF001 (a subclass's hook)
+    if near.room is None:
+        return near
+    extra = np.maximum(near.room - task.distance - task.margin, 0.0)
+    return near._replace(distance=near.distance - extra, room=near.room - extra)
+
+
+attachments_of: Callable[[KeepOut], tuple[Attachment, ...]] = attrgetter("_attachments")
+"""Return the obstacles that a task's robot holds."""
+
+
+def hold(
+    task: KeepOut, state: State, taken: Sequence[Attachment], left: Sequence[Attachment]
+) -> None:
+    """Have a task take up some attachments and drop others, with the robot at a state."""
+    task._hold(state, taken, left)  # noqa: SLF001 (a subclass's hook)
+
+
+def obstacles_of(task: KeepOut) -> list[Shape]:
+    """Return a task's obstacles, but for those that its robot holds."""
+    if not (attachments := attachments_of(task)):
+        return task.obstacles
+    held = [own.obstacle for own in attachments]
+    return [shape for shape in task.obstacles if shape not in held]
+
+
+def carried_of(task: KeepOut) -> list[Shape]:
+    """Return the shapes that a task's robot carries, attached ones included."""
+    return [*getattr(task, "carried", ()), *(own.carried for own in attachments_of(task))]

@@ -20,7 +20,7 @@ from qpcoop.model._robot import Robot
 from qpcoop.model._state import FrameLike, State
 from qpcoop.model._working_state import lead_of
 from qpcoop.tasks._frame_task import FramesTask
-from qpcoop.tasks._keep_out import KeepOut, Pass, Separations
+from qpcoop.tasks._keep_out import KeepOut, Pass, Separations, obstacles_of
 from qpcoop.tasks._task import TaskOptions
 
 _UPRIGHT = np.eye(3)
@@ -69,7 +69,7 @@ class ObstacleDistance(FramesTask, KeepOut):
 
     def _separations(self, state: State, within: float, why: Pass) -> Separations:
         (points, jacobians), world, lead = self._origins(state), self._surroundings, lead_of(state)
-        world.follow(self.obstacles, why.value)
+        world.follow(obstacles_of(self), why.value)
         travel = 0.0
         if why is not Pass.QUERY:
             speed = closing_speed(jacobians, np.asarray(state.velocity, float), world.frames())

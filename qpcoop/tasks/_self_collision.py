@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from qpcoop._support._arrays import Array
 from qpcoop._support._setting import Setting
 from qpcoop.collision._body import Body
 from qpcoop.collision._pairs import Pairs
 from qpcoop.collision._room import Pair, Room
-from qpcoop.errors import InvalidInputError, ModelWarning, unknown_name
+from qpcoop.collision._spacing import Spacing
+from qpcoop.errors import InvalidInputError, ModelWarning
 from qpcoop.geometry._proximity import Surroundings
 from qpcoop.geometry._shapes import Shape
 from qpcoop.model._robot import Robot
@@ -23,14 +23,6 @@ from qpcoop.tasks._shape_task import ShapeTask
 from qpcoop.tasks._task import TaskOptions
 
 _MOST_LISTED = 8
-
-
-def _as_pairs(pairs: Any, what: str) -> tuple[tuple[str, ...], ...]:
-    listed = list(pairs) if isinstance(pairs, Iterable) else [pairs]
-    for pair in listed:
-        if isinstance(pair, str) or not isinstance(pair, Iterable) or len(set(pair)) > 2:
-            raise InvalidInputError(f"{what} must be a list of pairs of names, but holds {pair!r}.")
-    return tuple(map(tuple, listed))
 
 
 def _as_no_obstacles(obstacles: Any, what: str) -> Any:
@@ -43,8 +35,7 @@ class _Plan(NamedTuple):
     """The pairs to keep apart and their room, with what these were worked out for."""
 
     basis: tuple[object, ...]
-    pairs: Pairs
-    room: Array
+    spacing: Spacing
     close: dict[tuple[str, str], float | None]
 
 
@@ -58,14 +49,13 @@ class SelfCollision(ShapeTask):
 
     Args:
         distance: the least distance, in m.
-        ignore: further pairs to leave out, each of two names of links or carried shapes.
+        ignore: further pairs to leave out, each of two names of shapes or links.
         links, carried, horizon: as for `CollisionAvoidance`.
 
     Warns:
         ModelWarning: Naming the `close_pairs`, if there are any.
     """
 
-    ignore = Setting(_as_pairs)
     obstacles = Setting(_as_no_obstacles)
     """Always empty. Give obstacles to a `CollisionAvoidance`."""
 
@@ -79,8 +69,8 @@ class SelfCollision(ShapeTask):
         horizon: float = 0.15,
         **options: Unpack[TaskOptions],
     ) -> None:
-        super().__init__(links, carried, **options)
-        self.obstacles, self.distance, self.horizon, self.ignore = (), distance, horizon, ignore
+        super().__init__(links, carried, ignore, **options)
+        self.obstacles, self.distance, self.horizon = (), distance, horizon
         self._room: Room | None = None
         self._planned: _Plan | None = None
         self._named: set[tuple[str, str]] = set()
@@ -100,16 +90,15 @@ class SelfCollision(ShapeTask):
         """
         return dict(self._plan(self._body(robot, Pass.QUERY)).close)
 
-    def _paired(self, robot: RobotModel, why: Pass) -> tuple[Pairs, Array | None]:
+    def _paired(self, robot: RobotModel, why: Pass) -> Spacing:
         plan = self._plan(self._body(robot, why))
         if plan.close and why is Pass.TICK:
             self._name(plan)
-        self._pairs = plan.pairs
-        return plan.pairs, plan.room if plan.close else None
+        return plan.spacing
 
     def _plan(self, body: Body) -> _Plan:
         asked = self.distance + self._margin
-        basis = body, asked, self.ignore
+        basis = body, self.distance, self._margin, self.ignore
         if self._planned is None or self._planned.basis != basis:
             if self._room is None or self._room.robot is not body.robot:
                 self._room = Room(body.robot)
@@ -122,31 +111,34 @@ class SelfCollision(ShapeTask):
             }
             kept = ~np.isnan(room)
             indices = np.array(pairs, dtype=np.intp).reshape(-1, 2)
-            self._planned = _Plan(
-                basis, Pairs(body, Surroundings(), indices[kept]), room[kept], close
+            apart = Pairs(body, Surroundings(), indices[kept])
+            spacing = Spacing.of(
+                apart, np.full(len(apart), self.distance), self._margin, self.distance
             )
+            self._planned = _Plan(basis, spacing.within(room[kept]), close)
         return self._planned
 
     def _candidates(self, body: Body) -> list[Pair]:
         """Return the pairs that are neither neighbours nor ignored."""
         robot, parents = body.robot, list(body.robot.model.parents)
         names = [part.shape.name for part in body.parts]
-        known = [*robot.frame_names, *names]
-        for name in set().union(*self.ignore) - set(known):
-            raise unknown_name("link or carried shape", name, known)
-        ignored, pairs = set(map(frozenset, self.ignore)) | description_of(robot).disabled_pairs, []
+        disabled, pairs = description_of(robot).disabled_pairs, []
         owners = [str(part.shape.frame).split("/")[0] for part in body.parts]
+        touching = {own.carried: own.touch_links for own in self._attachments}
         for (i, first), (j, second) in itertools.combinations(enumerate(body.parts), 2):
             inner, outer = sorted((first.joint, second.joint))
-            # The fixed bases of two robots share the world's joint, yet are no neighbours of the other's arm.
-            apart = bool(robot.parts) and owners[i] != owners[j]
-            if (
-                inner != outer
-                and (apart or parents[outer] != inner)
-                and frozenset((names[i], names[j])) not in ignored
-            ):
+            # Attached shapes come last. Unlike a link, one may well swing into the wrist behind it.
+            if second.shape in touching:
+                counts = first.shape.frame not in touching[second.shape]
+            else:
+                # Two robots' fixed bases share the world's joint, yet are no neighbours of the other's arm.
+                apart = bool(robot.parts) and owners[i] != owners[j]
+                counts = apart or parents[outer] != inner
+            if counts and inner != outer and frozenset((names[i], names[j])) not in disabled:
                 pairs.append((i, j))
-        return pairs
+        indices = np.array(pairs, np.intp).reshape(-1, 2)
+        ignored = self._roster(body, self.ignore).picks(self.ignore, indices)
+        return list(itertools.compress(pairs, ~ignored))
 
     def _name(self, plan: _Plan) -> None:
         """Warn of the close pairs that have not been named yet."""

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from qpcoop._support._arrays import Array, as_array, as_number, non_negative, positive
 from qpcoop._support._setting import fixed
 from qpcoop.cascade._solution import worst
+from qpcoop.control._grasping import Grasping
 from qpcoop.control._policy import Decision, Reading
 from qpcoop.control._step import Step, flag
 from qpcoop.control._velocity import VelocityController
@@ -24,6 +25,7 @@ from qpcoop.control.missions._action import (
 )
 from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.errors import InvalidInputError, unknown_name
+from qpcoop.model._robot import Robot
 from qpcoop.tasks._task import Task
 
 
@@ -50,7 +52,7 @@ class Place:
 
 
 @fixed("transition", "dt", "commands_acceleration")
-class Mission:
+class Mission(Grasping):
     """Runs one action at a time, starting with the first. It is a `Policy`.
 
     On a change both actions run, and the command fades from one to the other. Hard rows are convex,
@@ -159,6 +161,17 @@ class Mission:
 
     def _pipeline_for(self, robot: str) -> Pipeline | None:
         return pipelines_of(self.actions[self.current], [robot]).get(robot)
+
+    def _robot_and_tasks(self) -> tuple[Robot, Sequence[Task]]:
+        own = [action.controller for action in self.actions.values()]
+        if not isinstance(first := own[0], Grasping) or not all(
+            isinstance(c, Grasping) for c in own
+        ):
+            raise InvalidInputError(
+                "Only a mission with one controller in each action can attach and release. "
+                "Call the controller of the robot that grasps."
+            )
+        return first._robot_and_tasks()[0], self.tasks_of("")  # noqa: SLF001 (a subclass's hook)
 
     def tasks_of(self, robot: str) -> Sequence[Task]:
         """Return the tasks that any action has for a robot."""

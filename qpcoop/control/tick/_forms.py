@@ -20,12 +20,11 @@ from qpcoop.tasks._collision import CollisionAvoidance
 from qpcoop.tasks._frame_task import TWIST_AXES
 from qpcoop.tasks._joint_limits import JointLimits, JointRanges
 from qpcoop.tasks._joint_task import selection_of
-from qpcoop.tasks._keep_out import Pass
 from qpcoop.tasks._pose import AttitudeTask, PoseTask, PositionTask
 from qpcoop.tasks._posture import PostureTask, configuration_of
 from qpcoop.tasks._quantity import Measured
 from qpcoop.tasks._self_collision import SelfCollision
-from qpcoop.tasks._shape_task import last_pairs_of, pairs_of
+from qpcoop.tasks._shape_task import last_spacing_of, spacing_of
 from qpcoop.tasks._task import Task
 from qpcoop.tasks._terms import Term, terms_of
 
@@ -127,21 +126,18 @@ class PairsForm(Form):
     kind = int(Kind.PAIRS)
 
     def __init__(self, task: Any, state: WorkingState) -> None:
-        self.pairs, room = pairs_of(task, state.robot, Pass.of(state))
-        self.kept, self.horizon = task.distance + task.margin, task.horizon
-        self.least = np.minimum(
-            filled(len(self.pairs), self.kept), np.inf if room is None else room
-        )
+        self._spacing = spacing_of(task, state)
+        self.pairs, _, self.least, self.kept = self._spacing
+        self.horizon = task.horizon
         zero, row = filled(1, 0.0), np.zeros((1, state.robot.nv))
         any_pair = Measured(zero, row, zero, filled(1, np.inf), self.pairs.contact_names)
         super().__init__(Term(task, any_pair, task.weight), state)
 
     def is_current(self, state: WorkingState) -> bool:
         task: Any = self.term.task
-        if state.is_probe:
-            return last_pairs_of(task) is self.pairs
-        pairs, _ = pairs_of(task, state.robot, Pass.of(state))
-        return pairs is self.pairs
+        return (
+            last_spacing_of(task) if state.is_probe else spacing_of(task, state)
+        ) is self._spacing
 
     def obstacle_frames(self, state: WorkingState) -> Array | None:
         """Return the obstacles' poses and twists, or None if the shapes are no longer these."""
@@ -172,7 +168,7 @@ def _limits(task: Any, state: WorkingState) -> list[Form]:
 
 
 def _pairs(task: Any, state: WorkingState) -> list[Form]:
-    if task.weight.ndim or not pairs_of(task, state.robot, Pass.of(state))[0].all_convex:
+    if task.weight.ndim or not spacing_of(task, state).pairs.all_convex:
         return []
     return [PairsForm(task, state)]
 

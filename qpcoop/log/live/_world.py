@@ -14,7 +14,7 @@ from qpcoop.control._policy import Policy
 from qpcoop.geometry._scan import Scan
 from qpcoop.geometry._shapes import Mesh, PointCloud, Shape, memory_of, revisions_of, scan_cell
 from qpcoop.model._robot import Robot
-from qpcoop.tasks._keep_out import KeepOut
+from qpcoop.tasks._keep_out import KeepOut, carried_of
 from qpcoop.tasks._task import Task, revision_of
 from qpcoop.tasks._workspace import HalfSpaceLimit
 
@@ -85,7 +85,7 @@ class Lookout:
             shapes
             for task in drawn
             if isinstance(task, KeepOut)
-            for shapes in (task.obstacles, getattr(task, "carried", []))
+            for shapes in (task.obstacles, getattr(task, "carried", []), carried_of(task))
         ]
         lists = [self._robot.collisions, *lists] if lists else []
         self._lists = [(shapes, list(shapes)) for shapes in lists]
