@@ -59,6 +59,7 @@ from qpcoop.sim._plant import DoubleIntegratorPlant, KinematicPlant, Plant
 from qpcoop.sim._problem import Problem
 from qpcoop.sim._scenes import load_scene
 from qpcoop.sim.physics._calibration import Miscalibration
+from qpcoop.sim.physics._gripper import Gripper
 from qpcoop.sim.physics._mujoco import MujocoPlant
 from qpcoop.sim.physics._noise import SensorNoise
 from qpcoop.sim.physics._odometry import OdometryError
@@ -129,6 +130,7 @@ __all__ = [
     "ForceTask",
     "Frame",
     "Goal",
+    "Gripper",
     "HalfSpace",
     "HalfSpaceLimit",
     "HandGuidance",

@@ -7,7 +7,7 @@ from qpcoop.collision._pairs import Sieve
 from qpcoop.planning._brief import Brief, margins
 from qpcoop.planning._space import thin
 from qpcoop.tasks._collision import CollisionAvoidance
-from qpcoop.tasks._keep_out import KeepOut
+from qpcoop.tasks._keep_out import KeepOut, Pass
 from qpcoop.tasks._self_collision import SelfCollision
 from qpcoop.tasks._shape_task import ShapeTask, spacing_of
 from qpcoop.tasks._task import Task, is_built_in, revisions_of, traits_of
@@ -34,7 +34,7 @@ class Judge:
         for task in brief.hard:
             # A subclass may measure otherwise, and a user's task may have rows only at times.
             if isinstance(task, ShapeTask) and type(task) in (CollisionAvoidance, SelfCollision):
-                spacing = spacing_of(task, brief.state)
+                spacing = spacing_of(task, brief.state, Pass.LOOK_AHEAD)
                 self._sieves[task] = Sieve(spacing.pairs, spacing.least)
             elif isinstance(task, KeepOut) or not is_built_in(task):
                 self._tasks.append(task)
@@ -45,7 +45,7 @@ class Judge:
     def serves(self, brief: Brief) -> bool:
         """Return whether the tasks and their shapes are still the same."""
         return (brief is self._brief and self._revisions == revisions_of(brief.hard)) and all(
-            spacing_of(task, brief.state).pairs is sieve.pairs
+            spacing_of(task, brief.state, Pass.LOOK_AHEAD).pairs is sieve.pairs
             for task, sieve in self._sieves.items()
         )
 

@@ -71,7 +71,7 @@ class ShapeTask(KeepOut):
         return vars(self) | {"_bound": None, "_pairs": None, "_parting": None, "_watch": Watch()}
 
     def check(self, robot: Robot) -> None:
-        self._spacing(robot, Pass.QUERY)
+        self._paired(robot, Pass.QUERY)
 
     def _body(self, robot: RobotModel, why: Pass) -> Body:
         """Return the shapes as they are now: the same object until any of them changes."""
@@ -119,9 +119,9 @@ class ShapeTask(KeepOut):
     def _paired(self, robot: RobotModel, why: Pass) -> Spacing:
         """Return the pairs as they are now, without allowances: the same object until they change."""
 
-    def _spacing(self, robot: RobotModel, why: Pass, state: State | None = None) -> Spacing:
+    def _spacing(self, state: State, why: Pass) -> Spacing:
         """Return the pairs as they are now. A tick's state also shows which have parted."""
-        full, parting = self._paired(robot, why), self._parting
+        full, parting = self._paired(state.robot, why), self._parting
         if parting is None or parting.full is not full:
             parting = self._parting = Parting(full, self._allowances)
             self._pairs = full.pairs
@@ -145,7 +145,7 @@ class ShapeTask(KeepOut):
         self._just_held = True
 
     def _separations(self, state: State, within: float, why: Pass) -> Separations:
-        pairs, asked, least, kept = self._spacing(state.robot, why, state)
+        pairs, asked, least, kept = self._spacing(state, why)
         spare = within - self.distance - self._margin
         if why is Pass.QUERY:
             near = pairs.near(state, kept + spare, 0.0, 0.0, Memory.IGNORE)
@@ -154,9 +154,8 @@ class ShapeTask(KeepOut):
         return Separations(*near[1:], asked[near.pair], least[near.pair])
 
 
-def spacing_of(task: ShapeTask, state: State) -> Spacing:
-    """Return a task's pairs and their distances as they are now: the same object until they change."""
-    return task._spacing(state.robot, Pass.of(state), state)  # noqa: SLF001 (its working side)
+spacing_of = ShapeTask._spacing  # noqa: SLF001 (its working side)
+"""Return a task's pairs and their distances as they are now: the same object until they change."""
 
 
 @contextmanager

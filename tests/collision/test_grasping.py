@@ -3,6 +3,7 @@
 Distances are worked out from the boxes' corners, apart from the library's own measuring.
 """
 
+import copy
 import itertools
 import time
 
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 import qpcoop as qc
+from qpcoop.log.live._world import Lookout, Mirror
 
 pytestmark = pytest.mark.filterwarnings("ignore::qpcoop.ModelWarning")
 
@@ -339,3 +341,21 @@ def test_a_wrong_grasp_is_refused_and_changes_nothing(gantry):
     }.items():
         with pytest.raises(qc.QpcoopError, match=cause):
             call()
+
+
+def test_a_live_logs_copy_follows_a_grasp(gantry):
+    cell = Cell(gantry, [wall()], ignore=[(name, "wall") for name in (*FINGERS, "palm", "ram")])
+    lookout, mirror = Lookout(cell.controller, "a", gantry), Mirror(copy.deepcopy(gantry), 0.01)
+
+    def spare():
+        if changes := lookout.changes():
+            mirror.follow(changes)
+        return mirror.tasks_of("a")[0].clearance(mirror._robot.state(cell.q))
+
+    spare()
+    cell.grasp()
+    assert spare() == pytest.approx(5e-4, abs=1e-5)
+    cell.go((0.5, -0.042, 0.1))
+    assert spare() == pytest.approx(0.002, abs=1e-4)
+    cell.controller.release("cube", cell.q)
+    assert spare() == pytest.approx(5e-4, abs=1e-5)

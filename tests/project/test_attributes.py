@@ -300,6 +300,10 @@ def advanced(plant):
     return plant.read(0.01)["a"].q, plant.carried
 
 
+def gripped(gripper):
+    return advanced(started(qc.MujocoPlant, grippers={"a": gripper})())
+
+
 def avoided(obstacle):
     keep = qc.ObstacleDistance(ELBOW, obstacle, 2.0, horizon=9)
     step = qc.AccelerationController(ROBOT, levels=[keep], solver="daqp").step(
@@ -367,6 +371,8 @@ CASES = {
     qc.CollisionAvoidance: task(
         qc.CollisionAvoidance,
         qc.Sphere(0.1, ROBOT.pose("tool", Q).translation + 0.12),
+        ignore=[("arm_link_5", "sphere")],
+        distances={("arm_link_5", "sphere"): 0.1},
         links=[ELBOW],
         carried=[CARRIED],
         **OBSTACLES,
@@ -520,6 +526,7 @@ CASES = {
         started(qc.DoubleIntegratorPlant), advanced, carried=THERE, **STATE
     ),
     qc.MujocoPlant: case(started(qc.MujocoPlant), advanced, carried=THERE, **STATE),
+    qc.Gripper: case(lambda: qc.Gripper("arm_joint_5", 5.0), gripped, True, target=1.0),
     qc.Payload: case(
         payload,
         carried,

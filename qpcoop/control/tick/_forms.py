@@ -20,6 +20,7 @@ from qpcoop.tasks._collision import CollisionAvoidance
 from qpcoop.tasks._frame_task import TWIST_AXES
 from qpcoop.tasks._joint_limits import JointLimits, JointRanges
 from qpcoop.tasks._joint_task import selection_of
+from qpcoop.tasks._keep_out import Pass
 from qpcoop.tasks._pose import AttitudeTask, PoseTask, PositionTask
 from qpcoop.tasks._posture import PostureTask, configuration_of
 from qpcoop.tasks._quantity import Measured
@@ -126,7 +127,7 @@ class PairsForm(Form):
     kind = int(Kind.PAIRS)
 
     def __init__(self, task: Any, state: WorkingState) -> None:
-        self._spacing = spacing_of(task, state)
+        self._spacing = spacing_of(task, state, Pass.of(state))
         self.pairs, _, self.least, self.kept = self._spacing
         self.horizon = task.horizon
         zero, row = filled(1, 0.0), np.zeros((1, state.robot.nv))
@@ -135,9 +136,9 @@ class PairsForm(Form):
 
     def is_current(self, state: WorkingState) -> bool:
         task: Any = self.term.task
-        return (
-            last_spacing_of(task) if state.is_probe else spacing_of(task, state)
-        ) is self._spacing
+        if state.is_probe:
+            return last_spacing_of(task) is self._spacing
+        return spacing_of(task, state, Pass.of(state)) is self._spacing
 
     def obstacle_frames(self, state: WorkingState) -> Array | None:
         """Return the obstacles' poses and twists, or None if the shapes are no longer these."""
@@ -168,7 +169,7 @@ def _limits(task: Any, state: WorkingState) -> list[Form]:
 
 
 def _pairs(task: Any, state: WorkingState) -> list[Form]:
-    if task.weight.ndim or not spacing_of(task, state).pairs.all_convex:
+    if task.weight.ndim or not spacing_of(task, state, Pass.of(state)).pairs.all_convex:
         return []
     return [PairsForm(task, state)]
 

@@ -21,6 +21,7 @@ from qpcoop.model._robot_model import RobotModel
 from qpcoop.model._state import FrameLike
 from qpcoop.sim._payload import Payload, holds_of
 from qpcoop.sim.physics._contact import SURFACE, TOOL, as_solids
+from qpcoop.sim.physics._gripper import Fingers
 from qpcoop.sim.physics._inertia import payload_inertia, principal_inertia, solid_inertia
 from qpcoop.sim.physics._tool import Tool
 
@@ -87,6 +88,7 @@ class World(NamedTuple):
         welded: the hands that are welded to it. With none, tools touch it.
         surfaces: fixed in the world.
         friction: the coefficient of every contact.
+        fingers: the joints of each gripper.
     """
 
     robots: Mapping[str, Robot]
@@ -95,6 +97,7 @@ class World(NamedTuple):
     welded: Sequence[Hand]
     surfaces: Sequence[Shape]
     friction: float
+    fingers: Sequence[Fingers]
 
     @property
     def has_contact(self) -> bool:
@@ -107,7 +110,7 @@ def describe(world: World, rotors: Mapping[str, Array]) -> str:
 
     The joints are `joint0`... in the order of all robots' velocities, and the payload's is
     `payload`. Each wrist, in order, has the body `wrist0`..., and a force then a torque sensor. The
-    welds are in the order of their hands.
+    welds are in the order of their hands, and come before the grippers' gears.
     """
     root = Element("mujoco")
     option = SubElement(root, "option", gravity=_numbers(GRAVITY[:3]))
@@ -133,6 +136,7 @@ def describe(world: World, rotors: Mapping[str, Array]) -> str:
             touched = SURFACE if world.welded else SURFACE + TOOL
             _add_shapes(body, as_solids(payload.shapes, "the payload"), 0, touched)
     _add_wrists(root, world, bodies)
+    _add_gears(SubElement(root, "equality"), world.fingers)
     return tostring(root, encoding="unicode")
 
 
@@ -186,6 +190,15 @@ def _add_wrists(root: Element, world: World, bodies: Mapping[str, Sequence[Eleme
         SubElement(sensors, "torque", site=name)
     for hand in world.welded:
         SubElement(welds, "weld", _WELD, body1=names[hand.robot, hand.frame], body2="payload")
+
+
+def _add_gears(equalities: Element, grippers: Sequence[Fingers]) -> None:
+    """Tie fingers together. Two stalled drives would let what is between them drift aside."""
+    for fingers in grippers:
+        for follower, multiplier, offset in fingers.gears:
+            joints = {"joint1": f"joint{follower}", "joint2": f"joint{fingers.leader}"}
+            gear = _numbers((offset, multiplier, 0, 0, 0))
+            SubElement(equalities, "joint", _WELD | joints, polycoef=gear)
 
 
 def _add_shapes(body: Element, shapes: Sequence[Shape], kind: int, touched: int) -> None:

@@ -28,13 +28,14 @@ from qpcoop.sim.physics._calibration import (
     true_robot,
 )
 from qpcoop.sim.physics._contact import as_solids
+from qpcoop.sim.physics._gripper import Gripper, fingers_of
 from qpcoop.sim.physics._inertia import payload_inertia, solid_inertia
 from qpcoop.sim.physics._mjcf import World, hands_of, joint_axes
 from qpcoop.sim.physics._noise import NoisySensors, SensorNoise
 from qpcoop.sim.physics._odometry import OdometryError, start_odometers
 from qpcoop.sim.physics._servos import Servos, driven_inertia, effort_limit
 from qpcoop.sim.physics._simulation import Simulation
-from qpcoop.sim.physics._tool import Tool, as_tools
+from qpcoop.sim.physics._tool import Tool, as_fittings, as_tools
 from qpcoop.sim.physics._welds import Welds, seat_of
 
 _GRIPS = ("weld", "friction")
@@ -43,6 +44,7 @@ _GRIPS = ("weld", "friction")
 @fixed(
     *("servo_lag", "bandwidth", "sensor_lag", "timestep", "takes_acceleration", "effort_limit"),
     *("tools", "surfaces", "grip", "friction", "noise", "calibration", "odometry", "seed"),
+    "grippers",
 )
 class MujocoPlant(Plant):
     """Robots with velocity servos and wrist sensors, and a payload with mass.
@@ -58,8 +60,9 @@ class MujocoPlant(Plant):
         effort_limit: True for the model's limits, or in N m or N: one number, one for each entry of
             the velocity, or any of these by robot.
         tools: by robot, a `Tool` or a list of them. Each has a wrist sensor.
+        grippers: by robot, a `Gripper` or a list of them.
         surfaces: shapes that are fixed in the world, which tools and the payload touch.
-        grip: `weld`, or `friction` for a payload that only contact holds, with tools as palms.
+        grip: `weld`, or `friction` for a payload that only contact holds, with tools as palms or fingers.
         friction: the coefficient of every contact.
         noise: of every robot's sensors.
         calibration: by robot, or by part of a composed one, its errors of base and grasp.
@@ -76,6 +79,7 @@ class MujocoPlant(Plant):
         *,
         effort_limit: bool | ArrayLike | Mapping[str, bool | ArrayLike] = False,
         tools: Mapping[str, Tool | Sequence[Tool]] | None = None,
+        grippers: Mapping[str, Gripper | Sequence[Gripper]] | None = None,
         surfaces: Iterable[Shape] = (),
         grip: str = "weld",
         friction: float = 0.8,
@@ -93,6 +97,7 @@ class MujocoPlant(Plant):
         if not isinstance(noise, SensorNoise | None):
             raise InvalidInputError(f"noise must be a qc.SensorNoise, not {noise!r}.")
         self._effort_limit, self._tools = effort_limit, as_tools(tools or {})
+        self._grippers = as_fittings(grippers or {}, Gripper)
         self._surfaces = [*map(copy.copy, as_solids(surfaces, "the surfaces", may_be_plane=True))]
         self._grip, self._friction = grip, non_negative(friction, "friction")
         self._calibration = as_named(calibration or {}, Miscalibration, "calibration")
@@ -128,6 +133,8 @@ class MujocoPlant(Plant):
         command = np.concatenate([self._executed(name, commands[name]) for name in self._robots])
         self._take_up_state()
         self._load(time)
+        for fingers in self._world.fingers:
+            fingers.steer(command, self._simulation.joints()[0])
         simulation, steps = self._simulation, max(1, math.ceil(dt / self._timestep - 1e-9))
         with simulation.guarded(time):
             for _ in range(steps):
@@ -171,16 +178,19 @@ class MujocoPlant(Plant):
             for shape in map(copy.copy, tool.shapes):
                 shape.frame = frame
                 self._shapes.append((name, shape))
+        fingers = fingers_of(self._grippers, self._robots)
         if self._grip == "friction":
             if payload is None or not payload.shapes or not payload.mass:
                 raise InvalidInputError("grip='friction' needs a payload with shapes and a mass.")
-            for hand in (hand for hand in hands if not wrists[hand.robot, hand.frame].shapes):
-                raise InvalidInputError(
-                    f"With grip='friction', {hand.robot!r} needs a palm to hold the payload: give "
-                    f"it a Tool with shapes at {hand.frame!r}."
-                )
+            fingered = {name for name, _ in self._grippers} & {name for name, _ in self._shapes}
+            for hand in hands:
+                if not (hand.robot in fingered or wrists[hand.robot, hand.frame].shapes):
+                    raise InvalidInputError(
+                        f"With grip='friction', {hand.robot!r} needs a palm to hold the payload: give "
+                        f"it a Tool with shapes at {hand.frame!r}, or a Gripper and a Tool on each finger."
+                    )
         welded = hands if self._grip == "weld" else []
-        return World(self._robots, wrists, payload, welded, self._surfaces, self._friction)
+        return World(self._robots, wrists, payload, welded, self._surfaces, self._friction, fingers)
 
     def _build(self) -> None:
         self._columns: dict[str, slice] = {}
@@ -192,7 +202,10 @@ class MujocoPlant(Plant):
         # A gear is chosen so that the rotor's inertia, seen from the joint, matches the load's.
         rotors = {name: self._driven_inertia(name) for name in self._robots}
         inertia = 2 * np.concatenate(list(rotors.values()))
-        self._servos = Servos(inertia, self._bandwidth, self._servo_lag, np.concatenate(limits))
+        efforts = np.concatenate(limits)
+        for fingers in self._world.fingers:
+            fingers.limit(efforts)
+        self._servos = Servos(inertia, self._bandwidth, self._servo_lag, efforts)
         self._simulation = Simulation(
             self._mujoco, self._world, rotors, self._servos, self._sensor_lag
         )

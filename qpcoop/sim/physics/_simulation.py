@@ -39,7 +39,7 @@ class Simulation:
         except ValueError as error:
             raise InvalidInputError(f"MuJoCo cannot build this problem: {error}") from None
         self.data = mujoco.MjData(model)
-        self.data.eq_active[:] = False
+        self.data.eq_active[: len(world.welded)] = False
         joints = [model.joint(f"joint{index}").id for index in range(len(servos.integral))]
         self._positions, self._velocities = model.jnt_qposadr[joints], model.jnt_dofadr[joints]
         self._wrists = [model.body(f"wrist{index}").id for index in range(len(world.wrists))]

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -10,6 +11,8 @@ from qpcoop._support._arrays import as_vector, non_negative
 from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._shapes import Shape
 from qpcoop.sim.physics._contact import as_solids
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,16 +44,27 @@ class Tool:
         )
 
 
+def as_fittings(given: object, kind: type[T]) -> list[tuple[str, T]]:
+    """Return tools or grippers, each after its robot's name, from one or several by robot."""
+    word = kind.__name__.lower()
+    if not isinstance(given, Mapping):
+        raise InvalidInputError(f"{word}s must be a dictionary by robot name, not {given!r}.")
+    fittings = []
+    for robot, own in given.items():
+        for fitting in own if isinstance(own, list | tuple) else [own]:
+            if not isinstance(fitting, kind):
+                raise InvalidInputError(
+                    f"A {word} of {robot!r} must be a qc.{kind.__name__}, not {fitting!r}."
+                )
+            fittings.append((robot, fitting))
+    return fittings
+
+
 def as_tools(given: object) -> dict[tuple[str, str], Tool]:
     """Return tools by robot and frame, from one or several by robot."""
-    if not isinstance(given, Mapping):
-        raise InvalidInputError(f"tools must be a dictionary by robot name, not {given!r}.")
     tools: dict[tuple[str, str], Tool] = {}
-    for robot, own in given.items():
-        for tool in own if isinstance(own, list | tuple) else [own]:
-            if not isinstance(tool, Tool):
-                raise InvalidInputError(f"A tool of {robot!r} must be a qc.Tool, not {tool!r}.")
-            if (robot, tool.frame) in tools:
-                raise InvalidInputError(f"{robot!r} has two tools at {tool.frame!r}.")
-            tools[robot, tool.frame] = tool
+    for robot, tool in as_fittings(given, Tool):
+        if (robot, tool.frame) in tools:
+            raise InvalidInputError(f"{robot!r} has two tools at {tool.frame!r}.")
+        tools[robot, tool.frame] = tool
     return tools

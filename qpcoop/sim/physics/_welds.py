@@ -55,11 +55,12 @@ class Welds:
             return
         self._seated = min(1.0, self._seated + dt / _SEATING_TIME)
         share = (1 - math.cos(math.pi * self._seated)) / 2
-        for weld, (caught, miss) in zip(self._simulation.model.eq_data, self._seats, strict=True):
+        welds = self._simulation.model.eq_data[: len(self._hands)]
+        for weld, (caught, miss) in zip(welds, self._seats, strict=True):
             weld[:3], weld[3:10] = 0.0, pose_numbers(displaced(caught, share * miss))
 
     def _switch(self, closed: bool) -> None:
         model = self._simulation.model
-        self._simulation.data.eq_active[:] = self.are_closed = closed
+        self._simulation.data.eq_active[: len(self._hands)] = self.are_closed = closed
         # A payload that rests has no weight, and the least touch would send it drifting off.
         model.geom_conaffinity[model.geom_bodyid == model.body("payload").id] = SURFACE * closed
