@@ -7,6 +7,7 @@ The public interface is the names here, those that `qpcoop.checks`, `qpcoop.benc
 # `_preflight` comes first, so that a clash of Pinocchios is explained before anything trips on it.
 from qpcoop import _preflight, checks  # noqa: F401
 from qpcoop.cascade import Rows, Solution, Status, solve_cascade
+from qpcoop.collision._depth_camera import DepthCamera
 from qpcoop.collision._other_robot import OtherRobot
 from qpcoop.collision._own_points import without_robot
 from qpcoop.control._controller import Controller
@@ -96,6 +97,7 @@ from qpcoop.team._team import Team
 from qpcoop.team.network._node import Node
 from qpcoop.team.network._transport import ImpairedTransport, Transport, UdpTransport
 from qpcoop.team.planned import PlannedReference
+from qpcoop.trajectories._trajectory import Trajectory
 
 __all__ = [
     "AccelerationController",
@@ -121,6 +123,7 @@ __all__ = [
     "Cylinder",
     "DampingTask",
     "Decision",
+    "DepthCamera",
     "DistanceTask",
     "DoubleIntegratorPlant",
     "Driver",
@@ -203,6 +206,7 @@ __all__ = [
     "Teleoperation",
     "TiltLimit",
     "Tool",
+    "Trajectory",
     "Transport",
     "TwistTask",
     "UdpTransport",

@@ -14,8 +14,9 @@ from qpcoop.collision._attachment import Attachment
 from qpcoop.geometry._gauge import Memory
 from qpcoop.geometry._proximity import Surroundings
 from qpcoop.geometry._shapes import Shape
+from qpcoop.model._robot_model import joints_of
 from qpcoop.model._state import State
-from qpcoop.model._working_state import lead_of, stopping_of
+from qpcoop.model._working_state import alarms_of, lead_of, stopping_of
 from qpcoop.tasks._quantity import Measured, Quantity
 from qpcoop.tasks._task import Task
 
@@ -77,6 +78,8 @@ class KeepOut(Task):
     horizon = Setting(positive)
     obstacles = Setting(as_shapes)
     _attachments: tuple[Attachment, ...] = ()
+    _surroundings = Surroundings()
+    """Empty, for a task that takes no obstacles."""
 
     def _avoid(self, obstacles: Shape | Iterable[Shape], distance: float, horizon: float) -> None:
         self.obstacles, self.distance, self.horizon = obstacles, distance, horizon
@@ -98,7 +101,7 @@ class KeepOut(Task):
         """Return how long before a contact its row must be there, for braking to begin gently."""
         return max(stopping_of(state) + 0.1, 1.0 / max(self._gain, 1.0))
 
-    def measure(self, state: State) -> Quantity:
+    def measure(self, state: State) -> Quantity | tuple[Quantity, Quantity]:
         within = self.distance + self._margin + self.horizon
         why = Pass.of(state)
         value, jacobian, approach, names, _, room = self._separations(state, within, why)
@@ -106,7 +109,16 @@ class KeepOut(Task):
         if room is not None:
             # The margin is added to the bound later, and must fit in the room too.
             lower = room - self._margin
-        return Measured(value, jacobian, lower, upper, names, approach)
+        near = Measured(value, jacobian, lower, upper, names, approach)
+        world = self._surroundings
+        if why is not Pass.TICK or not world.clouds or not (blind := world.blind()):
+            return near
+        alarms = alarms_of(state)
+        alarms.faults += [f"reading: {fault}" for fault in blind]
+        alarms.halts = True
+        # The alarm brakes this robot. It takes rows to make the rest of a team stop with it.
+        joints, rest = joints_of(state.robot).velocity_names, filled(state.robot.nv, 0.0)
+        return near, Measured(None, np.eye(len(rest)), rest, rest, [f"rest {j}" for j in joints])
 
     def clearance(self, state: State) -> float:
         """Return the least to spare in m: negative inside a keep-out zone, infinite with no pair."""
