@@ -9,7 +9,7 @@ import qpcoop as qc
 HAND, FINGER, EDGE, OPEN = "panda_hand_tcp", "panda_finger_joint1", 0.04, 0.04
 PICK, PLACE = qc.pose((0.5, -0.25, EDGE / 2)), qc.pose((0.5, 0.25, EDGE / 2), (0.0, 0.0, 0.5))
 GRASP = qc.pose((0.0, 0.0, 0.005), (np.pi, 0.0, 0.0))
-ACCELERATION = 4.0
+UP, ACCELERATION = qc.pose((0.0, 0.0, 0.08)), 4.0
 
 
 def build(
@@ -21,7 +21,7 @@ def build(
     divider = qc.Box((0.5, 0.02, 0.25), (0.55, 0.0, 0.125), name="divider")
     cube = qc.Box((EDGE,) * 3, PICK, name="cube")
     avoid = qc.CollisionAvoidance([table, divider, cube], 0.01, distances={("cube", "table"): 0.0})
-    reach = qc.PoseTask(HAND, qc.pose((0.0, 0.0, 0.15)) * PICK * GRASP, gain=4.0, name="reach")
+    reach = qc.PoseTask(HAND, UP * PICK * GRASP, gain=4.0, name="reach")
     hard = [qc.JointLimits(), qc.AccelerationLimit(ACCELERATION), avoid, qc.SelfCollision()]
     controller = qc.Controller(panda, hard, [reach], solver=solver, passive=[FINGER])
     opened = panda.configuration({FINGER: OPEN}, panda.posture("default"))
@@ -41,11 +41,14 @@ def build(
     held = {"panda": qc.Offset(HAND, GRASP.inverse())}
     payload = qc.Payload([qc.Box(cube.size)], held, goal=PLACE, mass=0.2, held=False, pose=PICK)
 
-    def move(pose: pin.SE3, height: float = 0.0, tolerance: float = 5e-4) -> qc.Action:
-        def aim() -> None:
-            reach.target = qc.pose((0.0, 0.0, height)) * pose * GRASP
+    def move(target: pin.SE3 | qc.Trajectory) -> qc.Action:
+        def arrived(now: qc.Situation) -> bool:
+            return (isinstance(target, pin.SE3) or reach.progress == 1) and now.error(reach) < 5e-4
 
-        return qc.Action(navigator, lambda now: now.error(reach) < tolerance, on_start=aim)
+        return qc.Action(navigator, arrived, on_start=lambda: setattr(reach, "target", target))
+
+    def stroke(*poses: pin.SE3) -> qc.Action:
+        return move(qc.Trajectory.through([pose * GRASP for pose in poses], 0.15, 0.5))
 
     def close() -> None:
         navigator.attach(cube, HAND, plant.q["panda"])
@@ -57,13 +60,13 @@ def build(
 
     mission = qc.Mission(
         {
-            "approach": move(PICK),
+            "approach": stroke(UP * PICK, PICK),
             "close": qc.Action(navigator, lambda now: now.elapsed > 0.7, on_start=close),
-            "lift": move(PICK, 0.05, 0.01),
-            "carry": move(PLACE, 0.05, 0.003),
-            "lower": move(PLACE),
+            "lift": stroke(PICK, UP * PICK),
+            "carry": move(UP * PLACE * GRASP),
+            "lower": stroke(UP * PLACE, PLACE),
             "open": qc.Action(navigator, lambda now: now.elapsed > 0.7, on_start=let_go),
-            "retreat": move(PLACE, 0.15, 0.003),
+            "retreat": stroke(PLACE, UP * PLACE),
         }
     )
     return qc.Problem(

@@ -21,7 +21,7 @@ class Grasping(ABC):
 
     def attach(
         self, obstacle: Obstacles, frame: str, q: ArrayLike, *, touch_links: Iterable[str] = ()
-    ) -> None:
+    ) -> list[Shape]:
         """Fix an obstacle to a frame of the robot, where it is, for all tasks that keep a distance.
 
         It then keeps clear of the other obstacles and of the robot's links, apart from the gripper.
@@ -33,6 +33,9 @@ class Grasping(ABC):
             frame: the hand's. Its link and the fingers beyond it may touch the obstacle.
             q: the robot's configuration now.
             touch_links: further links that may touch it, such as a second hand's.
+
+        Returns:
+            The copies that the robot carries, which a `DepthCamera` needs to take their points out.
         """
         robot, tasks = self._keep_outs()
         if not isinstance(frame, str):
@@ -53,6 +56,7 @@ class Grasping(ABC):
             new.append(Attachment.at(state, shape, pose, frame, links))
         for task in tasks:
             hold(task, state, new, ())
+        return [own.carried for own in new]
 
     def release(self, obstacle: Obstacles, q: ArrayLike) -> None:
         """Make an attached shape an obstacle again, at rest where the robot has it.

@@ -5,6 +5,7 @@ Distances are worked out from the boxes' corners, apart from the library's own m
 
 import copy
 import itertools
+import json
 import time
 
 import numpy as np
@@ -316,11 +317,20 @@ def test_a_mission_attaches_for_every_action_and_the_log_shows_it(gantry):
     )
     mission = qc.Mission({"wait": qc.Action(cell.controller), "across": qc.Action(across)})
     cell.cube.size = (EDGE, 0.1, EDGE)
-    mission.attach(cell.cube, "tool", cell.q)
+    (carried,) = mission.attach(cell.cube, "tool", cell.q)
+    assert not len(
+        qc.without_robot(
+            [np.add(START, (0.019, 0, -0.019))], gantry, cell.q, 0.0, carried=[carried]
+        )
+    )
     mission.current = "across"
     run = qc.run(qc.Problem({"a": gantry}, {"a": cell.q}, mission, 2.0))
     assert run["a/joints"][-1, 1] == pytest.approx(-0.05 - barrier.size[1] / 2 - 0.01, abs=3e-4)
     assert run["a/clearance"][0] > -1e-4
+    roles = [
+        body["role"] for body in json.loads(str(run["scene/bodies"])) if body["name"] == "cube"
+    ]
+    assert roles == ["object"]
 
 
 def test_a_wrong_grasp_is_refused_and_changes_nothing(gantry):

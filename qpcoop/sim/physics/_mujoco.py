@@ -170,6 +170,11 @@ class MujocoPlant(Plant):
     def _true_world(self) -> World:
         payload = self._payload and true_payload(self._payload, self._errors)
         hands = hands_of(payload)
+        if self._grip == "friction":
+            # Fingers bear the load past the hand's frame, where a sensor would read nothing.
+            padded = {name for (name, _), tool in self._tools.items() if tool.shapes}
+            fingered = padded.intersection(name for name, _ in self._grippers)
+            hands = [hand for hand in hands if hand.robot not in fingered]
         wrists = {(hand.robot, hand.frame): Tool(hand.frame) for hand in hands} | self._tools
         self._shapes: list[tuple[str | None, Shape]] = [(None, shape) for shape in self._surfaces]
         for (name, frame), tool in wrists.items():
@@ -182,13 +187,11 @@ class MujocoPlant(Plant):
         if self._grip == "friction":
             if payload is None or not payload.shapes or not payload.mass:
                 raise InvalidInputError("grip='friction' needs a payload with shapes and a mass.")
-            fingered = {name for name, _ in self._grippers} & {name for name, _ in self._shapes}
-            for hand in hands:
-                if not (hand.robot in fingered or wrists[hand.robot, hand.frame].shapes):
-                    raise InvalidInputError(
-                        f"With grip='friction', {hand.robot!r} needs a palm to hold the payload: give "
-                        f"it a Tool with shapes at {hand.frame!r}, or a Gripper and a Tool on each finger."
-                    )
+            for hand in (hand for hand in hands if not wrists[hand.robot, hand.frame].shapes):
+                raise InvalidInputError(
+                    f"With grip='friction', {hand.robot!r} needs a palm to hold the payload: give "
+                    f"it a Tool with shapes at {hand.frame!r}, or a Gripper and a Tool on each finger."
+                )
         welded = hands if self._grip == "weld" else []
         return World(self._robots, wrists, payload, welded, self._surfaces, self._friction, fingers)
 
