@@ -22,6 +22,7 @@ from qpcoop.control.missions._action import Action, Situation
 from qpcoop.control.missions._mission import Mission
 from qpcoop.drivers._driver import Clock, Driver
 from qpcoop.drivers._loop import Ending
+from qpcoop.drivers.mujoco._driver import MujocoDriver
 from qpcoop.drivers.ros._driver import RosDriver
 from qpcoop.errors import (
     FileError,
@@ -152,6 +153,7 @@ __all__ = [
     "MissingExtraError",
     "Mission",
     "ModelWarning",
+    "MujocoDriver",
     "MujocoPlant",
     "Navigator",
     "Network",

@@ -59,3 +59,5 @@ class Description:
     """What is suspect in the robot's files, and what was made of it."""
     cautions: list[str] = field(default_factory=list)
     """Remarks that change how the robot moves, and so are part of its one warning."""
+    states_speeds: bool = True
+    """Whether its format has velocity limits at all. MJCF has none."""

@@ -24,21 +24,41 @@ _Found = defaultdict[str, list[str]]
 """The names of joints, by the meaning that their limits were given."""
 
 
-def with_usable_limits(description: Description, default_speed: ArrayLike) -> Description:
-    """Return a robot whose odd limits have their documented meaning, with one warning for all."""
+def with_usable_limits(
+    description: Description, default_speed: ArrayLike, *, remind: bool = False
+) -> Description:
+    """Return a robot whose odd limits have their documented meaning, with one warning for all.
+
+    Speeds that the format cannot state are not odd, and would bury the rest. With `remind`, they get
+    a short warning of their own.
+    """
     linear, angular = per_row(default_speed, 2, "default_speed")
     if min(linear, angular) <= 0:
         raise InvalidInputError(f"default_speed must be positive, not {default_speed!r}.")
     model, found = description.model.copy(), _Found(list)
-    _settle_speeds(model, base_groups(description)["base"], (linear, angular), found)
+    routine = _Found(list)
+    speeds = found if description.states_speeds else routine
+    _settle_speeds(model, base_groups(description)["base"], (linear, angular), speeds)
     _settle_positions(model, description, found)
-    remarks = [f"{meaning}: {', '.join(dict.fromkeys(names))}." for meaning, names in found.items()]
+    remarks = _sentences(found)
     if remarks or description.cautions:
         message = f"The robot {model.name!r} is not quite as written. "
         warnings.warn(
-            message + " ".join(remarks + description.cautions), ModelWarning, stacklevel=3
+            message + " ".join(description.cautions + remarks), ModelWarning, stacklevel=3
         )
-    return replace(description, model=model, remarks=description.remarks + remarks)
+    if routine and remind:
+        warnings.warn(
+            f"MJCF has no velocity limits, so joints get {linear:.3g} m/s and {angular:.3g} rad/s. "
+            "Give default_speed= to choose them.",
+            ModelWarning,
+            stacklevel=3,
+        )
+    remarks = description.remarks + _sentences(routine) + remarks
+    return replace(description, model=model, remarks=remarks)
+
+
+def _sentences(found: _Found) -> list[str]:
+    return [f"{meaning}: {', '.join(dict.fromkeys(names))}." for meaning, names in found.items()]
 
 
 def _settle_speeds(

@@ -35,7 +35,7 @@ def mounted(
             "The model has Pinocchio's mimic joints. Build it without them, or read its file with "
             "Robot.from_file, which couples the joints itself."
         )
-    root = _free_root(model)
+    root = free_root(model)
     if root is None or description.bases or (base == "fixed" and not own_base):
         return on_base(description, base, speed)
     if base in ("fixed", "floating"):
@@ -64,7 +64,7 @@ def base_positions(base: str, pose: Sequence[float]) -> dict[str, float]:
     return {"base_x": x, "base_y": y, "base_yaw": yaw}
 
 
-def _free_root(model: Any) -> int | None:
+def free_root(model: Any) -> int | None:
     """Return the free joint that carries most of the robot, and not just a loose object."""
     roots = [index for index in range(1, model.njoints) if model.parents[index] == 0]
     root = max(roots, key=lambda index: len(model.subtrees[index]), default=None)

@@ -74,7 +74,7 @@ class Robot(RobotModel):
         if not isinstance(model, Description | pin.Model):
             raise InvalidInputError(
                 f"Robot takes a pinocchio.Model, not {type(model).__name__}. "
-                "For a file, call Robot.from_file."
+                "For a file, call Robot.from_file, and for a MuJoCo model, Robot.from_mujoco."
             )
         # A description comes from this library, and its limits mean what they say.
         foreign = not isinstance(model, Description)
@@ -120,7 +120,42 @@ class Robot(RobotModel):
         if srdf is not None:
             description = reader.semantics(srdf, description)
         description = with_locked(with_groups(description, groups or {}), locked)
-        return cls(with_usable_limits(with_usable_loops(description), default_speed), mount=mount)
+        description = with_usable_limits(
+            with_usable_loops(description), default_speed, remind=default_speed is DEFAULT_SPEED
+        )
+        return cls(description, mount=mount)
+
+    @classmethod
+    def from_mujoco(
+        cls,
+        model: Any,
+        root: str | Iterable[str] | None = None,
+        *,
+        base_speed: tuple[float, float] | None = None,
+        locked: Locked = (),
+        groups: Groups | None = None,
+        default_speed: ArrayLike = DEFAULT_SPEED,
+    ) -> Robot:
+        """Take one robot out of a MuJoCo scene. A `MujocoDriver` makes obstacles of the rest.
+
+        It stands where it does in the scene, and a free joint at its root is a floating base. MuJoCo
+        has no velocity limits, so every joint gets `default_speed`.
+
+        Args:
+            model: a `mujoco.MjModel` or a `mujoco.MjSpec`, which is not changed. No file is needed.
+            root: the body whose subtree is the robot, or several, as for two arms. By default, the
+                base of the one mechanism that has actuators.
+            base_speed, locked, groups, default_speed: as for `Robot`.
+
+        Raises:
+            InvalidInputError: No root is given, and the scene has several robots. It lists them.
+        """
+        # MuJoCo takes a second to import.
+        from qpcoop.formats.robots.mjcf._memory import describe_mujoco
+
+        description = mounted(describe_mujoco(model, root), "fixed", base_speed, own_base=True)
+        description = with_locked(with_groups(description, groups or {}), locked)
+        return cls(with_usable_limits(with_usable_loops(description), default_speed))
 
     @classmethod
     def load(cls, name: str, base: str | None = None, *, mount: Pose | None = None) -> Robot:

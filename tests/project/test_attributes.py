@@ -11,6 +11,7 @@ import pickle
 from collections.abc import Callable
 from typing import NamedTuple
 
+import mujoco
 import numpy as np
 import pinocchio as pin
 import pytest
@@ -77,6 +78,14 @@ class Case(NamedTuple):
 
 def case(make, watch=None, as_if_new=False, **settable):
     return Case(make, watch, settable, as_if_new)
+
+
+def in_mujoco():
+    model = mujoco.MjModel.from_xml_string(
+        '<mujoco><worldbody><body><joint name="j"/><geom size="1"/></body></worldbody>'
+        '<actuator><position joint="j"/></actuator></mujoco>'
+    )
+    return qc.MujocoDriver(model, mujoco.MjData(model), qc.Robot.from_mujoco(model))
 
 
 def measured(task):
@@ -492,6 +501,7 @@ CASES = {
         max_force=1.0,
     ),
     qc.Node: case(lambda: qc.Node(team(), "a", udp(), KEY)),
+    qc.MujocoDriver: case(in_mujoco),
     qc.RosDriver: case(lambda: Graph().driver(ROBOT)),
     qc.Goal: case(near_goal, asked, True, pose=THERE, gain=0.1, **LIMITS),
     qc.Waypoints: case(

@@ -1,7 +1,7 @@
 """Building a `pinocchio.Model` link by link, for any file format."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pinocchio as pin
@@ -22,6 +22,16 @@ _ONE_WHEEL = (
     '<robot name="r"><link name="a"/><link name="b"/><joint name="j" type="continuous">'
     '<parent link="a"/><child link="b"/><axis xyz="{!r} {!r} {!r}"/></joint></robot>'
 )
+
+
+class Origin(Protocol):
+    """Where a part of a robot was written, such as an element of a file."""
+
+    def remark(self, text: str) -> str:
+        """Return a sentence about the part."""
+
+    def error(self, text: str) -> Exception:
+        """Return the error for a fault in the part."""
 
 
 class Place(NamedTuple):
@@ -55,7 +65,7 @@ def direction(element: Element, key: str, default: tuple[float, ...]) -> Array:
     return np.asarray(vector / length)
 
 
-def body_inertia(source: Element, mass: float, moments: list[float]) -> Any:
+def body_inertia(source: Origin, mass: float, moments: list[float]) -> Any:
     """Return an inertia from xx, xy, yy, xz, yz and zz about the centre of mass."""
     if mass < 0:
         raise source.error("has a negative mass.")
@@ -86,7 +96,7 @@ class Tree:
         self.model.name = name
         self.world = Place(0, 0, pin.SE3.Identity())
 
-    def add_joint(self, source: Element, name: str, joint: Any, at: Place, limits: Limits) -> Place:
+    def add_joint(self, source: Origin, name: str, joint: Any, at: Place, limits: Limits) -> Place:
         """Add a moving joint, and return the place just after it."""
         if self.model.njoints > MOST_JOINTS:
             raise source.error(f"is one moving joint too many; the limit is {MOST_JOINTS:,}.")
@@ -121,7 +131,7 @@ class Tree:
         )
         return self.add_frame(source, name, pin.JOINT, Place(index, at.frame, pin.SE3.Identity()))
 
-    def add_frame(self, source: Element, name: str, kind: Any, at: Place) -> Place:
+    def add_frame(self, source: Origin, name: str, kind: Any, at: Place) -> Place:
         """Add a frame, and return its place."""
         if self.model.nframes > MOST_FRAMES:
             raise source.error(f"is one frame too many; the limit is {MOST_FRAMES:,}.")

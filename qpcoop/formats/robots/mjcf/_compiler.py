@@ -1,27 +1,20 @@
 """Running MuJoCo's compiler, and turning its refusals into errors about the user's file."""
 
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import mujoco
 import numpy as np
 
 from qpcoop.errors import FileError
 from qpcoop.formats.robots._tree import MOST_JOINTS
+from qpcoop.formats.robots.mjcf._compiled import NOT_HELD, TIED_TO_MOCAP, Compiled
+from qpcoop.formats.robots.mjcf._geoms import SCENERY
 from qpcoop.formats.robots.mjcf._meshes import Meshes
 from qpcoop.formats.robots.mjcf._source import Source
 
 _WEIGHTLESS = 1e-14
-_SCENERY = (mujoco.mjtGeom.mjGEOM_PLANE, mujoco.mjtGeom.mjGEOM_HFIELD)
 _REFUSALS = (ValueError, mujoco.FatalError)
-
-
-class Compiled(NamedTuple):
-    """A `mujoco.MjModel`, and the `mujoco.MjSpec` whose elements say where its parts were written."""
-
-    model: Any
-    spec: Any
-    meshes: Meshes
 
 
 def compiled(source: Source) -> Compiled:
@@ -34,12 +27,48 @@ def compiled(source: Source) -> Compiled:
         raise source.root.error("has no <body> in a <worldbody>.")
     if len(spec.joints) > MOST_JOINTS:
         raise source.root.error(f"makes too many joints; the limit is {MOST_JOINTS:,}.")
+    scenery = _scenery_cautions(spec, source)
     _prepare_geoms(spec)
     _prepare_equalities(spec, source)
     for joint in spec.joints:
         _prepare_joint(joint, source)
     meshes = Meshes(spec, source)
-    return Compiled(_weighed(spec, meshes, source), spec, meshes)
+    model = _weighed(spec, meshes, source)
+    parts = {
+        "body": spec.bodies,
+        "joint": spec.joints,
+        "site": spec.sites,
+        "geom": spec.geoms,
+        "equality": spec.equalities,
+    }
+    lines = {(kind, part.id): part.info for kind in parts for part in parts[kind]}
+    return Compiled(
+        model,
+        name=source.root.get("model", source.root.path.stem),
+        bodies=list(range(model.nbody)),
+        equalities=list(range(model.neq)),
+        origin=lambda kind, index: source.element(lines[kind, index]),
+        mesh=meshes.shape,
+        cautions=source.cautions + scenery,
+        reserved=source.names,
+    )
+
+
+def _scenery_cautions(spec: Any, source: Source) -> list[str]:
+    """Name what a robot can hit in MuJoCo, and will not find there once it has been read."""
+    paired = {name for pair in spec.pairs for name in (pair.geomname1, pair.geomname2)}
+    solid = [geom for geom in spec.geoms if geom.contype or geom.conaffinity or geom.name in paired]
+    left_out = [geom.name or geom.type.name[7:].lower() for geom in solid if geom.type in SCENERY]
+    frozen = [
+        geom.parent.name or geom.name or "unnamed" for geom in solid if _is_moved_by_hand(geom)
+    ]
+    cautions = {
+        "Planes and height fields are left out, so nothing keeps the robot off them": left_out,
+        "Mocap bodies stay where the file puts them": frozen,
+    }
+    return [
+        f"{text}: {', '.join(dict.fromkeys(names))}." for text, names in cautions.items() if names
+    ]
 
 
 def _weighed(spec: Any, meshes: Meshes, source: Source) -> Any:
@@ -75,7 +104,7 @@ def _prepare_geoms(spec: Any) -> None:
         if part.material not in materials:
             part.material = ""
     for geom in spec.geoms:
-        if geom.type in _SCENERY:
+        if geom.type in SCENERY:
             spec.delete(geom)
         elif not np.isnan(geom.fromto[0]):
             geom.pos = np.zeros(3)
@@ -99,9 +128,9 @@ def _prepare_equalities(spec: Any, source: Source) -> None:
                 if end is None:
                     cause = f"names {name!r}, which the model lacks, and is not held."
                 elif _is_moved_by_hand(end):
-                    cause = "ties the robot to a mocap body, and is not held. Use a PoseTask."
+                    cause = TIED_TO_MOCAP
         elif equality.type != kinds.mjEQ_JOINT or not equality.name2 or equality.data[2:5].any():
-            cause = "is an equality that is not held."
+            cause = NOT_HELD
         if cause and equality.active:
             source.cautions.append(source.element(equality.info).remark(cause))
         if cause or not equality.active:

@@ -80,9 +80,7 @@ class Meshes:
             return Mesh(file.path, placed * file.placement, scale=file.scale, **options)
         if name in self._specks:
             return None
-        vertices = model.mesh_vert[model.mesh_vertadr[index] :][: model.mesh_vertnum[index]]
-        faces = model.mesh_face[model.mesh_faceadr[index] :][: model.mesh_facenum[index]]
-        return Mesh(_saved(vertices[faces]), placed, **options)
+        return compiled_mesh(model, geom, options)
 
     def _do_without(self, mesh: Any, cause: str) -> None:
         lost = "so adds no mass" if mesh.name in self._files else "and is left out"
@@ -98,6 +96,26 @@ class Meshes:
         mesh.plugin.active = False
         for geom in self._users.get(mesh.name, []):
             geom.type, geom.density, geom.plugin.active = mujoco.mjtGeom.mjGEOM_MESH, 0.0, False
+
+
+def compiled_mesh(model: Any, geom: int, options: ShapeOptions) -> Mesh:
+    """Return a geom's mesh from the vertices that the model itself holds."""
+    index, placed = model.geom_dataid[geom], pose_of(model.geom_pos[geom], model.geom_quat[geom])
+    vertices = model.mesh_vert[model.mesh_vertadr[index] :][: model.mesh_vertnum[index]]
+    faces = model.mesh_face[model.mesh_faceadr[index] :][: model.mesh_facenum[index]]
+    return Mesh(_saved(vertices[faces]), placed, **options)
+
+
+def terrain_mesh(model: Any, geom: int, options: ShapeOptions) -> Mesh:
+    """Return the top of a height field, with its cells cut into triangles as MuJoCo cuts them."""
+    field = model.hfield(model.geom_dataid[geom])
+    (rows, columns), (half_x, half_y, height, _) = field.data.shape, field.size
+    x, y = np.meshgrid(np.linspace(-half_x, half_x, columns), np.linspace(-half_y, half_y, rows))
+    grid = np.stack([x, y, height * field.data], axis=2)
+    near, far = grid[:-1, :-1], grid[1:, 1:]
+    halves = [np.stack(t, axis=2) for t in ((near, grid[:-1, 1:], far), (near, far, grid[1:, :-1]))]
+    placed = pose_of(model.geom_pos[geom], model.geom_quat[geom])
+    return Mesh(_saved(np.reshape(halves, (-1, 3, 3))), placed, convex=False, **options)
 
 
 def _file_of(mesh: Any) -> _File:

@@ -12,6 +12,7 @@ import numpy as np
 
 from qpcoop.formats.robots._tree import direction
 from qpcoop.formats.robots._xml import Element, by_name
+from qpcoop.formats.robots.mjcf._compiled import NOT_HELD, RANGE_NOT_HELD
 
 _IN_BODY = "body frame replicate attach composite flexcomp inertial joint freejoint geom site"
 _CHILDREN = {
@@ -58,12 +59,12 @@ _NUMBERS = {
 def prune(root: Element) -> list[str]:
     """Change a file in place, and return what its user should know about that."""
     cautions = [
-        equality.remark("is an equality that is not held.")
+        equality.remark(NOT_HELD)
         for equality in root.entries("equality")
         if equality.tag not in _CHILDREN["equality"].split() and equality.get("active") != "false"
     ]
     cautions += [
-        tendon.remark("has a range that is not held.")
+        tendon.remark(RANGE_NOT_HELD)
         for tendon in root.entries("tendon")
         if tendon.get("range") and tendon.get("limited") != "false"
     ]
