@@ -51,7 +51,7 @@ class MujocoDriver:
         robot: Robot,
         command: str = "position",
         *,
-        passive: str | Iterable[str] = (),
+        passive: str | Iterable[str] | None = None,
     ) -> None:
         # MuJoCo takes a second to import, which a program without it should not pay.
         import mujoco
@@ -69,9 +69,11 @@ class MujocoDriver:
         require_robot(robot)
         if command not in _COMMANDS:
             raise unknown_name("command", command, _COMMANDS)
-        if not isinstance(passive, Iterable):
+        if not isinstance(passive, Iterable | None):
             raise InvalidInputError(f"passive must name joints or groups, not be {passive!r}.")
-        passive = (passive,) if isinstance(passive, str) else tuple(passive)
+        passive = (
+            (passive,) if isinstance(passive, str) else tuple(() if passive is None else passive)
+        )
         self._layout = layout = _layout.Layout(model, robot)
         self._actuators = _actuators.Actuators(model, robot, layout, command, passive)
         self._sensors = _sensors.WristSensors(model, robot, layout.bodies)

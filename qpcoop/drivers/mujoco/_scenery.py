@@ -12,7 +12,7 @@ from qpcoop.drivers.mujoco._mocap import MocapVelocities
 from qpcoop.errors import ModelWarning
 from qpcoop.formats.robots.mjcf._geoms import SCENERY, shape_of
 from qpcoop.formats.robots.mjcf._structure import colliding
-from qpcoop.geometry._shapes import Shape, ShapeOptions
+from qpcoop.geometry._shapes import Shape, ShapeOptions, memory_of
 
 
 class Scenery:
@@ -36,7 +36,7 @@ class Scenery:
         self._bodies = model.geom_bodyid[self._geoms]
         self._roots = model.body_rootid[self._bodies]
         self._on_mocap = np.flatnonzero(model.body_mocapid[self._roots] >= 0)
-        self._shown = np.full((len(found), 18), np.nan)
+        self._memory = [view for shape in self.shapes for view in memory_of(shape)]
         if (model.flex_contype | model.flex_conaffinity).any():
             warnings.warn(
                 "The scene has flexes, which are not among the obstacles.",
@@ -57,16 +57,16 @@ class Scenery:
             shift, turn = np.hsplit(self._mocap.twists(data)[self._model.body_mocapid[roots]], 2)
             linear[carried] += shift + np.cross(turn, centres[carried] - placed.xpos[roots])
             angular[carried] += turn
-        now = np.hstack([placed.geom_xmat[self._geoms], centres, linear, angular])
-        for index in np.flatnonzero((now != self._shown).any(axis=1)):
+        columns = placed.geom_xmat[self._geoms].reshape(-1, 3, 3).mT.reshape(-1, 9)
+        now = np.hstack([columns, centres, linear, angular])
+        # Most geoms rest. The shapes themselves are asked, since others may have moved them too.
+        shown = np.frombuffer(b"".join(self._memory)).reshape(now.shape)
+        for index in np.flatnonzero((now != shown).any(axis=1)):
             shape, row = self.shapes[index], now[index]
-            if shape.frame is not None:
-                # The robot carries it, so its pose is not one in the world until it is released.
-                row[:] = np.nan
-                continue
-            shape.pose = pin.SE3(row[:9].reshape(3, 3), row[9:12])
-            shape.velocity, shape.angular_velocity = row[12:15], row[15:]
-        self._shown = now
+            # One that has been given a frame is carried, and its pose is not in the world.
+            if shape.frame is None:
+                shape.pose = pin.SE3(row[:9].reshape(3, 3).T, row[9:12])
+                shape.velocity, shape.angular_velocity = row[12:15], row[15:]
 
 
 def _name(model: Any, geom: int) -> str:
