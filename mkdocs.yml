@@ -32,6 +32,7 @@ nav:
       - Simulate and analyse:
           - scenes.md
           - physics.md
+          - mujoco.md
           - viewer.md
           - sweeps.md
           - recordings.md

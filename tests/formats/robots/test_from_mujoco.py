@@ -65,7 +65,7 @@ def test_two_robots_need_a_root_and_may_be_taken_together():
         (simulation(CELL)[0], 3, "name of a body"),
         (simulation(CELL)[1], None, "not MjData"),
         (simulation("<mujoco/>")[0], None, "no joint"),
-        (mujoco.MjSpec.from_string(CELL.replace('range="-2 2"', 'range="2 -2"')), None, "compile"),
+        (mujoco.MjSpec.from_string(CELL.replace('size="0.02"', 'size="0"')), None, "compile"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(model, root, message):
