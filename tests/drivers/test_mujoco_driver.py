@@ -193,6 +193,20 @@ def test_an_actuator_of_the_wrong_kind_is_named(actuators, command, message):
         one_joint(actuators, command)
 
 
+def test_a_closed_loop_needs_one_actuator():
+    linkage = """<mujoco><default><geom size="0.1"/></default><worldbody><body name="frame">
+    <body><joint name="crank"/><geom/><body name="a" pos="0 1 0"><joint name="rod"/><geom/></body></body>
+    <body name="b" pos="1 0 0"><joint name="rocker"/><geom/></body></body></worldbody>
+    <equality><connect body1="a" body2="b" anchor="1 0 0"/></equality><actuator/></mujoco>"""
+    with pytest.raises(qc.InvalidInputError, match="'crank', 'rod', 'rocker'"):
+        driver_of(linkage)
+    driver = driver_of(
+        linkage.replace("<actuator/>", '<actuator><position joint="rod"/></actuator>')
+    )
+    driver.send([0.1, -0.1, 0.1])
+    assert driver.data.ctrl == pytest.approx([-0.1])
+
+
 def test_a_control_range_that_would_clip_commands_is_named():
     with pytest.warns(qc.ModelWarning, match=r"j \(-0.5 to 0.5\)"):
         one_joint('<position joint="j" gear="2" ctrlrange="-1 1"/>', "position", 'range="-1 1"')

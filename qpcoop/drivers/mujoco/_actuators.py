@@ -38,7 +38,7 @@ class Actuators:
         self._quaternions: list[tuple[int, int]] = []
         self._rows: list[Array] = []
         self._offsets: list[float] = []
-        self._assign(set(self._ours.values()) - _passive_joints(robot, passive))
+        self._assign(_passive_joints(robot, passive))
         self._matrix = np.reshape(self._rows, (len(self._rows), robot.nv))
         own = list(zip(layout.joints, list(robot.model.joints)[1:], strict=True))
         self._balls = [(joint.idx_q, joint.idx_v) for _, joint in own if joint.nv == 3]
@@ -50,7 +50,8 @@ class Actuators:
         self._entries = joints.q_index
         self._warn_of_narrow_ranges()
 
-    def _assign(self, commanded: set[int]) -> None:
+    def _assign(self, passive: set[int]) -> None:
+        commanded = set(self._ours.values()) - passive
         model, names = self._model, self._robot.model.names
         served, refused = set[int](), dict[int, str]()
         for actuator in range(model.nactuator):
@@ -76,7 +77,7 @@ class Actuators:
             refused = dict.fromkeys(joints, refusal) | refused
         if wrong := sorted(refused.keys() - served):
             raise InvalidInputError(refused[wrong[0]])
-        if idle := sorted(commanded - served - _carried_along(self._robot, served)):
+        if idle := sorted(commanded - _carried_along(self._robot, served | passive)):
             raise InvalidInputError(
                 f"No {self._command} actuator drives {', '.join(repr(names[i]) for i in idle)}, "
                 "directly or by a fixed tendon. Add one, or list such joints in passive=."
@@ -173,14 +174,17 @@ def _passive_joints(robot: Robot, names: Iterable[str]) -> set[int]:
     return _coupled(robot, set(joints.owner[joints.columns(names)].tolist()))
 
 
-def _carried_along(robot: Robot, served: set[int]) -> set[int]:
-    """Return the joints that need no actuator: a floating base, mimics, and those in closed loops."""
-    model = robot.model
-    found = {index for index in range(1, model.njoints) if model.joints[index].nv == 6}
+def _carried_along(robot: Robot, moved: set[int]) -> set[int]:
+    """Return some joints, a floating base, and all that those move as mimics or in closed loops."""
+    model, loops = robot.model, []
     for loop in description_of(robot).loops:
         first, second = (
             set(model.supports[model.frames[robot.frame_index(link)].parentJoint])
             for link in (loop.first, loop.second)
         )
-        found |= first ^ second
-    return _coupled(robot, found | served)
+        loops.append(first ^ second)
+    free = {index for index in range(1, model.njoints) if model.joints[index].nv == 6}
+    found = _coupled(robot, moved | free)
+    for _ in loops:
+        found = _coupled(robot, found.union(*(loop for loop in loops if loop & found)))
+    return found
