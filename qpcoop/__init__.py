@@ -74,7 +74,8 @@ from qpcoop.tasks._centre_of_mass import CentreOfMassTask, SupportPolygon
 from qpcoop.tasks._collision import CollisionAvoidance
 from qpcoop.tasks._coupling import JointCoupling
 from qpcoop.tasks._distance import DistanceTask
-from qpcoop.tasks._force import ForceLimit, ForceTask
+from qpcoop.tasks._force import ForceTask
+from qpcoop.tasks._force_limit import ForceLimit
 from qpcoop.tasks._jog import JogTask
 from qpcoop.tasks._joint_limits import JointLimits
 from qpcoop.tasks._joint_velocity import DampingTask, JointVelocityTask, LowAccelerationTask

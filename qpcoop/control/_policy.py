@@ -62,7 +62,7 @@ def add_step(decision: "Decision", robot: str, step: Step) -> None:
     if step.position is not None:
         decision.positions[robot] = step.position
     if notes := diagnostics_of(step).notes:
-        decision.events[f"{robot}'s force loop"] = notes[0]
+        decision.events[f"{robot}'s tasks"] = notes[0]
 
 
 @dataclass

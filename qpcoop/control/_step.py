@@ -106,7 +106,7 @@ class Step:
 
     @property
     def reason(self) -> str:
-        """Why the status is not `ok`, a jog has stopped or a force loop was calmed, in words; else empty."""
+        """Why the status is not `ok`, a jog or a path has stopped, or a force loop was calmed; else empty."""
         faults = [label for label in self.violated if label.startswith("reading: ")]
         rows = [label for label in self.violated if label not in faults]
         reasons = [f"cannot hold {'; '.join(rows)}"] * bool(rows) + faults

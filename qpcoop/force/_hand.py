@@ -20,6 +20,8 @@ LASTING = 0.1
 """In s. A dead sensor or a lost squeeze is a fault once it has lasted this long."""
 _SPIKE = 2
 """The most samples in a row that may pass the limit on force, as a glitch would."""
+_EASING = 0.4
+"""In s, the time constant with which a squeeze is lowered: slower than a calmed loop settles."""
 _CLOSING = 0.005
 """In m/s, the most at which a hand closes on a load. The impact grows with it."""
 _GRIPPED, _LET_GO = 0.7, 0.25
@@ -69,12 +71,17 @@ class Hand:
         self.wrench: Array | None = None
         self.is_gripping, self._is_closing, self._squeezed = False, False, self.squeeze
         self._first: list[float] | None = None
+        self._pressing = self._hardest = 0.0
         self._over, self._lever, self._time = 0, 0.0, 0.0
         self._sound_at = self._gripped_at = math.inf
 
     def feel(self, state: State, held: Pose) -> None:
         """Read the sensor, given where the object is."""
         wrench, self._time = local_wrench(self.sensor, state), state.time
+        # A step down would overshoot, and let the load slide.
+        easing = (self._pressing - self.squeeze) * math.exp(-state.dt / _EASING)
+        self._pressing = self.squeeze + max(easing, 0.0) * (self.squeeze >= 0)
+        self._hardest = max(self._hardest, abs(self.squeeze))
         if self.sensor.fault is None or self._sound_at == math.inf:
             self._sound_at = state.time
         if wrench is None:
@@ -88,14 +95,14 @@ class Hand:
         self._change = math.dist(wrench[:3].tolist(), self._first)
         if self.total is not None:
             self.error += self.total / self.share.hands - self.share.matrix.dot(self.total)
-        if self.squeeze:
-            self.error[:3] += self.squeeze * self.share.inward
+        if self._pressing:
+            self.error[:3] += self._pressing * self.share.inward
 
     def twist(self, mean: Array) -> Array:
         """Return the twist with which to yield, given the mean of all hands' errors."""
         self.total = self.share.hands * mean
-        if self.squeeze:
-            self.total[:3] -= self.squeeze * self.share.all_inward
+        if self._pressing:
+            self.total[:3] -= self._pressing * self.share.all_inward
         if self.wrench is None:
             return np.zeros(6)
         internal, (force, torque) = self.error - mean, health_of(self.sensor).band
@@ -113,7 +120,7 @@ class Hand:
         if abs(self.squeeze) < max(5.0, 2 * health_of(self.sensor).band[0]):
             self.is_gripping, self._gripped_at, self._is_closing = True, self._time, False
             return
-        reached = 1 - internal[:3].dot(self.share.inward) / self.squeeze
+        reached = 1 - internal[:3].dot(self.share.inward) / self._pressing
         self.is_gripping = self.is_gripping or bool(reached > _GRIPPED)
         self._is_closing = not self.is_gripping and reached < _LET_GO
         if abs(reached) > _LET_GO or not self.is_gripping:
@@ -125,7 +132,7 @@ class Hand:
             return self.sensor.fault
         if self.wrench is None:
             return None
-        self._over = (self._over + 1) * (self._change > max_force + abs(self.squeeze))
+        self._over = (self._over + 1) * (self._change > max_force + self._hardest)
         if self._over > _SPIKE:
             return (
                 f"the force at {self.sensor.frame} has changed by {self._change:.3g} N since the "

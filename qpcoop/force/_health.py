@@ -8,6 +8,9 @@ from qpcoop._support._arrays import Array
 
 _BATCH = 24
 """The samples in one estimate of the noise, as for the joints."""
+FIRST_LOOK = 6
+"""The count of samples at which noise is first looked for, and again at twice that, so that an early
+freeze shows too."""
 _BAND_PER_MEDIAN = 4.0 / (0.6745 * math.sqrt(6))
 """From the median size of the second difference of white noise to four standard deviations."""
 _UNKNOWN_BAND = np.array((2.0, 0.2))
@@ -57,8 +60,8 @@ class SensorHealth:
         ]
         self._batch[self.changes % _BATCH], self.repeats = sample, 0
         self.changes += 1
-        if not self.changes % _BATCH:
-            self._learn()
+        if not self.changes % _BATCH or self.changes in (FIRST_LOOK, 2 * FIRST_LOOK):
+            self._learn(min(self.changes, _BATCH))
         return self._saturation()
 
     def _saturation(self) -> str | None:
@@ -69,16 +72,18 @@ class SensorHealth:
         stuck = extreme & self._is_noisy & (np.array(self._stuck_for) > _OVERDUE)
         return "saturated" if stuck.any() else None
 
-    def _learn(self) -> None:
-        steps = self._batch[1:] - self._batch[:-1]
-        scatter = np.sort(np.abs(steps[1:] - steps[:-1]), axis=0)[_BATCH // 2 - 1]
+    def _learn(self, count: int) -> None:
+        steps = self._batch[1:count] - self._batch[: count - 1]
+        scatter = np.sort(np.abs(steps[1:] - steps[:-1]), axis=0)[count // 2 - 1]
         # White noise turns back on two samples in three, and a motion hardly ever.
         turns = np.count_nonzero(steps[1:] * steps[:-1] < 0, axis=0)
-        noisy = (turns > _BATCH // 3) & (scatter > _ROUNDING)
+        noisy = (turns > count // 3) & (scatter > _ROUNDING)
         self._is_noisy = np.where(self._stuck_for, self._is_noisy, noisy).tolist()
+        self._patience = _OVERDUE * self._ticks / count if noisy.any() else math.inf
+        if count < _BATCH:
+            return
         # The band widens slowly, or a loop that rings would pass for noise.
         found = _BAND_PER_MEDIAN * scatter.reshape(2, 3).max(axis=1)
         self.band = np.minimum(found, 1.1 * np.array(self.band) + 0.01 * _UNKNOWN_BAND).tolist()
         self._largest = np.maximum(self._largest, np.abs(self._batch).max(axis=0))
-        self._patience = _OVERDUE * self._ticks / _BATCH if noisy.any() else math.inf
         self._ticks = 0

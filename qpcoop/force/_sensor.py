@@ -9,20 +9,22 @@ from qpcoop._support._arrays import Array, as_array, as_vector, non_negative
 from qpcoop._support._setting import Setting, fixed
 from qpcoop.errors import InvalidInputError
 from qpcoop.force._gain import as_six
-from qpcoop.force._health import SensorHealth
+from qpcoop.force._health import FIRST_LOOK, SensorHealth
 from qpcoop.geometry._spatial import GRAVITY, as_point, cross, wrench_to_world
 from qpcoop.model._state import State
 from qpcoop.model._working_state import alarms_of, lead_of
 
 _GLITCH = 3
 """The most bad samples in a row for which the last good one stands in."""
+_SUSPECT = 0.25
+"""In s of motion."""
 
 
 def _as_range(value: ArrayLike | None, what: str) -> Array | None:
     return None if value is None else as_six(value, what)
 
 
-@fixed("frame", "tare")
+@fixed("frame", "tare", "noisy")
 class WristSensor:
     """A force-torque sensor, less its bias and the weight of the tool beyond it.
 
@@ -39,6 +41,8 @@ class WristSensor:
         bias: a known bias, in the sensor's frame.
         range: in N and N m, the largest reading of a channel: two numbers, or six. Without it, saturation
             shows only in a sensor that has noise.
+        noisy: say so for any real sensor. One that is frozen from the start is then a fault too. A simulated
+            one may rightly never change, so by default the step only remarks on that.
     """
 
     frame: str
@@ -56,12 +60,14 @@ class WristSensor:
         *,
         bias: ArrayLike = (0.0,) * 6,
         range: ArrayLike | None = None,
+        noisy: bool = False,
     ) -> None:
         if not isinstance(frame, str):
             raise InvalidInputError(f"A WristSensor needs the name of its frame, not {frame!r}.")
         vars(self).update(frame=frame, tare=non_negative(tare, "The tare of WristSensor"))
         self.mass, self.centre, self.range = mass, centre, range
-        self._given_bias = as_vector(bias, 6, "The bias of WristSensor")
+        self.bias, self._is_noisy = bias, bool(noisy)
+        self.retare()
         self.reset()
 
     def __repr__(self) -> str:
@@ -74,20 +80,25 @@ class WristSensor:
 
     @bias.setter
     def bias(self, wrench: ArrayLike) -> None:
-        self._bias = self._given_bias = as_vector(wrench, 6, "The bias of WristSensor")
+        self._bias = as_vector(wrench, 6, "The bias of WristSensor")
 
     @property
     def fault(self) -> str | None:
         """What is wrong with the latest sample, in words, or None."""
         return self._ailment and f"the wrench at {self.frame} is {self._ailment}"
 
-    def reset(self) -> None:
-        """Forget every sample, and tare again."""
-        self._health, self._bias, self._wrench = SensorHealth(), self._given_bias, np.zeros(6)
-        self._time: float | None = None
+    def retare(self) -> None:
+        """Learn the bias again, from the next tick on. The tool must touch nothing meanwhile."""
         self._tared_from, self._tared, self._is_taring = math.inf, 0, bool(self.tare)
+
+    def reset(self) -> None:
+        """Forget every sample. A learnt bias stays, since the tool may now bear on something."""
+        self._health, self._wrench = SensorHealth(), np.zeros(6)
+        self._time: float | None = None
         self._ailment: str | None = None
         self._bad_run = _GLITCH
+        if self._is_taring:
+            self.retare()
 
     def wrench(self, state: State, about: ArrayLike | None = None) -> Array:
         """Return the wrench on the tool in world axes. It is zero while the sensor cannot tell.
@@ -121,6 +132,8 @@ class WristSensor:
         elif is_new or self._ailment != "stale":
             is_moving = bool(np.count_nonzero(state.velocity))
             self._ailment = self._health.take(sample, state.dt, is_moving) if is_new else None
+            if self._is_noisy and _is_lifeless(self._health, state):
+                self._ailment = "stale"
         if sample is None or self._ailment is not None:
             self._bad_run += is_new
             return
@@ -133,6 +146,10 @@ class WristSensor:
             self._is_taring = state.time < self._tared_from + self.tare
             if self._is_taring:
                 self._bias = self._bias + self._wrench / self._tared
+
+
+def _is_lifeless(health: SensorHealth, state: State) -> bool:
+    return health.changes < FIRST_LOOK and health.repeats * state.dt > _SUSPECT
 
 
 def as_sensor(value: object, what: str) -> WristSensor:
@@ -158,6 +175,13 @@ def heeded_wrench(sensor: WristSensor, state: State) -> Array | None:
         alarms_of(state).faults.append(f"reading: {sensor.fault}")
     if wrench is None:
         alarms_of(state).halts = True
+    if (
+        sensor.fault is None
+        and health_of(sensor).changes == 1
+        and _is_lifeless(health_of(sensor), state)
+    ):
+        # Only a simulator's sensor may rightly do so, and nothing tells the two apart.
+        alarms_of(state).note(sensor.frame, "its wrench does not change, so its sensor may be dead")
     return wrench
 
 

@@ -58,13 +58,14 @@ class WorkingState(State):
         delay: in s, until the robot gets here. Targets that have a rate are taken at that time.
         is_probe: whether it serves a tick that has just measured the same tasks, and so has taken up
             any edit of their shapes.
+        commanded: the last velocity that was decided, whatever has been measured.
         alarms: those of the present tick.
     """
 
     def __init__(self, robot: RobotModel, lead: float = 0.0, is_probe: bool = False) -> None:
         super().__init__(robot)
         self.lead, self.stopping, self.delay, self.is_probe = lead, 0.0, 0.0, is_probe
-        self.alarms = Alarms([])
+        self.alarms, self.commanded = Alarms([]), self.velocity
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the views out of a copy, which has other memory."""
@@ -100,6 +101,11 @@ def lead_of(state: State) -> float:
 def alarms_of(state: State) -> Alarms:
     """Return a tick's alarms. Those that are raised at any other state go unheard."""
     return state.alarms if isinstance(state, WorkingState) and not state.lead else Alarms([])
+
+
+def commanded_in(state: State) -> Array:
+    """Return any state's last command or, for want of that, its velocity."""
+    return state.commanded if isinstance(state, WorkingState) else state.velocity
 
 
 def stopping_of(state: State) -> float:

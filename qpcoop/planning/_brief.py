@@ -16,7 +16,7 @@ from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._jog import JogTask
-from qpcoop.tasks._task import Task
+from qpcoop.tasks._task import Task, hold_target
 from qpcoop.tasks._terms import Term, all_terms
 
 MET = 1e-4
@@ -61,6 +61,8 @@ class Brief:
                 f"{caller} needs a qc.Controller, not {type(controller).__name__}."
             )
         pipeline, brief = pipeline_of(controller), _LAST.get(controller)
+        for task in pipeline.tasks:
+            hold_target(task)
         hard, time = pipeline.hard_tasks().group.tasks, pipeline.time_of_step(None, pipeline.dt)
         if brief is None or brief.hard is not hard or brief.levels is not controller.levels:
             brief = _LAST[controller] = cls(

@@ -94,7 +94,7 @@ def _on_an_ideal_robot(given: Controller) -> Controller:
     if len(hard) < len(given.hard):
         hard.append(JointLimits())
     passive = pipeline_of(given).passive
-    return Controller(
+    ideal = Controller(
         given.robot,
         hard,
         given.levels,
@@ -103,6 +103,8 @@ def _on_an_ideal_robot(given: Controller) -> Controller:
         damping=given.damping,
         passive=() if passive is None else passive.names,
     )
+    pipeline_of(ideal).moves_targets = False
+    return ideal
 
 
 def _followed(

@@ -1,4 +1,4 @@
-"""Pressing with a set force, and keeping below one."""
+"""Pressing with a set force."""
 
 import math
 from typing import Unpack
@@ -6,21 +6,19 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._support._arrays import Array, as_array, as_vector, filled, positive
+from qpcoop._support._arrays import Array, as_array, as_vector, positive
 from qpcoop._support._setting import Setting
-from qpcoop.force._gain import LEAST_ERROR, MOST_SPEED, START, ForceLoop, six, sizes
+from qpcoop.errors import InvalidInputError
+from qpcoop.force._gain import LEAST_ERROR, MOST_SPEED, six
 from qpcoop.force._sensor import WristSensor, as_sensor, health_of
+from qpcoop.force._surface import Surface
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import FrameLike, State
-from qpcoop.model._working_state import alarms_of, lead_of
+from qpcoop.model._working_state import alarms_of, commanded_in, lead_of
 from qpcoop.tasks._frame_task import TWIST_AXES, Axes, FrameTask, select_axes
 from qpcoop.tasks._quantity import Measured, Quantity
-from qpcoop.tasks._task import Task, TaskOptions
+from qpcoop.tasks._task import TaskOptions
 
-_SOFTEST = 1e-2, 1e-1
-"""In m/s per N and rad/s per N m, the gains for the softest surface: foam of 1 kN/m."""
-_ANOTHER_SURFACE = 0.5
-"""In s. After this long in the air, nothing is known of what will be touched next."""
 _FOLLOWING = 0.5
 """In s, the integral time: twice that in which the gain is made to settle an error."""
 _FELT = 1e-3
@@ -30,20 +28,6 @@ _FELT = 1e-3
 def _as_wrench(value: object, what: str) -> Array:
     given = as_array(value, what)
     return as_vector(np.r_[given, 0.0, 0.0, 0.0] if given.shape == (3,) else given, 6, what)
-
-
-class Surface:
-    """The gains for whatever a tool touches at present."""
-
-    def __init__(self, rows: list[int]) -> None:
-        self._rows, self._touched_at = rows, -math.inf
-        self.loop = ForceLoop(rows, six(START), six(_SOFTEST))
-
-    def follow(self, touches: bool, time: float) -> None:
-        """Take note of whether the tool touches."""
-        if touches and time - self._touched_at > _ANOTHER_SURFACE:
-            self.loop = ForceLoop(self._rows, six(START), six(_SOFTEST))
-        self._touched_at = time if touches else self._touched_at
 
 
 class ForceTask(FrameTask):
@@ -77,6 +61,10 @@ class ForceTask(FrameTask):
         super().__init__(frame, **options)
         self._rows, self._axes = select_axes(axes, TWIST_AXES)
         self.force, self.sensor, self.approach = force, sensor, approach
+        if self.force.any() and not self.force[self._rows].any():
+            raise InvalidInputError(
+                f"The force of ForceTask has no part along its axes, {' '.join(self._axes)}. Give axes=."
+            )
         self._forget()
 
     @property
@@ -101,11 +89,13 @@ class ForceTask(FrameTask):
         placed, jacobian = state.locate(self.frame)
         if not lead_of(state):
             exerted = -self.sensor.wrench(state, placed.translation)[self._rows]
-            self._twist = self._pressing(exerted, state)
+            self._twist = self._pressing(
+                exerted, jacobian.dot(commanded_in(state))[self._rows], state
+            )
         twist = self._twist
         return Measured(None, jacobian.take(self._rows, axis=0), twist, twist, self._axes)
 
-    def _pressing(self, exerted: Array, state: State) -> Array:
+    def _pressing(self, exerted: Array, commanded: Array, state: State) -> Array:
         wanted, health, alarms = self.force[self._rows], health_of(self.sensor), alarms_of(state)
         push = wanted * (self._rows < 3)
         size, floor = math.hypot(*push.tolist()), max(health.band[0], LEAST_ERROR[0])
@@ -118,13 +108,16 @@ class ForceTask(FrameTask):
             return np.zeros(len(wanted))
         self._surface.follow(self._touching, state.time)
         loop, error = self._surface.loop, wanted - exerted
-        loop.learn(error, health.band, state.time, self._touching or not size)
+        # An error that a limit or a higher level keeps up says nothing of the surface, and must not add up.
+        is_free = bool(commanded.dot(self._twist) >= self._twist.dot(self._twist) / 2)
+        loop.learn(error, health.band, state.time, is_free and (self._touching or not size))
         alarms.note(self.name, loop.news)
         most = np.take(six(MOST_SPEED), self._rows)
         twist: Array = np.clip(loop.gains * error + self._following, -most, most)
         # A surface that rises under the tool would leave an error, which would drive the gain until it rang.
         is_near = self._touching and np.abs(error).max() < np.abs(wanted).max() / 2
-        self._following = (self._following + loop.gains * error * (state.dt / _FOLLOWING)) * is_near
+        change = loop.gains * error if is_free else commanded - self._following
+        self._following = (self._following + change * (state.dt / _FOLLOWING)) * is_near
         if not size:
             return twist
         way = push / size
@@ -137,72 +130,3 @@ class ForceTask(FrameTask):
             alarms.faults.append(f"reading: the wrench at {self.sensor.frame} is stale")
             alarms.halts = True
         return twist
-
-
-class ForceLimit(Task):
-    """Keeps the wrench on a tool below a limit, as a hard task.
-
-    In contact, the tool moves against the force no faster than a gain times the force that is left, and
-    gives way once none is. The gain follows the contact as that of a `ForceTask` does. No sensor feels a
-    surface before it is touched, so bound the first impact with a `SpeedLimit`.
-
-    Args:
-        sensor: a `WristSensor`, or a frame's name for one without a tool.
-        force: in N, the most in any direction.
-        torque: in N m about the sensor, likewise; None for no limit.
-    """
-
-    sensor = Setting(as_sensor)
-    force = Setting(positive)
-    torque = Setting(lambda value, what: None if value is None else positive(value, what))
-
-    def __init__(
-        self,
-        sensor: WristSensor | str,
-        force: float,
-        torque: float | None = None,
-        **options: Unpack[TaskOptions],
-    ) -> None:
-        super().__init__(**options)
-        self.sensor, self.force, self.torque = sensor, force, torque
-        self._forget()
-
-    def check(self, robot: Robot) -> None:
-        robot.frame_index(self.sensor.frame)
-
-    def reset(self) -> None:
-        self.sensor.reset()
-        self._forget()
-
-    def _forget(self) -> None:
-        self._surfaces = Surface([0]), Surface([3])
-        self._against, self._most = np.zeros((2, 6)), filled(2, np.inf)
-
-    def measure(self, state: State) -> Quantity:
-        jacobian = state.locate(self.sensor.frame)[1]
-        if not lead_of(state):
-            self._follow(self.sensor.wrench(state), jacobian.dot(state.velocity), state)
-        rows = self._against.dot(jacobian)
-        return Measured(None, rows, filled(2, -np.inf), self._most, ("force", "torque"))
-
-    def _follow(self, wrench: Array, twist: Array, state: State) -> None:
-        band, alarms = health_of(self.sensor).band, alarms_of(state)
-        # An error that lingers tells of a low gain only if the limit is what holds the tool back.
-        was_bound = (self._most < 0) | (self._against.dot(twist) > self._most / 2)
-        self._against, self._most = np.zeros((2, 6)), np.full(2, np.inf)
-        for part, (size, limit) in enumerate(
-            zip(sizes(wrench), (self.force, self.torque), strict=True)
-        ):
-            floor, surface = max(band[part], LEAST_ERROR[part]), self._surfaces[part]
-            if limit is None or size <= min(floor, limit / 2):
-                continue
-            surface.follow(True, state.time)
-            # Noise must not pass for a breach.
-            room = max(limit - floor, limit / 2) - size
-            surface.loop.learn(np.array([room]), band, state.time, bool(was_bound[part]))
-            alarms.note(self.name, surface.loop.news)
-            axes = slice(3 * part, 3 * part + 3)
-            self._against[part, axes] = -wrench[axes] / size
-            self._most[part] = max(surface.loop.gains[0] * room, -MOST_SPEED[part])
-            if size > limit + band[part]:
-                alarms.faults.append(f"{self.name}: {('force', 'torque')[part]}")

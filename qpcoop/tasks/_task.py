@@ -19,7 +19,7 @@ from qpcoop.model._robot import Robot
 from qpcoop.model._state import State
 from qpcoop.tasks._quantity import Quantity
 from qpcoop.trajectories._follower import Follower
-from qpcoop.trajectories._trajectory import Trajectory, course_of
+from qpcoop.trajectories._trajectory import Trajectory, first_value
 
 
 def _as_weight(value: object, what: str) -> Array:
@@ -180,7 +180,7 @@ class Task(ABC):
         if recipe := self.__recipes.get(name):
             _store(self, recipe[0], recipe[1](value, recipe[2]))
             return
-        if self._is_built_in and name in ("trajectory", "progress"):
+        if self._is_built_in and name == "trajectory" and isinstance(value, Trajectory):
             raise InvalidInputError(
                 f"A task's {name} cannot be set. Assign a trajectory to its target."
             )
@@ -196,10 +196,8 @@ class Task(ABC):
 
     def __follow(self, given: Any) -> None:
         """Check a target, and leave it for the next step."""
-        value = given = given if isinstance(given, Trajectory) else copy.copy(given)
-        if isinstance(given, Trajectory):
-            course = course_of(given)
-            value = course.kind.value_of(course.curve(0.0))
+        given = given if isinstance(given, Trajectory) else copy.copy(given)
+        value = first_value(given) if isinstance(given, Trajectory) else given
         if recipe := self.__recipes.get("target"):
             recipe[1](value, recipe[2])
         if not hasattr(self, "target"):
@@ -226,6 +224,12 @@ class Task(ABC):
 def aim(task: Task, target: object) -> None:
     """Set the target that a task measures against, whatever moves it."""
     _store(task, "target", target)
+
+
+def hold_target(task: Task) -> None:
+    """Aim a task at the latest that it was given, if that has yet to reach it. A plan takes it to stand."""
+    if (follower := follower_of(task)) is not None and (target := follower.at_rest) is not None:
+        aim(task, target)
 
 
 def feed_forward(task: Task, rate: Array | None, acceleration: Array | None) -> None:

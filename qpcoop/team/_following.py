@@ -16,6 +16,8 @@ from qpcoop.trajectories._points import Kind, described
 from qpcoop.trajectories._trajectory import Trajectory, course_of
 
 _UNBOUNDED = 1e3
+_SLOW = 0.02
+"""In m/s. Below it, the time for a stop tells little of how hard the team can brake."""
 
 
 class Following(Goal):
@@ -39,31 +41,45 @@ class Following(Goal):
 
     def reset(self) -> None:
         self._follower.rewind()
-        self._held: Pose | None = None
-        self._speed = 0.0
+        self._load: _Load | None = None
 
     def twist(self, time: float, pose: Pose) -> Array:
-        briefing = briefing_of(self)
-        period, held = briefing.period, pose.copy() if self._held is None else self._held
-        self._held = held
-
-        def placed(value: Any) -> Pose:
-            return value if self._has_attitude else pin.SE3(held.rotation, value)
-
-        def tracking(value: Any, further: Any, length: float) -> Tracking:
-            gap = displacement(pose, placed(value))
-            tangent = displacement(placed(value), placed(further)) / length
-            behind = float(gap.dot(tangent)) / max(float(tangent.dot(tangent)), 1e-6)
-            # A team changes its twist with little more than half of what its joints could.
-            most = self._speed / (2 * briefing.stopping) if briefing.stopping else math.inf
-            return Tracking(
-                behind, float(np.linalg.norm(gap)), most if self._speed > 0.02 else math.inf
-            )
-
-        # It starts from where the object is, and not from a jump of the goal.
-        start = held if self._has_attitude else held.translation.copy()
-        self._follower.advance(time, period, 0.0, lambda _: start, tracking)
-        self.pose = placed(self._follower.value(0.0))
-        rate = displacement(self.pose, placed(self._follower.value(period))) / period
-        self._speed = float(np.linalg.norm(rate))
+        briefing, follower = briefing_of(self), self._follower
+        load = self._load = self._load or _Load(pose, self._has_attitude)
+        load.pose, load.stopping, period = pose, briefing.stopping, briefing.period
+        follower.advance(time, period, load)
+        self.pose = load.placed(follower.value(0.0))
+        rate = displacement(self.pose, load.placed(follower.value(period))) / period
+        load.speed = float(np.linalg.norm(rate))
         return rate + super().twist(time, pose)
+
+
+class _Load:
+    """The object, as the `Subject` of a follower. Its first target is where it is."""
+
+    smoothing, is_held, stopping, speed = 0.0, False, 0.0, 0.0
+
+    def __init__(self, pose: Pose, has_attitude: bool) -> None:
+        self.pose, self._start, self._has_attitude = pose, pose.copy(), has_attitude
+
+    def placed(self, target: Any) -> Pose:
+        return target if self._has_attitude else pin.SE3(self._start.rotation, target)
+
+    def kept(self, target: Any) -> Any:
+        start = self._start if self._has_attitude else self._start.translation.copy()
+        return start if target is None else target
+
+    def rest_at(self, target: Any) -> None:
+        """Do nothing, since it is only ever given a trajectory."""
+
+    def chart(self) -> None:
+        return None
+
+    def tracking(self, target: Any, further: Any, length: float) -> Tracking:
+        gap = displacement(self.pose, self.placed(target))
+        tangent = displacement(self.placed(target), self.placed(further)) / length
+        behind = float(gap.dot(tangent)) / max(float(tangent.dot(tangent)), 1e-6)
+        # A team changes its twist with little more than half of what its joints could.
+        is_known = self.stopping and self.speed > _SLOW
+        most = self.speed / (2 * self.stopping) if is_known else math.inf
+        return Tracking(behind, float(np.linalg.norm(gap)), most)

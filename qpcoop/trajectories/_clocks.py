@@ -72,11 +72,12 @@ class Paced:
 
     Attributes:
         place: the length behind it.
+        waits: whether it stands for a robot that comes no nearer.
     """
 
     def __init__(self, legs: Legs) -> None:
         self._legs, self.place, self._speed, self._last_speed = legs, 0.0, 0.0, 0.0
-        self._error = math.inf
+        self._error, self.waits = math.inf, False
 
     @property
     def progress(self) -> float:
@@ -91,6 +92,9 @@ class Paced:
         speed = min(self._allowed(most, period), self._speed + most * period)
         share = min(
             1.5 - tracking.behind / max(BEHIND, _LATE * speed), 2 - 2 * tracking.error / _ASTRAY
+        )
+        self.waits = (
+            share < 0.05 and self.progress < 1 and math.inf > tracking.error > 0.999 * self._error
         )
         # A robot that is still on its way to the start is waited for.
         if not place and BEHIND < tracking.error < self._error - BEHIND * elapsed:

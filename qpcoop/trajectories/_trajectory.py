@@ -1,7 +1,7 @@
 """A target that moves."""
 
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Callable, Iterable
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from qpcoop._support._arrays import (
 )
 from qpcoop._support._setting import fixed
 from qpcoop.errors import InvalidInputError
+from qpcoop.trajectories._chart import Chart
 from qpcoop.trajectories._clocks import Clock, Paced, Timed, Tracking
 from qpcoop.trajectories._curve import Curve
 from qpcoop.trajectories._legs import Legs, legs_through
@@ -36,6 +37,17 @@ class Course(NamedTuple):
     def clock(self) -> Clock:
         """Return a clock at the start."""
         return Timed(self.curve) if self.legs is None else Paced(self.legs)
+
+
+def _timed(kind: Kind, times: Array, points: Array) -> Course:
+    return Course(kind, Curve.spline(times, points))
+
+
+def _paced(
+    kind: Kind, blend: float, lever: float, limits: tuple[float, float], points: Array
+) -> Course:
+    legs = Legs(*legs_through(kind, points, blend, lever), *limits)
+    return Course(kind, legs.curve, legs)
 
 
 @fixed("times", "values")
@@ -73,7 +85,10 @@ class Trajectory:
                 f"A trajectory's times count from the next step, but the first is {knots[0]:g} s. "
                 "Subtract the clock's time."
             )
-        self._course = Course(kind, Curve.spline(knots, points))
+        self._make(points, partial(_timed, kind, knots))
+
+    def _make(self, points: Array, recipe: Callable[[Array], Course]) -> None:
+        self._points, self._recipe, self._course = points, recipe, recipe(points)
 
     @classmethod
     def through(
@@ -98,12 +113,9 @@ class Trajectory:
         """
         (kind, points), speed = points_of(poses), positive(speed, "The speed")
         lever = speed / positive(turn_rate, "The turn_rate")
-        path = legs_through(kind, points, non_negative(blend, "The blend"), lever)
-        legs, made = (
-            Legs(*path, speed, positive(acceleration, "The acceleration")),
-            cls.__new__(cls),
-        )
-        made._course = Course(kind, legs.curve, legs)  # noqa: SLF001 (a constructor)
+        limits, made = (speed, positive(acceleration, "The acceleration")), cls.__new__(cls)
+        recipe = partial(_paced, kind, non_negative(blend, "The blend"), lever, limits)
+        made._make(points, recipe)
         return made
 
     @property
@@ -136,3 +148,15 @@ class Trajectory:
 def course_of(trajectory: Trajectory) -> Course:
     """Return a trajectory's working side."""
     return trajectory._course  # noqa: SLF001 (its working side)
+
+
+def first_value(trajectory: Trajectory) -> Any:
+    """Return the value at which a trajectory starts."""
+    course = course_of(trajectory)
+    return course.kind.value_of(course.curve(0.0))
+
+
+def course_in(trajectory: Trajectory, chart: Chart, near: Array) -> Course:
+    """Return the course of a trajectory of configurations, which starts near a point."""
+    points = [near := chart.point(q, near) for q in trajectory._points]  # noqa: SLF001 (its working side)
+    return trajectory._recipe(np.array(points))  # noqa: SLF001 (its working side)

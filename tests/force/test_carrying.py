@@ -224,3 +224,23 @@ def test_it_waits_while_a_bias_is_learnt(kind):
     assert log["force"][-1] < 1
     assert crew.fault is None
     assert short_of_the_goal(log) < 0.01
+
+
+def test_a_squeeze_that_is_lowered_does_not_dip_below_the_new_one():
+    class Easing(qc.Goal):
+        def twist(self, time, pose):
+            for agent in agents if time > 2 else ():
+                agent.squeeze = 30
+            return super().twist(time, pose)
+
+    agents, world = [], World(stiffness=1e5, delay=2)
+    _, log = carry(
+        "team",
+        world,
+        6,
+        Easing(BOX),
+        squeeze=140,
+        built=lambda crew: agents.extend(crew.team.agents),
+    )
+    assert log["force"][190] > 130
+    assert 27 < log["force"][200:].min() < log["force"][-1] + 1 < 33

@@ -16,16 +16,30 @@ def sensor(**options):
     return qc.WristSensor("tool", TOOL_MASS, TOOL_CENTRE, tare=0.2, **options)
 
 
-def press(controller, seconds, stiffness=5e4, delay=2, noise=0.1, tamper=None, slope=0.0):
+def press(
+    controller,
+    seconds,
+    stiffness=5e4,
+    delay=2,
+    noise=0.1,
+    tamper=None,
+    slope=0.0,
+    friction=0.0,
+    each=None,
+):
     """Run on a table 5 mm below the tool. Return the true forces, the tool's positions and the steps."""
     random, q, velocity = np.random.default_rng(1), ARM.home, np.zeros(ARM.nv)
     under_way, forces, places, steps = deque([velocity] * delay), [], [], []
     for tick in range(round(seconds / DT)):
+        if each:
+            each(tick * DT)
         tool = ARM.pose("tool", q)
         moved = tool.translation - START.translation
         force = stiffness * max(slope * moved[1] - 0.005 - moved[2], 0.0)
         weight = tool.rotation.T @ (0, 0, -9.81 * TOOL_MASS)
         wrench = np.r_[weight + tool.rotation[2] * force, np.cross(TOOL_CENTRE, weight)] + BIAS
+        sliding = (moved[1] - places[-1][1]) / DT if places else 0.0
+        wrench[:3] -= tool.rotation[1] * friction * force * np.tanh(sliding / 0.005)
         wrench += noise * random.normal(size=6) * np.repeat((1, 0.03), 3)
         wrench = tamper(tick * DT, wrench) if tamper else wrench
         reading = q + random.normal(0, 1e-5, ARM.nv)
@@ -190,3 +204,53 @@ def test_the_weight_of_the_tool_is_taken_out_in_any_attitude():
 def test_bad_input_is_named(make, cause):
     with pytest.raises(qc.QpcoopError, match=cause):
         make()
+
+
+@pytest.mark.parametrize("frozen_at", [0.0, 0.05, 0.1])
+def test_a_sensor_that_freezes_early_is_noticed(frozen_at):
+    kept = []
+
+    def tamper(time, wrench):
+        kept[:] = kept if time > frozen_at else [wrench]
+        return kept[0]
+
+    task = qc.ForceTask("tool", (0, 0, -10), sensor(noisy=not frozen_at))
+    forces, _, steps = press(pressing(task), 1.5, tamper=tamper)
+    assert not forces.any()
+    assert "stale" in steps[-1].reason
+
+
+def test_a_reset_in_contact_keeps_the_bias():
+    controller = pressing(qc.ForceTask("tool", (0, 0, -10), sensor()))
+    forces, _, _ = press(
+        controller, 4, each=lambda time: round(time / DT) != 400 or controller.reset()
+    )
+    assert forces[-100:] == pytest.approx(10, abs=0.7)
+
+
+@pytest.mark.parametrize(("changed", "force"), [("task", 30), ("limit", 50)])
+def test_nothing_winds_up_behind_a_limit(changed, force):
+    own = sensor()
+    task, limit = qc.ForceTask("tool", (0, 0, -50), own), qc.ForceLimit(own, 40)
+
+    def change(time):
+        if time > 5:
+            task.force, limit.force = ((0, 0, -30), 40) if changed == "task" else (task.force, 90)
+
+    forces, _, _ = press(pressing(task, [limit]), 7, stiffness=2e4, each=change)
+    assert forces[:1000].max() < 41
+    assert forces.max() < 55
+    assert forces[-100:] == pytest.approx(force, abs=1)
+
+
+@pytest.mark.parametrize("stiffness", [2e4, 1e5])
+def test_a_limit_holds_while_the_tool_slides_with_friction(stiffness):
+    reach = qc.PositionTask("tool", START.translation, axes="z")
+    controller = pressing(reach, [qc.ForceLimit(sensor(), 30)], along=0.05)
+
+    def lower(time):
+        reach.target = START.translation - (0, 0, min(0.01 * time, 0.02))
+
+    forces, places, _ = press(controller, 6, stiffness, friction=0.3, each=lower)
+    assert 18 < forces[-400:].mean() < forces.max() < 36
+    assert places[-1, 1] > 0.27

@@ -63,6 +63,7 @@ RECORDS = {
 }
 """What one tick or one run hands over. Nothing is set up from them that could go stale."""
 OPTIONS = {"gain", "weight", "margin", "rate", "acceleration", "buffer", "smoothing", "name"}
+OPTIONS |= {"progress", "trajectory"}
 """Every task inherits these, and the case of `Task` covers them."""
 
 
@@ -605,7 +606,6 @@ CASES = {
 }
 OF_ANY_SHAPE = {"angular_velocity", "color", "frame"}
 SELDOM_READ = {
-    qc.Task: {"progress", "trajectory"},
     **dict.fromkeys((qc.Box, qc.Capsule, qc.Cylinder, qc.PointCloud, qc.Sphere), OF_ANY_SHAPE),
     qc.HalfSpace: {"size", *OF_ANY_SHAPE},
     qc.Mesh: {"size", "convex", *OF_ANY_SHAPE},

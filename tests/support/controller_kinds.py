@@ -102,7 +102,8 @@ class Rig:
             )
             for name, q in self.q.items()
         ]
-        self.frame, self.reach = agents[0].grasp, qc.Goal(qc.pose(bar + np.array((way, 0, 0))))
+        goal = qc.Goal(qc.pose(bar + np.array((way, 0, 0))), max_speed=0.25)
+        self.frame, self.reach = agents[0].grasp, goal
         return qc.Team(agents, self.reach)
 
     def play(self, ticks, sense=honest):

@@ -121,9 +121,10 @@ def balance(world, hands, grasps, load):
     ]
 
 
-def carry(kind, world, seconds, reference=None, **options):
+def carry(kind, world, seconds, reference=None, built=lambda crew: None, **options):
     """Return the crew, and by key the arrays over time of what truly happened."""
     crew = Crew(kind, world, reference or qc.Goal(GOAL), **options)
+    built(crew)
     random, q, velocity = np.random.default_rng(0), np.array([*START.values()]), np.zeros((2, 8))
     grasps = [YOUBOT.pose("tool", own).actInv(BOX) for own in q]
     log, middle, to_world = [], BOX, world.askew.rotation[:2, :2].T

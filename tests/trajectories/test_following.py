@@ -167,6 +167,7 @@ def test_a_path_waits_for_its_robot_at_the_start_and_at_a_barrier():
     controller = lone(qc.PoseTask("tool", path), [*limits(), wall])
     poses, _, steps = play(controller, 8, each=lambda time: time < 4 or setattr(wall, "upper", 9.0))
     assert 0.15 < steps[390].progress < 0.25
+    assert "waits" in steps[390].reason
     assert steps[390].progress == pytest.approx(steps[399].progress, abs=1e-4)
     assert off_the_legs(places(poses)) < 3e-3
     assert steps[-1].progress == 1
@@ -209,3 +210,72 @@ def test_a_team_follows_a_path(kind):
     assert off_the_legs(log["position"] - BOX.translation) < 0.01
     assert log["position"][-1] == pytest.approx(BOX.translation + CORNERS[-1], abs=2e-3)
     assert log["force"].max() < 10
+
+
+def test_a_target_that_was_never_reached_is_not_started_from():
+    task = qc.PoseTask("tool", moved((0, 0.4, 0)))
+    task.target = qc.Trajectory.through([START, moved((0.1, 0, 0))], 0.05, 1.0)
+    controller = lone(task, [qc.JointLimits()])
+    for _ in range(2):
+        poses, _, _ = play(controller, 1.5)
+        assert np.abs(places(poses)[:, 1]).max() < 1e-4
+        assert np.linalg.norm(np.diff(places(poses), axis=0), axis=1).max() < 0.051 * DT
+        controller.reset()
+
+
+def test_time_stands_still_while_a_dead_sensor_holds_the_robot():
+    task = qc.PoseTask("tool", qc.Trajectory([0, 3], [START, moved((0.15, 0, 0))]))
+    controller, q, speeds = (
+        lone(task, [qc.JointLimits(), qc.ForceLimit("tool", 50)]),
+        ROBOT.home,
+        [],
+    )
+    for tick in range(550):
+        velocity = controller.step(
+            q, wrenches={} if 100 < tick < 300 else {"tool": np.zeros(6)}
+        ).velocity
+        speeds.append(np.linalg.norm(ROBOT.state(q).jacobian("tool")[:3] @ velocity))
+        q = q + velocity * DT
+    assert max(speeds) < 0.08
+    assert task.progress == 1
+
+
+def test_a_continuous_joint_turns_at_its_speed():
+    joint = "l_wrist_roll_joint"
+    ends = [PR2.configuration({joint: angle}) for angle in (0.0, 3.0, 5.0)]
+    task = qc.PostureTask(qc.Trajectory.through(ends, speed=1.0, acceleration=5.0), gain=5)
+    controller, q, speeds = qc.Controller(PR2, [], [task], DT, "daqp"), ends[0], []
+    column = PR2.model.joints[PR2.model.getJointId(joint)].idx_v
+    for _ in range(560):
+        speeds.append((velocity := controller.step(q).velocity)[column])
+        q = PR2.integrate(q, velocity, DT)
+    assert speeds[30:480] == pytest.approx([1.0] * 450, abs=1e-3)
+    assert q == pytest.approx(ends[-1], abs=1e-4)
+
+
+@pytest.mark.parametrize("options", [{"passive": "arm_joint_5"}, {}])
+def test_rows_that_need_not_be_met_hold_no_path_up(options):
+    ends = [ROBOT.home + shift + 0.2 * bool(options) * np.eye(8)[7] for shift in (0.0, 0.1)]
+    task = qc.PostureTask(
+        qc.Trajectory.through(ends, 0.5, 2.0), gain=5, margin=0.01 * (not options)
+    )
+    assert play(lone(task, **options), 2)[2][-1].progress == 1
+
+
+def test_inverse_kinematics_goes_by_the_latest_smoothed_target():
+    task = qc.PositionTask("tool", START, smoothing=0.1)
+    controller = lone(task)
+    controller.step(ROBOT.home)
+    task.target = moved((0.2, 0, 0))
+    assert ROBOT.pose("tool", qc.solve_ik(controller).q).translation[0] == pytest.approx(
+        START.translation[0] + 0.2, abs=1e-3
+    )
+
+
+def test_a_rate_that_comes_with_a_plain_target_is_kept():
+    task = qc.PositionTask("tool", qc.Trajectory([0, 1], [START, moved((0.1, 0, 0))]))
+    controller = lone(task)
+    controller.step(ROBOT.home)
+    task.target, task.rate = START, (0, 0.1, 0)
+    controller.step(ROBOT.home)
+    assert task.rate.tolist() == [0, 0.1, 0]

@@ -46,7 +46,7 @@ class AccelerationPipeline(Pipeline):
             estimator.reading = None
 
     def filter(self, tick: Tick) -> None:
-        tick.command = self.solver.acceleration
+        tick.command, self._is_held = self.solver.acceleration, self.solver.is_blind
 
     def send(self, tick: Tick) -> AccelerationStep:
         history, stopping_for = self.history, self.solver.stopping_for

@@ -66,6 +66,7 @@ class Pipeline:
         history, estimator: what the robot has been told, and what it has been seen to do.
         schedule: of the last tick.
         least_window, least_stopping: in s, what a team needs, whatever this robot could do alone.
+        moves_targets: whether targets go on along their trajectories.
         interrupted: whether the robot was last sent something else than was decided here.
     """
 
@@ -89,7 +90,7 @@ class Pipeline:
         self._hard, self._levels = HardTasks((), robot), list[TaskGroup]()
         self.levels: tuple[tuple[Task, ...], ...] = ()
         self.damping: list[float] | None = None
-        self.least_window = self.least_stopping = 0.0
+        self.least_window, self.least_stopping, self.moves_targets = 0.0, 0.0, True
         self._coasting: tuple[Array, Array] | None = None
         self.reset()
 
@@ -137,7 +138,7 @@ class Pipeline:
         state = tick.state = self.state.move(q, time)
         state.velocity = history.decided if measured is None else measured
         state.wrenches, state.stopping = wrenches or {}, tick.schedule.stopping
-        state.alarms = Alarms(estimator.faults)
+        state.alarms, state.commanded = Alarms(estimator.faults), history.decided
         return tick
 
     def reference(self, tick: Tick) -> None:
@@ -147,13 +148,18 @@ class Pipeline:
 
     def _move_targets(self, tick: Tick, limit: Array | None, by_acceleration: bool) -> None:
         state, tick.progress = tick.state, None
-        for task in filter(follower_of, self.tasks):
-            follower = follower_of(task)
+        for task in filter(follower_of, self.tasks if self.moves_targets else ()):
+            follower, active = (
+                follower_of(task),
+                None if self.passive is None else self.passive.active,
+            )
             assert follower is not None
             # With a lead, tasks remember nothing of being measured.
             state.lead = 1e-12
             try:
-                MovingTarget(task, follower, state, limit).advance(self.dt, by_acceleration)
+                MovingTarget(task, follower, state, limit, active, self._is_held).advance(
+                    self.dt, by_acceleration
+                )
             finally:
                 state.lead = 0.0
             if (progress := follower.progress) is not None:
@@ -190,7 +196,8 @@ class Pipeline:
     def filter(self, tick: Tick) -> None:
         """From the aim to a command that can follow the last one."""
         bounds, given = tick.bounds, tick.hard.given
-        if tick.state.alarms.halts or self.estimator.forbids(tick.aim, bounds.last):
+        self._is_held = tick.state.alarms.halts or self.estimator.forbids(tick.aim, bounds.last)
+        if self._is_held:
             tick.command, tick.overriding = bounds.braked(), None
             return
         if given is not None:
@@ -333,7 +340,7 @@ class Pipeline:
         self.solver.reset()
         for follower in filter(None, map(follower_of, self.tasks)):
             follower.rewind()
-        self.least_stopping, self.interrupted = 0.0, False
+        self.least_stopping, self.interrupted, self._is_held = 0.0, False, False
         self._coasting = None
 
     def take_over(self, other: "Pipeline") -> None:

@@ -8,13 +8,13 @@ import math
 from typing import Any
 
 import numpy as np
-import pinocchio as pin
 
-from qpcoop._support._arrays import Array, largest
+from qpcoop._support._arrays import Array, Mask, largest
 from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._posture import PostureTask, configuration_of
 from qpcoop.tasks._quantity import Quantity
 from qpcoop.tasks._task import Task, aim, feed_forward
+from qpcoop.trajectories._chart import Chart
 from qpcoop.trajectories._clocks import Tracking
 from qpcoop.trajectories._follower import Follower
 
@@ -31,22 +31,29 @@ class MovingTarget:
         task, follower: what moves its target.
         probe: the tick's state, but one of which tasks remember nothing.
         limit: each joint's on acceleration, if any has one.
+        active: which joints are commanded, if not all.
+        is_held: see `Subject`.
     """
 
     def __init__(
-        self, task: Task, follower: Follower, probe: WorkingState, limit: Array | None
+        self,
+        task: Task,
+        follower: Follower,
+        probe: WorkingState,
+        limit: Array | None,
+        active: Mask | None,
+        is_held: bool,
     ) -> None:
         self._task, self._follower, self._probe, self._limit = task, follower, probe, limit
+        self._active, self.smoothing, self.is_held = active, task.smoothing, is_held
 
     def advance(self, period: float, by_acceleration: bool) -> None:
         """Set the target, and its rate: over the next period or, for an acceleration, at this instant."""
         task, follower = self._task, self._follower
-        if not follower.advance(
-            self._probe.time, period, task.smoothing, self._kept, self._tracking
-        ):
-            aim(task, follower.given[0])
-            feed_forward(task, None, None)
+        if not follower.advance(self._probe.time, period, self):
             return
+        if follower.waits:
+            self._probe.alarms.note(task.name, "its path waits for a robot that is held back")
         bends = by_acceleration or self._probe.delay > 0
         aheads = (-period,) * bends + (period, 0.0)
         gaps, jacobians = zip(*(self._gap(follower.value(ahead)) for ahead in aheads), strict=True)
@@ -60,8 +67,19 @@ class MovingTarget:
             bend -= (jacobians[1] - jacobians[0]).dot(self._probe.velocity) / period
             rate = (after - before) / (2 * period)
         feed_forward(task, rate, bend if bends else None)
+        follower.rate = rate
 
-    def _kept(self, target: Any) -> Any:
+    def rest_at(self, target: Any) -> None:
+        aim(self._task, target)
+        # A rate that the user has set since is theirs to keep.
+        if self._task.rate is self._follower.rate:
+            feed_forward(self._task, None, None)
+
+    def chart(self) -> Chart | None:
+        model = self._probe.robot.model
+        return Chart(model) if isinstance(self._task, PostureTask) and model.nq > model.nv else None
+
+    def kept(self, target: Any) -> Any:
         task: Any = self._task
         if target is not None:
             aim(task, target)
@@ -73,22 +91,24 @@ class MovingTarget:
 
     def _gap(self, target: Any) -> tuple[Any, Array]:
         """Aim at a target. Return how far the bounds are above the values, if any, and the Jacobian."""
-        task, robot = self._task, self._probe.robot
-        if isinstance(task, PostureTask) and target.shape == (robot.model.nq,):
-            target = pin.normalize(robot.model, target)
-        aim(task, target)
-        answer: Any = task.measure(self._probe)
+        aim(self._task, target)
+        answer: Any = self._task.measure(self._probe)
         first = answer[0] if isinstance(answer, tuple | list) and answer else answer
         if not isinstance(first, Quantity) or first.value is None:
             return None, np.empty(0)
         bound = np.where(first.lower > -np.inf, first.lower, first.upper)
         return np.where(bound < np.inf, bound - first.value, 0.0), first.jacobian
 
-    def _tracking(self, target: Any, further: Any, length: float) -> Tracking:
+    def tracking(self, target: Any, further: Any, length: float) -> Tracking:
         (ahead, _), (gap, jacobian) = self._gap(further), self._gap(target)
         if gap is None or ahead.shape != gap.shape:
             return Tracking()
-        tangent, error = (ahead - gap) / length, math.hypot(*gap.tolist())
+        tangent, margin = (ahead - gap) / length, self._task.margin
+        gap = gap - np.clip(gap, -margin, margin)
+        if self._active is not None:
+            jacobian = jacobian * self._active
+            gap, tangent = (own * jacobian.any(axis=1) for own in (gap, tangent))
+        error = math.hypot(*gap.tolist())
         if (square := float(tangent.dot(tangent))) < 1e-6:
             return Tracking(0.0, error)
         behind = float(gap.dot(tangent)) / square
