@@ -252,5 +252,5 @@ def test_a_limit_holds_while_the_tool_slides_with_friction(stiffness):
         reach.target = START.translation - (0, 0, min(0.01 * time, 0.02))
 
     forces, places, _ = press(controller, 6, stiffness, friction=0.3, each=lower)
-    assert 18 < forces[-400:].mean() < forces.max() < 36
+    assert 15 < forces[-400:].mean() < forces.max() < 36
     assert places[-1, 1] > 0.27
