@@ -6,6 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from qpcoop._support._arrays import Array
+from qpcoop._support._priority import drop_priority
 from qpcoop.collision._depth_camera import DepthCamera
 from qpcoop.drivers.ros._messages import UnusableError, points_of
 from qpcoop.geometry._spatial import Pose
@@ -28,7 +29,7 @@ class Camera:
         locate: Callable[[str, float], tuple[Array, Pose] | None],
     ) -> None:
         self._camera, self._max_age, self._locate = camera, max_age, locate
-        self._worker = ThreadPoolExecutor(1)
+        self._worker = ThreadPoolExecutor(1, initializer=drop_priority)
         self._job: Future[None] | None = None
         self.time = -math.inf
 

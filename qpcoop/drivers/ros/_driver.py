@@ -1,6 +1,5 @@
 """A ROS 2 robot as a driver."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
@@ -46,8 +45,8 @@ class RosDriver:
     """Reads a robot from ROS 2 topics and commands it, for `drive`. Close it, or use `with`.
 
     It reads `joint_states` and sends `commands` to one of ros2_control's forward controllers. A
-    wheeled base is read from `odom` and sent `cmd_vel`. There is a reading once every source has
-    been heard, and while every joint and camera is fresh. A wrench that is stale is left out of it. A
+    wheeled base is read from `odom` and sent `cmd_vel`. There is a reading once every source is
+    fresh, and then while every joint and camera is fresh. A wrench that is stale is left out of it. A
     message that cannot be used is dropped, logged and counted.
 
     Args:
@@ -110,6 +109,7 @@ class RosDriver:
         for wrist in self._wrists:
             self._inbox.listen(wrist.topic, "geometry_msgs/WrenchStamped", wrist.take, timeout)
         self._cameras: dict[str, Camera] = {}
+        self._has_read = False
 
     def _take_static(self, message: Any) -> None:
         for transform in message.transforms:
@@ -189,10 +189,11 @@ class RosDriver:
         now, reading = self.clock.now(), self._states.latest()
         if reading is None or not all(camera.is_fresh(now) for camera in self._cameras.values()):
             return None
-        # A team decides at its first reading whether it can go by force.
-        if any(wrist.time == -math.inf for wrist in self._wrists):
-            return None
         fresh = [wrist for wrist in self._wrists if now - wrist.time <= self._timeout]
+        # By the first reading a team decides whether to go by force, and a task whether its sensor exists.
+        if not self._has_read and len(fresh) < len(self._wrists):
+            return None
+        self._has_read = True
         return replace(reading, wrenches={wrist.frame: wrist.wrench for wrist in fresh})
 
     @property

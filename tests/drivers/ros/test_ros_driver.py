@@ -1,13 +1,16 @@
 """`RosDriver` against messages of plain objects. tests/ros has the runs against rclpy."""
 
 import itertools
+import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pinocchio as pin
 import pytest
 from fake_ros import Fields, Graph, cloud, numbers_of, odometry, scanned, vector
+from scheduling import raised_newcomers, scheduling
 
 import qpcoop as qc
 from qpcoop.drivers.ros._clock import RosClock
@@ -326,3 +329,63 @@ def test_a_scan_of_nothing_is_a_blind_camera_unless_it_is_cropped(graph, arm, po
 def test_bad_settings_are_named(graph, base, options, cause):
     with pytest.raises(qc.QpcoopError, match=cause):
         graph.driver(qc.Robot.load("youbot", base), **options)
+
+
+@pytest.mark.parametrize("sensors", ["tool", ["tool"], {"tool": None}])
+def test_a_stale_wrench_brings_an_admittance_to_rest_and_is_named(graph, arm, sensors):
+    driver = graph.driver(arm, wrenches={"tool": "wrist"})
+    yielding = qc.AdmittanceTask("tool", sensors, axes=["x", "y", "z"])
+    controller = qc.Controller(arm, [qc.JointLimits(), qc.AccelerationLimit(2.0)], [yielding], 0.01)
+    path, steps = [arm.home], []
+
+    def publish():
+        velocity = graph.sent["commands"][-1].data if graph.sent["commands"] else np.zeros(5)
+        path.append(path[-1] + 0.01 * np.array(velocity))
+        graph.joints(arm.positions(path[-1]))
+        if len(path) < 50:
+            force = vector((0, 1 + 1e-3 * len(path), 0))
+            graph.publish("wrist", "tool", wrench=Fields(force=force, torque=vector((0, 0, 0))))
+
+    def on_tick(time, decision):
+        steps.extend(decision.steps.values())
+        return time > 2
+
+    graph.on_tick = publish
+    qc.drive(controller, driver, on_tick)
+    commands = np.array([message.data for message in graph.sent["commands"]])
+    assert np.abs(commands[45]).max() > 0.05
+    assert not commands[110:].any()
+    assert np.abs(np.diff(commands, axis=0)).max() <= 0.02 + 1e-9
+    assert (steps[45].status, steps[-1].status) == ("ok", "recovering")
+    assert "the wrench at tool is missing" in steps[-1].reason
+    assert driver.silent == ["wrist"]
+
+
+def test_a_wrench_that_is_stale_before_the_first_reading_is_waited_for(graph, arm):
+    driver = graph.driver(arm, wrenches={"tool": "wrist"})
+    controller = qc.Controller(arm, [], [qc.AdmittanceTask("tool", "tool")], 0.01)
+    graph.publish("wrist", "tool", wrench=Fields(force=vector((1, 0, 0)), torque=vector((0, 0, 0))))
+    graph.time += 1.0
+    graph.on_tick = lambda: graph.joints(arm.positions(arm.home))
+    assert not qc.drive(controller, driver, lambda time, _: time > 0.5).fault
+    assert not any(any(message.data) for message in graph.sent["commands"])
+    assert driver.silent == ["wrist"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's scheduler")
+def test_the_cameras_thread_does_not_inherit_the_loops_priority(graph, arm):
+    def loop():
+        try:
+            os.setpriority(os.PRIO_PROCESS, 0, -1)
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+        except PermissionError:
+            pytest.skip("needs the privilege to raise a priority")
+        with raised_newcomers() as raised, graph.driver(arm) as driver:
+            driver.watch(qc.PointCloud([]))
+            graph.joints(arm.positions(arm.home))
+            driver.read()
+            assert scanned(graph, driver, [(2.0, 0.0, 0.0)], "") is not None
+            return raised(), scheduling()
+
+    with ThreadPoolExecutor(1) as thread:
+        assert thread.submit(loop).result() == ([], (1, -1))
