@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from qpcoop._support._arrays import positive
+from qpcoop._support._arrays import non_negative, positive
 from qpcoop.cli._common import Solver, by_key, console
 from qpcoop.cli._ros_arguments import Joints, number, ros_arguments, words
 from qpcoop.control._controller import Controller
@@ -68,8 +68,13 @@ def run_servo(
             metavar="S", help="Send joint_trajectory, each set-point due this much later."
         ),
     ] = None,
+    smoothing: Annotated[
+        float,
+        typer.Option(metavar="SECONDS", help="The time between streamed poses or joint targets."),
+    ] = 0.0,
 ) -> None:
-    """Servo a ROS 2 robot to target_pose, target_joints and target_twist. Takes --ros-args last."""
+    """Servo a ROS 2 robot to poses, twists, joint positions and trajectories. Takes --ros-args last."""
+    non_negative(smoothing, "--smoothing")
     if positive(speed_scale, "--speed-scale") > 1:
         raise InvalidInputError(f"--speed-scale is a share of at most 1, not {speed_scale:g}.")
     limits = JointLimits(speed_scale=speed_scale), AccelerationLimit(acceleration)
@@ -103,7 +108,7 @@ def run_servo(
             timeout=timeout,
             _connection=connection,
         )
-        servo = Servo(own, frame, driver)
+        servo = Servo(own, frame, driver, smoothing)
         order = ", ".join(wiring_of(driver).joints)
         console.print(
             f"Ready to send {command} commands at {rate:g} Hz to: {order}", soft_wrap=True

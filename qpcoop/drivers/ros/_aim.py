@@ -1,6 +1,7 @@
-"""Pointing a controller at a pose or at joint positions, or along a twist."""
+"""Pointing a controller at a pose or at joint positions, or along a trajectory or a twist."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -12,23 +13,32 @@ from qpcoop.control._step import Step
 from qpcoop.drivers.ros._arm import driven_joints
 from qpcoop.drivers.ros._frames import Mount
 from qpcoop.drivers.ros._hindrance import Standstill, hindrance
+from qpcoop.drivers.ros._joint_path import JointPath
 from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._spatial import Pose, displacement
+from qpcoop.model._robot_model import joints_of
 from qpcoop.tasks._frame_task import TWIST_AXES
 from qpcoop.tasks._jog import JogTask
+from qpcoop.tasks._joint_limits import JointLimits
 from qpcoop.tasks._pose import AttitudeTask, PoseTask, PositionTask, axes_of
 from qpcoop.tasks._posture import PostureTask
-from qpcoop.tasks._task import Task
+from qpcoop.tasks._task import Task, aim, feed_forward, follower_of
+
+_ASTRAY = 0.2
+"""In rad or m. A robot that is further from its trajectory has been held back, and does not merely lag."""
 
 
 class Aim:
     """Moves the target of a controller's task on a frame, or has another stand in for that task.
 
+    Args:
+        smoothing: in s, of poses and joint positions. At zero the frame's task keeps its own.
+
     Attributes:
-        mode: `pose`, `joints`, `twist`, or `none` while there is no target.
+        mode: `pose`, `joints`, `trajectory`, `twist`, or `none` while there is no target.
     """
 
-    def __init__(self, controller: Controller, frame: str) -> None:
+    def __init__(self, controller: Controller, frame: str, smoothing: float = 0.0) -> None:
         found = [
             task
             for level in controller.levels
@@ -43,7 +53,9 @@ class Aim:
         self._controller, self._frame, self._reach = controller, frame, found[0]
         self._jog = JogTask(frame, axes=axes_of(self._reach))
         self._chosen = np.isin(TWIST_AXES, axes_of(self._reach))
-        self._posture, self._levels = PostureTask(gain=self._reach.gain), controller.levels
+        self._reach.smoothing = smoothing or self._reach.smoothing
+        self._posture = PostureTask(gain=self._reach.gain, smoothing=smoothing)
+        self._levels = controller.levels
         self.mode, self._goal = "none", controller.robot.pose(frame, controller.robot.home)
         self._goal_q, self._standstill = controller.robot.home, Standstill()
         self._twist, self._until = np.zeros(6), -math.inf
@@ -58,8 +70,10 @@ class Aim:
                 for level in self._levels
             ]
 
-    def reach(self, goal: Pose) -> None:
+    def reach(self, goal: Pose, q: Array) -> None:
         """Go to a pose in the world."""
+        if self.mode != "pose":
+            _start_at(self._reach, self._controller.robot.pose(self._frame, q))
         self._goal = self._reach.target = goal
         self._switch("pose", self._reach)
 
@@ -68,8 +82,34 @@ class Aim:
         robot = self._controller.robot
         others = robot.positions(self._goal_q if self.mode == "joints" else q)
         driven = {name: others[name] for name in driven_joints(robot)}
+        if self.mode != "joints":
+            _start_at(self._posture, q)
         self._goal_q = self._posture.target = robot.configuration(driven | positions)
         self._switch("joints", self._posture)
+
+    def follow(self, names: Sequence[str], times: Array, positions: Array, q: Array) -> None:
+        """Take some joints through rows of positions, or raise `UnusableError`. The others stay."""
+        robot, hard = self._controller.robot, self._controller.hard
+        goes_on = self.mode == "trajectory" and np.abs(self._off_joints(q)).max() < _ASTRAY
+        start, velocity = np.array(self._posture.target if goes_on else q), np.zeros(robot.nv)
+        if goes_on and self._posture.rate is not None:
+            drawn = np.setdiff1d(np.arange(robot.nv), joints_of(robot).columns("base"))
+            velocity[drawn] = self._posture.rate
+            # The target reads as of the last tick, and the new times count from the next.
+            start = robot.integrate(start, velocity, self._controller.dt)
+        scale = min((own.speed_scale for own in hard if isinstance(own, JointLimits)), default=1.0)
+        path = JointPath(
+            robot, names, times, positions, start=start, velocity=velocity, speed_scale=scale
+        )
+        if not goes_on:
+            _start_at(self._posture, q)
+        self._posture.target = path
+        self._switch("trajectory", self._posture)
+
+    @property
+    def progress(self) -> float | None:
+        """Along the trajectory, from 0 to 1, if that is the target."""
+        return self._posture.progress if self.mode == "trajectory" else None
 
     def jog(self, twist: Array, axes: Mount, until: float) -> None:
         """Follow a twist in the axes of a frame, until a time."""
@@ -92,22 +132,48 @@ class Aim:
         self._jog.target = (twist.reshape(2, 3) @ axes.rotation.T).ravel()
 
     def error(self, q: Array) -> Array | None:
-        """Return the error of the pose on the axes that are controlled, or that of the joints."""
-        robot, error = self._controller.robot, None
+        """Return the error from the last pose or joint positions given, or from a trajectory's present."""
         if self.mode == "pose":
-            error = displacement(self._goal, robot.pose(self._frame, q)) * self._chosen
-        elif self.mode == "joints":
-            error = pin.difference(robot.model, self._goal_q, q)
-        return error
+            return self._off_pose(self._goal, q)
+        if self.mode == "joints":
+            return pin.difference(self._controller.robot.model, self._goal_q, q)
+        return self._off_joints(q) if self.mode == "trajectory" else None
+
+    def _off_pose(self, pose: Pose, q: Array) -> Array:
+        return displacement(pose, self._controller.robot.pose(self._frame, q)) * self._chosen
+
+    def _off_joints(self, q: Array) -> Array:
+        return pin.difference(self._controller.robot.model, self._posture.target, q)
+
+    def _shortfall(self, q: Array) -> Array:
+        """Return the error from where the target is now, which smoothing keeps short of the one given."""
+        if self.mode != "pose":
+            return self._off_joints(q)
+        target = self._reach.target
+        if isinstance(self._reach, PositionTask):
+            target = pin.SE3(self._goal.rotation, target)
+        elif isinstance(self._reach, AttitudeTask):
+            target = pin.SE3(target, self._goal.translation)
+        return self._off_pose(target, q)
 
     def held_back(self, step: Step, q: Array, now: float) -> str:
         """Return why the robot stands short of its pose or its joint positions; empty if it does not."""
-        return self._standstill.cause(self.error(q), now, partial(self._hindrance, step, q))
+        if self.mode in ("none", "twist"):
+            return ""
+        return self._standstill.cause(q, self._shortfall, now, partial(self._hindrance, step, q))
 
     def _hindrance(self, step: Step, q: Array) -> str:
-        task, jacobian = self._posture if self.mode == "joints" else self._reach, None
+        task, jacobian = self._reach if self.mode == "pose" else self._posture, None
         if task not in step.tasks:
             return ""
         if self.mode == "pose":
             jacobian = self._controller.robot.state(q).jacobian(self._frame)[self._chosen]
         return f"the target is held back by {hindrance(step, task, jacobian)}"
+
+
+def _start_at(task: Task, place: Pose | Array) -> None:
+    """Have a task's next target move off from where the robot is, and not from one of an earlier time."""
+    aim(task, place)
+    if (follower := follower_of(task)) is not None:
+        follower.rewind()
+        feed_forward(task, None, None)

@@ -23,24 +23,29 @@ _SINGULAR = 0.02
 
 
 class Standstill:
-    """Notices that an error which should shrink has stayed as it is."""
+    """Notices that a robot which should close an error has stayed where it is."""
 
     def __init__(self) -> None:
-        self._error: Array | None = None
+        self._q: Array | None = None
         self._since, self._cause = 0.0, ""
 
-    def cause(self, error: Array | None, now: float, find: Callable[[], str]) -> str:
-        """Take the error, or None without a goal. If it has stopped short, return what `find` says.
+    def cause(
+        self, q: Array, error_at: Callable[[Array], Array], now: float, find: Callable[[], str]
+    ) -> str:
+        """Take a configuration. If the robot has stopped short, return what `find` says.
 
         That costs as much as a tick, so it is asked only once in a window.
         """
-        if error is None or np.abs(error).max() < _ARRIVED:
-            self._error, self._cause = None, ""
-        elif self._error is None:
-            self._error, self._since = error, now
+        error = error_at(q)
+        if np.abs(error).max() < _ARRIVED:
+            self._q, self._cause = None, ""
+        elif self._q is None:
+            self._q, self._since = q, now
         elif now - self._since >= _WINDOW:
-            stands = np.abs(error - self._error).max() < _PROGRESS * min(np.abs(error).max(), _FAR)
-            self._error, self._since, self._cause = error, now, find() if stands else ""
+            # Both are from the present target: behind one that moves, the error stays as it is too.
+            closed = np.abs(error - error_at(self._q)).max()
+            stands = closed < _PROGRESS * min(np.abs(error).max(), _FAR)
+            self._q, self._since, self._cause = q, now, find() if stands else ""
         return self._cause
 
 

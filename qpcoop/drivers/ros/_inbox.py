@@ -34,16 +34,18 @@ class Inbox:
         take: Callable[[Any, float], None],
         max_age: float,
         delivery: Delivery = "any",
+        is_timeless: Callable[[Any], bool] = lambda _: False,
     ) -> None:
         """Call `take(message, time)` for each timely message, with its stamp on the loop's clock.
 
-        A message without a stamp counts from its arrival. `take` may raise `UnusableError`.
+        A message without a stamp counts from its arrival, as does one that `is_timeless`. `take` may raise
+        `UnusableError`.
         """
 
         def receive(message: Any) -> None:
             with self.checking(topic):
                 stamp, now = stamp_of(message), self._clock.now()
-                time = self._clock.time_of(stamp) if stamp else now
+                time = self._clock.time_of(stamp) if stamp and not is_timeless(message) else now
                 age = now - time
                 if abs(age) > max_age:
                     raise UnusableError(

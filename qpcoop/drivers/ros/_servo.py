@@ -1,6 +1,6 @@
 """The servo node: targets in, diagnostics out, and no command without a target."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,12 +15,14 @@ from qpcoop.drivers.ros._connection import Delivery
 from qpcoop.drivers.ros._diagnostics import Diagnostics, Level
 from qpcoop.drivers.ros._driver import RosDriver, wiring_of
 from qpcoop.drivers.ros._interlock import Interlock
+from qpcoop.drivers.ros._joint_path import waypoints_of
 from qpcoop.drivers.ros._messages import UnusableError, joint_state_of, pose_of, twist_of
 from qpcoop.team._watchdog import Watchdog
 
 _FIRST_STATE = 1.0
 """In s, how long a target may wait for the very first state: topics connect in any order."""
 _RECENT = 1.0
+_CANCELLED = "an empty trajectory has asked for it"
 
 
 class Servo:
@@ -29,8 +31,11 @@ class Servo:
     Run it as `drive(controller, servo, servo.on_tick)`, and call `halt` whenever that returns.
     """
 
-    def __init__(self, controller: Controller, frame: str, driver: RosDriver) -> None:
-        self._controller, self._driver, self._aim = controller, driver, Aim(controller, frame)
+    def __init__(
+        self, controller: Controller, frame: str, driver: RosDriver, smoothing: float = 0.0
+    ) -> None:
+        self._controller, self._driver = controller, driver
+        self._aim, self._is_cancelled = Aim(controller, frame, smoothing), False
         self.command, self.clock, self._in_charge = driver.command, driver.clock, False
         wiring = wiring_of(driver)
         self._connection, self._inbox, self._timeout = wiring[:3]
@@ -45,12 +50,22 @@ class Servo:
         # A pose may be sent only once, while a lost twist is followed by the next.
         self._listen("target_pose", "geometry_msgs/PoseStamped", self._reach, "reliable")
         self._listen("target_joints", "sensor_msgs/JointState", self._bend, "reliable")
+        self._listen(
+            "target_trajectory", "trajectory_msgs/JointTrajectory", self._follow, "reliable"
+        )
         self._listen("target_twist", "geometry_msgs/TwistStamped", self._jog, "any")
 
     def _listen(
         self, topic: str, kind: str, obey: Callable[[Any, float, Array], None], delivery: Delivery
     ) -> None:
+        def is_stop(message: Any) -> bool:
+            return obey == self._follow and not message.points
+
         def take(message: Any, time: float) -> None:
+            if is_stop(message):
+                # No stamp, state or interlock may stand in the way of a stop.
+                self._early, self._is_cancelled = None, self._in_charge or self._aim.mode != "none"
+                return
             is_neutral = obey == self._jog and not twist_of(message.twist).any()
             consider(message, time, self._interlock.press(self.clock.now(), is_neutral))
 
@@ -61,21 +76,30 @@ class Servo:
                 self._early = topic, partial(consider, message, time, had_let_go)
             elif state is None or now - time > _FIRST_STATE + self._timeout:
                 raise UnusableError("no state", "the robot's state was not known when it came")
+            elif self._is_cancelled:
+                raise UnusableError("stopping", "it came while the robot was being stopped")
             else:
                 self._interlock.check(now, had_let_go)
                 obey(message, time, state.q)
                 self._interlock.unlock()
                 self._fault = ""
 
-        self._inbox.listen(topic, kind, take, self._timeout, delivery)
+        self._inbox.listen(topic, kind, take, self._timeout, delivery, is_stop)
 
     def _reach(self, message: Any, time: float, q: Array) -> None:
         frame = self._frames.find(message.header.frame_id).pose(self._controller.robot, q)
-        self._aim.reach(frame * pose_of(message.pose))
+        self._aim.reach(frame * pose_of(message.pose), q)
+
+    def _check_names(self, names: Iterable[str]) -> None:
+        for name in set(names).difference(self._joints):
+            raise UnusableError("unknown joint", f"{name!r} is not among the commanded joints")
+
+    def _follow(self, message: Any, time: float, q: Array) -> None:
+        self._check_names(message.joint_names)
+        self._aim.follow(list(message.joint_names), *waypoints_of(message), q)
 
     def _bend(self, message: Any, time: float, q: Array) -> None:
-        for name in set(message.name).difference(self._joints):
-            raise UnusableError("unknown joint", f"{name!r} is not among the commanded joints")
+        self._check_names(message.name)
         if (given := joint_state_of(message, message.name)) is None:
             raise UnusableError("malformed", "it names no joint")
         self._aim.bend(dict(zip(message.name, given[0].tolist(), strict=True)), q)
@@ -113,13 +137,15 @@ class Servo:
         if self._doubt is not None:
             reason = self._doubt
             self._connection.warn(f"{reason}. Is the robot's controller active?")
-        self._fault = reason
+        elif self._is_cancelled:
+            reason = _CANCELLED
+        self._fault, self._is_cancelled = reason, False
         self._interlock.lock(self.clock.now())
         self._watchdog, self._doubt = Watchdog(self._controller.robot), None
         self._controller.reset()
 
     def on_tick(self, time: float, decision: Decision) -> bool:
-        """Report a tick, and return whether to stop because the robot does not follow.
+        """Report a tick, and return whether to stop: on request, or because the robot does not follow.
 
         Commands that have run ahead would be a step to a controller that is activated late.
         """
@@ -132,7 +158,7 @@ class Servo:
                 joint := self._watchdog.stray_joint(time, self._reading.q, velocity)
             ):
                 self._doubt = f"{joint} does not follow its commands"
-        return self._doubt is not None
+        return self._doubt is not None or self._is_cancelled
 
     def _report(self, decision: Decision) -> None:
         step, now = decision.steps.get("robot"), self.clock.now()
@@ -148,7 +174,8 @@ class Servo:
                 reason = reason or held_back
             level = Level.WARN if reason or status != "ok" else Level.OK
         elif self._fault:
-            status, reason, level = "stopped", f"{self._fault}; {waiting}", Level.ERROR
+            status, reason = "stopped", f"{self._fault}; {waiting}"
+            level = Level.WARN if self._fault == _CANCELLED else Level.ERROR
         else:
             status, reason, level = "waiting", waiting, Level.WARN if silent else Level.OK
         if now - self._inbox.complained_at < _RECENT:
@@ -165,4 +192,7 @@ class Servo:
             figures |= {"position error": f"{position:.6f}", "attitude error": f"{attitude:.6f}"}
         elif error is not None:
             figures["joint error"] = f"{np.abs(error).max():.6f}"
+        if (progress := self._aim.progress) is not None:
+            # Rounded down, so that 1 means the end.
+            figures["progress"] = f"{int(1000 * progress) / 1000:.3f}"
         return figures | {f"dropped {key}": str(n) for key, n in self._driver.dropped.items()}
