@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 
 import yaml
+from trajectory_msgs.msg import JointTrajectoryPoint
 
 TEXT = (Path(__file__).parents[2] / "docs/ros.md").read_text()
 
@@ -30,6 +31,8 @@ def _filled(message, fields):
     for name, value in fields.items():
         if isinstance(value, dict):
             _filled(getattr(message, name), value)
+        elif name == "points":
+            message.points = [_filled(JointTrajectoryPoint(), point) for point in value]
         else:
             setattr(message, name, value)
     return message

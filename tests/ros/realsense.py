@@ -10,6 +10,7 @@ class Camera:
     """Sends each scan when it takes the next, in an optical frame that no URDF has.
 
     Args:
+        name: that of its topics and its frame, with any namespace.
         reach: in m. Further points are cropped.
         pads: whether invalid pixels are sent as zeros.
 

@@ -9,6 +9,7 @@ from geometry_msgs.msg import PoseStamped, TwistStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
+from trajectory_msgs.msg import JointTrajectory
 from ur5 import GOAL, MODEL, NAMES, START, UPRIGHT, ServoedUr5, write_urdf
 from world import HUNG, placed, pose_message
 
@@ -109,6 +110,31 @@ def test_a_twist_keeps_its_line_and_lapses(world, command):
         assert np.abs(robot.asked).max() < 1e-3
         assert 0.05 < way @ axis < 0.05 * 1.3
         assert np.linalg.norm(way - axis * (way @ axis)) < 1e-3
+
+
+def test_it_follows_the_manuals_trajectory_and_an_empty_one_stops_it(world):
+    robot = ServoedUr5(world, "position", "--smoothing", 0.1).connect()
+    path = manual.published("/target_trajectory", JointTrajectory)
+    joints, end = [NAMES.index(name) for name in path.joint_names], START.copy()
+    end[joints] = path.points[-1].positions
+    robot.send(JointTrajectory(joint_names=["nose"], points=path.points))
+    robot.send(path)
+    robot.run_until(lambda: float(robot.said.get("progress", 0)) > 0.2)
+    assert robot.said["dropped target_trajectory: unknown joint"] == "1"
+    assert np.abs(robot.asked).max() > 0.1
+
+    robot.send(JointTrajectory())
+    robot.run_until(lambda: robot.said["status"] == "stopped")
+    count = robot.count
+    robot.run(1.0)
+    assert (robot.count, robot.said["level"]) == (count, b"\x01")
+    assert np.abs(robot.q - end).max() > 0.1
+
+    robot.send(path)
+    robot.run_until(lambda: robot.said.get("progress") == "1.000")
+    robot.run(0.3)
+    print(f"{1e3 * np.abs(robot.q - end).max():.3f} mrad off")
+    assert robot.q == pytest.approx(end, abs=1e-3)
 
 
 def test_bad_messages_are_reported_and_move_nothing(world):

@@ -1,7 +1,8 @@
 """A UR5 with the habits of real drivers, which lags and trips beyond its limits.
 
 Its joint states come in parts and in another order, and may freeze under fresh stamps. Its wrench and its
-cameras' clouds name frames that the URDF lacks. It has a forward and a trajectory controller.
+cameras' clouds name frames that the URDF lacks, with its namespace before them if it has one. The cameras
+may be covered. It has a forward and a trajectory controller.
 """
 
 from collections import deque
@@ -50,11 +51,15 @@ class Ur5:
     """Its drives, which follow one command a tick.
 
     Attributes:
+        prefix: of its topics and frames, such as `ur/`.
         tells: whether it publishes joint states.
         frozen: whether those repeat their last values.
     """
 
-    def __init__(self, world, command, order=range(6), reliability=BEST_EFFORT, start=START):
+    def __init__(
+        self, world, command, order=range(6), reliability=BEST_EFFORT, start=START, prefix=""
+    ):
+        self.prefix = prefix
         self.world, self.command, self.order = world, command, list(order)
         self.q, self.set_point = start.copy(), start.copy()
         self.velocity, self.asked = np.zeros(6), np.zeros(6)
@@ -62,13 +67,15 @@ class Ur5:
         self.speed_limit, self.acceleration_limit = MODEL.velocityLimit, ACCELERATION
         self.fastest, self.hardest, self._told = 0.0, 0.0, (self.q, self.velocity)
         node = world.node
-        self.states = node.create_publisher(JointState, "joint_states", reliability)
-        self.wrenches = node.create_publisher(WrenchStamped, "wrench", 1)
-        self.stand = Camera(world, "stand", pads=True)
-        self.wrist = Camera(world, "wrist", reach=0.25)
+        self.states = node.create_publisher(JointState, f"{prefix}joint_states", reliability)
+        self.wrenches = node.create_publisher(WrenchStamped, f"{prefix}wrench", 1)
+        self.stand = Camera(world, f"{prefix}stand", pads=True)
+        self.wrist = Camera(world, f"{prefix}wrist", reach=0.25)
         self.controller = TrajectoryController(NAMES, start, DT / CYCLES)
         self.trajectories, self._speeds = 0, deque([self.asked] * CYCLES, CYCLES)
-        node.create_subscription(JointTrajectory, "joint_trajectory", self._take_trajectory, 10)
+        node.create_subscription(
+            JointTrajectory, f"{prefix}joint_trajectory", self._take_trajectory, 10
+        )
 
     @property
     def pose(self):
@@ -95,7 +102,9 @@ class Ur5:
             if self.world.ticks % 50 == 0:
                 header = self.world.header()
                 self.states.publish(JointState(header=header, name=["finger"], position=[0.01]))
-        self.wrenches.publish(WrenchStamped(header=self.world.header("tool0_controller")))
+        self.wrenches.publish(
+            WrenchStamped(header=self.world.header(f"{self.prefix}tool0_controller"))
+        )
         if self.world.ticks % 4 == 0:
             scene = np.vstack((TABLE, placed(MODEL, "wrist_2_link", self.q).translation))
             self.stand.scan(scene, STAND)
@@ -150,6 +159,7 @@ class ServoedUr5(Ur5):
         self.poses = node.create_publisher(PoseStamped, "target_pose", 10)
         self.joints = node.create_publisher(JointState, "target_joints", 10)
         self.twists = node.create_publisher(TwistStamped, "target_twist", 10)
+        self.paths = node.create_publisher(JointTrajectory, "target_trajectory", 10)
         node.create_subscription(Float64MultiArray, topic, self.take, 10)
         node.create_subscription(DiagnosticArray, "diagnostics", self._hear, 10)
         self.topic = topic
@@ -170,7 +180,7 @@ class ServoedUr5(Ur5):
             self.world.ticks += 10
             self.publish()
 
-        publishers = self.poses, self.joints, self.twists, self.states
+        publishers = self.poses, self.joints, self.twists, self.paths, self.states
         self.world.wait(
             lambda: (
                 self.said.get("reason") == "waiting for a target"
@@ -199,11 +209,19 @@ class ServoedUr5(Ur5):
             else:
                 assert np.abs(self.asked).max() < 1e-9, "the commands ceased while it moved"
 
+    def run_until(self, done):
+        """For what takes some ticks more if a message is slow."""
+        end = self.world.ticks + 2000
+        while not done():
+            assert self.world.ticks < end, self.said
+            self.run(DT)
+
     def aim(self, pose, frame="", age=0.0):
         self.send(PoseStamped(header=self.world.header(frame, age), pose=pose_message(pose)))
 
     def send(self, target):
-        publisher = self.joints if isinstance(target, JointState) else self.poses
+        kinds = {JointState: self.joints, PoseStamped: self.poses, JointTrajectory: self.paths}
+        publisher = kinds[type(target)]
         publisher.publish(target)
         assert publisher.wait_for_all_acked()
 
