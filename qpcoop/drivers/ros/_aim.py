@@ -136,14 +136,14 @@ class Aim:
         if self.mode == "pose":
             return self._off_pose(self._goal, q)
         if self.mode == "joints":
-            return pin.difference(self._controller.robot.model, self._goal_q, q)
+            return np.asarray(pin.difference(self._controller.robot.model, self._goal_q, q))
         return self._off_joints(q) if self.mode == "trajectory" else None
 
     def _off_pose(self, pose: Pose, q: Array) -> Array:
         return displacement(pose, self._controller.robot.pose(self._frame, q)) * self._chosen
 
     def _off_joints(self, q: Array) -> Array:
-        return pin.difference(self._controller.robot.model, self._posture.target, q)
+        return np.asarray(pin.difference(self._controller.robot.model, self._posture.target, q))
 
     def _shortfall(self, q: Array) -> Array:
         """Return the error from where the target is now, which smoothing keeps short of the one given."""

@@ -1,6 +1,7 @@
 """A `JointTrajectory` as a target."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -83,16 +84,26 @@ class JointPath(Trajectory):
         slopes[-1] = 0.0
         shape = CubicHermiteSpline(times, positions, slopes)
         knots = _subdivided(times, positions[:, turning])
-
-        def configurations(rows: Array) -> Array:
-            named = (dict(zip(names, row, strict=True)) for row in rows.tolist())
-            return np.array([joints.updated(start.copy(), each) for each in named])
-
+        configurations = partial(_configurations, robot, names, start)
         points = configurations(shape(knots))
         tangents = (configurations(shape(knots) + _INSTANT * shape(knots, 1)) - points) / _INSTANT
         self._course = Course(
             Kind.VECTOR, Curve.hermite(knots, points, tangents[:-1], tangents[1:])
         )
+
+
+def _configurations(robot: Robot, names: Sequence[str], start: Array, rows: Array) -> Array:
+    """Return `start` with each row of positions."""
+
+    def one_by_one(rows: Array) -> Array:
+        named = (dict(zip(names, row, strict=True)) for row in rows.tolist())
+        return np.array([robot.configuration(each, start) for each in named])
+
+    if robot.nq != robot.nv:
+        return one_by_one(rows)
+    # Without continuous joints this is affine, and a long trajectory need not cost several ticks.
+    corners = one_by_one(np.eye(len(names) + 1, len(names)))
+    return np.asarray(corners[-1] + rows @ (corners[:-1] - corners[-1]))
 
 
 def _check_speeds(names: Sequence[str], speeds: Array, limits: Array) -> None:
