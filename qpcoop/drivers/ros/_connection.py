@@ -128,9 +128,9 @@ class Connection:
         self._context.try_shutdown()
 
 
-def header(connection: Connection, frame: str = "") -> Any:
-    """Return a `Header` that is stamped now."""
-    stamp = connection.message(
-        "builtin_interfaces/Time", **time_fields(connection.clock.ros_time())
-    )
+def header(connection: Connection, frame: str = "", time: float | None = None) -> Any:
+    """Return a `Header` that is stamped now, or at a time on the loop's clock."""
+    clock = connection.clock
+    seconds = clock.ros_time() if time is None else clock.stamp_of(time)
+    stamp = connection.message("builtin_interfaces/Time", **time_fields(seconds))
     return connection.message("std_msgs/Header", stamp=stamp, frame_id=frame)

@@ -18,7 +18,10 @@ class Level(IntEnum):
 
 
 class Diagnostics:
-    """Publishes ten times a second, and at once when the status or the level changes."""
+    """Publishes ten times a second, and at once when the status or the level changes.
+
+    Each message is stamped with the start of its tick.
+    """
 
     def __init__(self, connection: Connection, hardware: str) -> None:
         self._connection, self._hardware = connection, hardware
@@ -35,7 +38,8 @@ class Diagnostics:
         figures: Callable[[], dict[str, str]],
     ) -> None:
         """Take note of a tick that took some `seconds`. The longest since the last message is told."""
-        now, message = self._connection.clock.now(), self._connection.message
+        # A simulator that waits for a tick must not take the end of an earlier one for it.
+        now, message = self._connection.clock.woken, self._connection.message
         self._longest = max(self._longest, seconds)
         if (level, status) == self._said and now - self._said_at < _PERIOD:
             return
@@ -51,6 +55,6 @@ class Diagnostics:
                 for key, value in (values | figures()).items()
             ],
         )
-        stamped = header(self._connection)
+        stamped = header(self._connection, time=now)
         self._publish(message("diagnostic_msgs/DiagnosticArray", header=stamped, status=[entry]))
         self._said, self._said_at, self._longest = (level, status), now, 0.0

@@ -7,6 +7,7 @@ from ros_bench import ARM, GOAL, Bench
 
 import qpcoop as qc
 from qpcoop.drivers.ros._interlock import Interlock
+from qpcoop.drivers.ros._messages import stamp_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::qpcoop.ModelWarning")
 
@@ -20,6 +21,20 @@ def test_nothing_is_sent_without_a_target_even_outside_a_limit(bench):
     bench.q[0] = -1.0
     bench.run(50)
     assert (bench.sent["commands"], bench.said["reason"]) == ([], "waiting for a target")
+
+
+def test_diagnostics_are_stamped_with_the_start_of_their_tick(bench, monkeypatch):
+    def read(driver, read=qc.RosDriver.read):
+        starts.append(bench.time)
+        bench.time += 0.004
+        return read(driver)
+
+    starts = []
+    monkeypatch.setattr(qc.RosDriver, "read", read)
+    bench.run(30)
+    stamps = [stamp_of(message) for message in bench.sent["diagnostics"]]
+    assert len(stamps) > 2
+    assert set(np.round(stamps, 6)) <= set(np.round(starts, 6))
 
 
 def test_it_ramps_from_rest_whatever_velocity_the_states_claim(bench):
