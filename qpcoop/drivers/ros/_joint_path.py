@@ -84,12 +84,15 @@ class JointPath(Trajectory):
         slopes[-1] = 0.0
         shape = CubicHermiteSpline(times, positions, slopes)
         knots = _subdivided(times, positions[:, turning])
-        configurations = partial(_configurations, robot, names, start)
-        points = configurations(shape(knots))
-        tangents = (configurations(shape(knots) + _INSTANT * shape(knots, 1)) - points) / _INSTANT
-        self._course = Course(
-            Kind.VECTOR, Curve.hermite(knots, points, tangents[:-1], tangents[1:])
-        )
+        pairs = np.stack((shape(knots), shape(knots) + _INSTANT * shape(knots, 1)), axis=1)
+        points = _configurations(robot, names, start, pairs.reshape(-1, len(names)))
+        self._make(points, partial(_course, knots))
+
+
+def _course(knots: Array, pairs: Array) -> Course:
+    """Return the course through every other point. Those between them lie an instant later."""
+    points, tangents = pairs[::2], (pairs[1::2] - pairs[::2]) / _INSTANT
+    return Course(Kind.VECTOR, Curve.hermite(knots, points, tangents[:-1], tangents[1:]))
 
 
 def _configurations(robot: Robot, names: Sequence[str], start: Array, rows: Array) -> Array:
