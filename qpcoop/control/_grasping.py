@@ -13,19 +13,23 @@ from qpcoop.model._robot import Robot
 from qpcoop.tasks._keep_out import KeepOut, attachments_of, hold
 from qpcoop.tasks._task import Task
 
-Obstacles = Shape | str | Iterable[Shape | str]
-
 
 class Grasping(ABC):
     """What commands one robot, and so can have it carry an obstacle."""
 
     def attach(
-        self, obstacle: Obstacles, frame: str, q: ArrayLike, *, touch_links: Iterable[str] = ()
+        self,
+        obstacle: Shape | str | Iterable[Shape | str],
+        frame: str,
+        q: ArrayLike,
+        *,
+        touch_links: Iterable[str] = (),
     ) -> list[Shape]:
         """Fix an obstacle to a frame of the robot, where it is, for all tasks that keep a distance.
 
         It then keeps clear of the other obstacles and of the robot's links, apart from the gripper.
-        What it touches now, it may touch until they have parted. Call this between steps.
+        What it touches now, it may touch until they have parted. Call this between steps. It returns
+        the copies that the robot carries, which a `DepthCamera` needs to take their points out.
 
         Args:
             obstacle: a shape or its name, or several for an object of many shapes. The lists of
@@ -33,9 +37,6 @@ class Grasping(ABC):
             frame: the hand's. Its link and the fingers beyond it may touch the obstacle.
             q: the robot's configuration now.
             touch_links: further links that may touch it, such as a second hand's.
-
-        Returns:
-            The copies that the robot carries, which a `DepthCamera` needs to take their points out.
         """
         robot, tasks = self._keep_outs()
         if not isinstance(frame, str):
@@ -58,7 +59,7 @@ class Grasping(ABC):
             hold(task, state, new, ())
         return [own.carried for own in new]
 
-    def release(self, obstacle: Obstacles, q: ArrayLike) -> None:
+    def release(self, obstacle: Shape | str | Iterable[Shape | str], q: ArrayLike) -> None:
         """Make an attached shape an obstacle again, at rest where the robot has it.
 
         The gripper may touch it until they have parted, but does not move further into it.
@@ -94,7 +95,9 @@ def _held(tasks: Sequence[KeepOut]) -> dict[Shape, Attachment]:
     return {own.obstacle: own for task in tasks for own in attachments_of(task)}
 
 
-def _shapes(given: Obstacles, known: Iterable[Shape], kind: str) -> list[Shape]:
+def _shapes(
+    given: Shape | str | Iterable[Shape | str], known: Iterable[Shape], kind: str
+) -> list[Shape]:
     """Return the shapes that are meant, each once."""
     candidates, shapes = list(dict.fromkeys(known)), []
     for entry in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:

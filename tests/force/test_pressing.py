@@ -252,5 +252,7 @@ def test_a_limit_holds_while_the_tool_slides_with_friction(stiffness):
         reach.target = START.translation - (0, 0, min(0.01 * time, 0.02))
 
     forces, places, _ = press(controller, 6, stiffness, friction=0.3, each=lower)
-    assert 15 < forces[-400:].mean() < forces.max() < 36
+    # The first impact, at 1 cm/s and 25 ms of lag, comes before any sensor can tell.
+    assert forces.max() < 30 + stiffness * 0.01 * 0.025
+    assert 10 < forces[300:].mean() < forces[300:].max() < 30
     assert places[-1, 1] > 0.27
