@@ -22,10 +22,9 @@ _SLIDING, _STEADY = 0.002, 0.3
 """In m/s and s: the least mean speed that counts as sliding, and the time over which means are taken."""
 _FRICTION = 0.7
 """The sine of the steepest angle of friction. A force that turns further is another obstacle's."""
-_RETURN, _LEFT = 2.0, 0.05
-"""In 1/s and m. A tool that has bounced off comes back at this gain, until it is that far off."""
-_BOLDER = 0.005
-"""In m/s², how that speed grows with the time in the air, since the surface is only roughly known."""
+_RETURN, _LEFT = 0.01, 0.05
+"""In m/s and m. A tool that has bounced off comes back no faster than a `ForceTask` approaches, until it is
+that far off. It takes a second to get to that speed, since most bounces are small."""
 
 
 class ForceLimit(Task):
@@ -175,9 +174,10 @@ class _ForceBound(_Bound):
             self._spot, self._touched_at = place, time
         if self._spot is not None:
             gap = float(self.against.dot(self._spot - place))
-            # Past the spot with no touch, the surface has gone.
-            if -_LEFT / 10 < gap < _LEFT:
+            beyond = _LEFT / 10 + _FRICTION * math.dist(place, self._spot + gap * -self.against)
+            # Past the spot with no touch the surface has gone, but friction may have tilted its plane.
+            if -min(beyond, _LEFT) < gap < _LEFT:
                 self.surface.follow(True, time)
-                return _RETURN * max(gap, 0.0) + _BOLDER * (time - self._touched_at)
+                return _RETURN * min(time - self._touched_at, 1.0)
         self._spot = None
         return None
