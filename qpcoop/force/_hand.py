@@ -15,7 +15,7 @@ from qpcoop.model._state import State
 MOST_GAIN = 1e-3, 1e-2
 """In m/s per N and rad/s per N m. A drift of 3 mm/s then takes 3 N, and noise of 0.3 N moves nothing."""
 MAX_FORCE = 150.0
-"""In N, about what ISO/TS 15066 lets a robot press on a person's hand or arm."""
+"""In N. It lets two hands pick up 25 kg, and is far below what a stiff arm winds up in a fight."""
 LASTING = 0.1
 """In s. A dead sensor or a lost squeeze is a fault once it has lasted this long."""
 _SPIKE = 2

@@ -37,17 +37,21 @@ class Load:
 
     Attributes:
         push: what the estimate leaves of the last wrench, in world axes. Zero until there is an estimate.
-        is_lost: whether the weight has vanished at once, with no sign that the load was set down.
     """
 
     def __init__(self) -> None:
         self.push: Array = np.zeros(6)
-        self.is_lost = False
+        self._is_lost = False
         self._estimate: Array = np.zeros(10)
         self._spread: Array | None = None
         self._sum, self._count, self._opened = np.zeros(6), 0, math.inf
         self._surprise, self._surprises, self._strongest = np.zeros(6), 0, 0.0
         self._borne_at, self._gone_at = -math.inf, math.inf
+
+    @property
+    def fault(self) -> str | None:
+        """In words, if the weight has vanished at once with no sign that the load was set down."""
+        return "the load is lost: its weight has gone from the wrists" if self._is_lost else None
 
     @property
     def mass(self) -> float:
@@ -81,7 +85,7 @@ class Load:
             if twist[2] > -_MOVING and (is_led or max(sizes(twist)) > _MOVING):
                 self._gone_at = time
             self._borne_at = -math.inf
-        self.is_lost = self.is_lost or time - self._gone_at > LASTING
+        self._is_lost = self._is_lost or time - self._gone_at > LASTING
 
     def _update(self, wrench: Array, regressor: Array, is_led: bool) -> None:
         is_new = self._spread is None or (self._surprises >= _ANOTHER_LOAD and not is_led)

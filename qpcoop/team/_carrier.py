@@ -298,8 +298,8 @@ class Carrier:
         opened = self.grip.opened(self.pose, proposals, self.waiting.twist, period)
         if holding.has_sensor and (fault := holding.hand.fault(max_force)):
             return f"at the grasp of {self.name}, {fault}"
-        if holding.load is not None and holding.load.is_lost:
-            return "the load is lost: its weight has gone from the wrists"
+        if holding.load is not None and holding.load.fault:
+            return holding.load.fault
         if (width := too_wide(opened, max_gap)) is None:
             return None
         slips = ", so the load is slipping or lost" * self.grip.by_force

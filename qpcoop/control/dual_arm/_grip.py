@@ -117,7 +117,7 @@ class ForceGrip:
         width = too_wide(opened, self.max_gap)
         faults = (
             *(hand.fault(self.max_force) for hand in hands),
-            "the load is lost: its weight has gone from the wrists" * self.load.is_lost,
+            self.load.fault,
             width and f"the grasp has opened by {width}, so the load is slipping or lost",
         )
         self.fault = self.fault or next(filter(None, faults), None)

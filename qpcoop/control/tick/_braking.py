@@ -23,7 +23,7 @@ _MOST_CHECKS = 8
 """Half a turn of a joint at that spacing. It bounds the time of a tick."""
 _FOR_CURVES = 0.4
 """The share of the acceleration limit that following a curve may take. Braking takes half."""
-_LEAST_LEVER = 0.02
+LEAST_LEVER = 0.02
 """In m. Directions with a shorter lever count as singular, and are left out of the curve."""
 
 
@@ -123,7 +123,7 @@ def bend_of(
     # Joints share the work by their limits. One without a limit counts as 100 times the weakest.
     ease = np.minimum(limit / limit.min(), 1e2)
     scaled = then * ease
-    normal = scaled.T.dot(scaled) + _LEAST_LEVER**2 * np.eye(len(ease))
+    normal = scaled.T.dot(scaled) + LEAST_LEVER**2 * np.eye(len(ease))
     change = np.linalg.solve(normal, scaled.T.dot((now - then).dot(velocity)))
     # The part that only slows the joints down keeps them on their path.
     heading = velocity / ease

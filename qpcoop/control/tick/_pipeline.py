@@ -147,12 +147,9 @@ class Pipeline:
         self._move_targets(tick, tick.schedule.limit, False)
 
     def _move_targets(self, tick: Tick, limit: Array | None, by_acceleration: bool) -> None:
-        state, tick.progress = tick.state, None
+        state, active = tick.state, None if self.passive is None else self.passive.active
         for task in filter(follower_of, self.tasks if self.moves_targets else ()):
-            follower, active = (
-                follower_of(task),
-                None if self.passive is None else self.passive.active,
-            )
+            follower = follower_of(task)
             assert follower is not None
             # With a lead, tasks remember nothing of being measured.
             state.lead = 1e-12

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from qpcoop._support._arrays import Array, Mask, largest
+from qpcoop.control.tick._braking import LEAST_LEVER
 from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._posture import PostureTask, configuration_of
 from qpcoop.tasks._quantity import Quantity
@@ -20,8 +21,6 @@ from qpcoop.trajectories._follower import Follower
 
 _FOR_THE_PATH = 0.4
 """The share of the acceleration limit for speeding up and braking along a path. Its bends take the rest."""
-_LEAST_LEVER = 0.02
-"""In m, as for the braking trajectory."""
 
 
 class MovingTarget:
@@ -114,6 +113,6 @@ class MovingTarget:
         behind = float(gap.dot(tangent)) / square
         if self._limit is None:
             return Tracking(behind, error)
-        normal = jacobian.dot(jacobian.T) + _LEAST_LEVER**2 * np.eye(len(gap))
+        normal = jacobian.dot(jacobian.T) + LEAST_LEVER**2 * np.eye(len(gap))
         load = largest(np.linalg.solve(normal, tangent).dot(jacobian) / self._limit)
         return Tracking(behind, error, _FOR_THE_PATH / max(load, 1e-9))
