@@ -1,9 +1,10 @@
 """What a section shows, as plain data. `_draw` turns it into figures."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qpcoop._support._arrays import Array
 from qpcoop.report._palette import DISTINCT_COLORS, nth_color
@@ -57,24 +58,65 @@ class Chart:
 
 @dataclass(frozen=True)
 class Track:
-    """A line through points in the world. An empty label keeps it out of the legend."""
+    """A line through points, in the world or in a view. An empty label keeps it out of the legend.
+
+    Attributes:
+        planned: Whether it is drawn as a route, with arrows. Its points are then evenly spaced.
+        hidden: For a route in a view: whether each point has an obstacle in front of it.
+    """
 
     label: str
     points: Array
     color: str
     style: str = "-"
     width: float = 1.7
+    planned: bool = False
+    hidden: NDArray[np.bool_] | None = None
+
+
+@dataclass(frozen=True)
+class Shadow:
+    """One obstacle in a view.
+
+    Attributes:
+        area: Polygons that together cover it.
+        edges: Segments, as K x 2 x 2.
+        sections: The polygons in which it is cut at each of several depths that the tracks span.
+        dots: A cloud's points.
+    """
+
+    area: Sequence[Array] = ()
+    edges: Array = field(default_factory=lambda: np.empty((0, 2, 2)))
+    sections: Sequence[Sequence[Array]] = ()
+    dots: Array = field(default_factory=lambda: np.empty((0, 2)))
+
+
+@dataclass(frozen=True)
+class View:
+    """Tracks and obstacles seen from one direction.
+
+    Attributes:
+        limits: The coordinates of the left and right edges, then of the bottom and top ones.
+        labels: Those of the two axes. An oblique view has none.
+        compass: Instead, how a unit step along each named axis appears in it.
+    """
+
+    title: str
+    limits: Array
+    tracks: Sequence[Track]
+    shadows: Sequence[Shadow]
+    labels: tuple[str, str] | None = None
+    compass: Mapping[str, Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Map:
-    """One figure: tracks seen from above, among obstacles that are given as polygons."""
+    """One figure: views of the same tracks. The last planned one has its ends marked."""
 
     key: str
     title: str
     caption: str
-    tracks: Sequence[Track]
-    obstacles: Sequence[Array]
+    views: Sequence[View]
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,9 @@ def _figure(chart: Chart | Map, t: Array) -> Markup:
     svg = io.BytesIO()
     # A name in a script that matplotlib's font lacks is still legible in the page's text.
     with muted("Glyph .* missing|Matplotlib currently does not support"):
-        draw(chart, t).savefig(svg, format="svg", metadata={"Date": None})
+        draw(chart, t).savefig(svg, format="svg", dpi=150, metadata={"Date": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode("ascii")
-    return tag("figure", tag("img", src=source, alt=chart.title), tag("figcaption", chart.caption))
+    parts = tag("img", src=source, alt=chart.title), tag("figcaption", chart.caption)
+    if isinstance(chart, Map) and len(chart.views) > 1:
+        return tag("figure", *parts, class_="wide")
+    return tag("figure", *parts)

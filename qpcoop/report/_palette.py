@@ -3,7 +3,8 @@
 INK = "#1f2933"
 MUTED = "#66727f"
 GRID = "#e4e8ec"
-ROUTE, OBSTACLE = "#a347d1", "#e3a29e"
+ROUTE, EARLIER_ROUTE = "#a347d1", "#8a86b8"
+OBSTACLE, OBSTACLE_EDGE = "#cf6f66", "#b9736d"
 
 # Red, green and blue for x, y and z, as in every robot viewer.
 AXIS_COLORS = ("#d1352b", "#2e9147", "#2b5fd1")

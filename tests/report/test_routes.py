@@ -70,10 +70,11 @@ def test_a_route_that_is_no_polyline_is_refused(route):
 @pytest.mark.long
 def test_the_report_draws_each_route_for_as_long_as_it_holds():
     log = simulate(problem()).log
-    (axes,) = figures(log)["route/a"].axes
-    assert axes.lines[0].get_xydata() == pytest.approx(FIRST[:, :2])
-    assert axes.lines[1].get_xydata() == pytest.approx(SECOND[:, :2])
-    assert np.ptp(axes.collections[0].get_paths()[0].vertices, axis=0) == pytest.approx([1, 0.4])
+    above = figures(log)["route/a"].axes[2]
+    lines = {line.get_label(): line.get_xydata()[[0, -1]] for line in above.lines}
+    assert lines["earlier routes"] == pytest.approx(FIRST[[0, -1], :2])
+    assert lines["route from 0.05 s"] == pytest.approx(SECOND[:, :2])
+    assert np.ptp(above.collections[0].get_paths()[0].vertices, axis=0) == pytest.approx([1, 0.4])
     scene = json.loads(re.search(r'id="scene"[^>]*>(.*?)</script>', render_report(log))[1])
     assert [(r["start"], r["end"], r["points"]) for r in scene["routes"]] == [
         (0.02, 0.05, FIRST.tolist()),

@@ -1,0 +1,1 @@
+"""Maps: tracks among obstacles, seen from the directions that show them."""
