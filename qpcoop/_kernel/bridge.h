@@ -81,9 +81,10 @@ PyObject *new_vector(const double *values, int count);
     /* hard_rows.c */ X(breaches, 2) \
     /* jerk.c */ X(send_averaged, 6) \
     /* measure.c */ X(measure, 3) X(table_of, 3) \
-    /* pairs.c */ X(all_apart, 6) X(near_pairs, 8) \
+    /* pairs.c */ X(near_pairs, 8) \
     /* rate_limiter.c */ X(limit_rate, 5) X(nearest_equivalent, 5) X(best_attempt, 4) X(clamped, 3) \
     /* servo.c */ X(follow_servo, 5) X(servo_speeds, 4) \
+    /* sieve.c */ X(sift_lines, 4) X(sift_near, 4) \
     /* solving.c */ X(solve_rows, 7) X(solve_tables, 6)
 /* clang-format on */
 #define DECLARE(name, count) PyObject *name(Arena *arena, PyObject *const *arguments);

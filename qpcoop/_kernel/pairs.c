@@ -1,6 +1,6 @@
 /* Twin of collision/_pairs.py, for convex solids that are apart and for clouds. The rest is left to
  * coal. Twists are linear then angular, in the world's axes. */
-#include "cloud.h"
+#include "solids.h"
 
 /* In m. A pair with less than this to spare keeps its earlier nearest points. */
 #define CLOSE 0.02
@@ -13,25 +13,6 @@
 /* How far an obstacle's axes may be from those of a rotation. */
 #define RIGID 1e-8
 #define FIRST_CAPACITY (2 * MOST_ROWS)
-#define WIDTH_OF(type) ((int)(sizeof(type) / sizeof(double)))
-
-/* Where a pose's second and third axes begin. The third is the normal of a half-space. */
-enum { Y_AXIS = 3, Z_AXIS = 6 };
-/* Where the angular half of a twist or a wrench begins. */
-enum { ANGULAR = 3 };
-/* A line of `Surroundings.frames` is a pose, and then a twist about that pose's origin. */
-enum { FRAME_TWIST = PLACEMENT_SIZE, FRAME_SIZE = PLACEMENT_SIZE + 6 };
-
-/* A line of `Tables.solids`, as `_tabulated` writes it. */
-typedef struct {
-    double first_corner, corner_count;
-    double rim, padding, radius;
-    double centre[3]; /* In the solid's own frame. */
-    double is_surface;
-    double first_edge;                /* Negative if it has none. */
-    double carrier;                   /* The index of a part's joint, or of an obstacle's frame. */
-    double placement[PLACEMENT_SIZE]; /* On the carrier. */
-} Entry;
 
 /* A line of `Tables.memory`. */
 typedef struct {
@@ -41,11 +22,6 @@ typedef struct {
     Witness present, ahead;
 } Memory;
 _Static_assert(sizeof(Trail) <= sizeof(Memory), "A pair with a cloud keeps its trail there.");
-
-/* The geometry in `Tables`. The parts are the first solids, and only they have `moved_by`. */
-typedef struct {
-    Matrix solids, corners, edges, pairs, moved_by;
-} Geometry;
 
 /* A solid where it is at one instant. */
 typedef struct {
@@ -77,39 +53,12 @@ static double apart(const double *a, const double *b) {
     return sqrt(dot3(way, way));
 }
 
-/* The distance, or any bound on it that is `within` or more. NaN if only coal can tell. A solid of
- * infinite radius is a half-space, so the other's extent towards it gives the answer. */
-static double gap_between(const Solid *first, const Solid *second, Witness *witness, double within,
-                          double *point, double *normal) {
-    if (first->is_surface || second->is_surface || isinf(first->radius)) return NAN;
-    if (!isinf(second->radius))
-        return convex_distance(first, second, witness, within, point, normal);
-    EACH (i, 3) normal[i] = -second->pose[Z_AXIS + i];
-    double reach = extent(first, normal, &witness->corners[0], point);
-    add_scaled(point, first->padding, normal, 3);
-    return dot3(second->pose + PLACEMENT_ORIGIN, normal) - reach;
-}
-
 /* Whether the bounding balls are `within` or more apart, which settles most pairs. */
 static inline bool balls_are_apart(const Solid *first, const Solid *second, double within) {
     double reach = within + first->radius + second->radius;
     double way[3];
     EACH (i, 3) way[i] = first->centre[i] - second->centre[i];
     return dot3(way, way) >= reach * reach;
-}
-
-/* A lower bound on the distance, from the direction that last parted the solids. The first solid's
- * ball is tried before its corners, since it needs no search. */
-static double least_distance(const Solid *first, const Solid *second, Witness *witness,
-                             double within) {
-    if (!witness->count) return -INFINITY;
-    const double *normal = witness->normal;
-    double back[3] = {-normal[0], -normal[1], -normal[2]};
-    double unused[3];
-    double second_begins = -extent(second, back, &witness->corners[1], unused);
-    double from_ball = second_begins - dot3(first->centre, normal) - first->radius;
-    if (from_ball >= within) return from_ball;
-    return second_begins - extent(first, normal, &witness->corners[0], unused);
 }
 
 /* `Body.glides`: whether a part's joints only move it along a plane, as on the floor. */
@@ -222,24 +171,6 @@ static bool is_sound(const double *frame) {
     return error < RIGID && isfinite(dot(rest, rest, FRAME_SIZE - PLACEMENT_ORIGIN));
 }
 
-/* The solid of an entry, whose carrier is at `pose`. */
-static inline void place_solid(const Geometry *geometry, const Entry *entry, const double *pose,
-                               Solid *solid) {
-    bool has_edges = entry->first_edge >= 0 && entry->first_edge < geometry->edges.rows;
-    *solid = (Solid){
-        .corners = row(geometry->corners, (int)entry->first_corner),
-        .corner_count = (int)entry->corner_count,
-        .rim = entry->rim,
-        .padding = entry->padding,
-        .radius = entry->radius,
-        .is_surface = entry->is_surface,
-        .edges = has_edges ? row(geometry->edges, (int)entry->first_edge) : NULL,
-    };
-    EACH (axis, 3) turn(pose, entry->placement + 3 * axis, solid->pose + 3 * axis);
-    place(pose, entry->placement + PLACEMENT_ORIGIN, solid->pose + PLACEMENT_ORIGIN);
-    place(solid->pose, entry->centre, solid->centre);
-}
-
 /* A part's twist is the sum of those of the joints that move it. */
 static void move_part(Placed *part, const double *moved_by, const Kinematics *kinematics) {
     Matrix twists = kinematics->twists;
@@ -291,23 +222,13 @@ static Placed *place_all(Arena *arena, const Geometry *geometry, Matrix frames,
     return all;
 }
 
-/* From `Tables`, for a robot with `size` velocities. */
-static Geometry read_geometry(Arena *arena, PyObject *tables, int size) {
-    return (Geometry){
-        .solids = view_matrix(arena, FIELD(tables, solids), WIDTH_OF(Entry)),
-        .corners = view_matrix(arena, FIELD(tables, corners), 3),
-        .edges = view_matrix(arena, FIELD(tables, edges), 1),
-        .pairs = view_matrix(arena, FIELD(tables, pairs), 2),
-        .moved_by = view_matrix(arena, FIELD(tables, moved_by), size),
-    };
-}
-
 /* From what `kinematics_of` returns. */
 Kinematics read_kinematics(Arena *arena, PyObject *state) {
     Matrix twists = read_matrix(arena, FIELD(state, twists), 6, -1);
     Matrix q = read_matrix(arena, FIELD(state, q), -1, 1);
     return (Kinematics){
         .lead = NUMBER(state, lead),
+        .is_routed = FLAG(state, is_routed),
         .q = q.at,
         .entries = q.rows,
         .velocity = VECTOR(state, velocity, twists.columns),
@@ -401,7 +322,9 @@ static void measure_solids(Arena *arena, Pass *pass, Pair pair, Limits limits, M
     witness->near = nearest.distance < limits.within;
     bool near = witness->near && !(isinf(solids[1]->radius) &&
                                    glides(pair.first, solids[1], pass->kinematics->twists));
-    bool pressed = near && nearest.distance > 0 && nearest.distance < limits.pressed;
+    if (pass->kinematics->is_routed) limits.pressed = limits.kept + CLOSE;
+    bool pressed = near && nearest.distance > 0 && nearest.distance < limits.pressed &&
+                   !is_sphere(solids[0]) && !is_sphere(solids[1]);
     if (remembers && !pressed) memory->count = 0;
     if (!near) return;
     reserve(arena, pass);
@@ -513,42 +436,4 @@ PyObject *near_pairs(Arena *arena, PyObject *const *arguments) {
         new_indices(near.left, near.left_count),
     };
     return new_tuple(parts, 5);
-}
-
-/* Whether a pair is `within` or more apart, or cannot close. The cheapest tests come first. */
-static bool is_clear(Pair pair, Witness *witness, double within, Matrix twists) {
-    const Solid *first = &pair.first->solid;
-    const Solid *second = &pair.second->solid;
-    double point[3], normal[3];
-    if (balls_are_apart(first, second, within)) return true;
-    if (least_distance(first, second, witness, within) >= within) return true;
-    if (gap_between(first, second, witness, within, point, normal) >= within) return true;
-    return isinf(second->radius) && glides(pair.first, second, twists);
-}
-
-/* See `Sieve.passes`. Its memory is a witness for each pair, and then the index of the pair that
- * failed last, which is the likeliest to fail again and so is tried first. */
-PyObject *all_apart(Arena *arena, PyObject *const *arguments) {
-    Kinematics kinematics = read_kinematics(arena, arguments[2]);
-    Geometry geometry = read_geometry(arena, arguments[0], kinematics.twists.columns);
-    int count = geometry.pairs.rows;
-    Matrix frames = view_matrix(arena, arguments[1], FRAME_SIZE);
-    const double *least = view_vector(arena, arguments[3], count);
-    double beyond = read_number(arena, arguments[4]);
-    double *memory = view_vector(arena, arguments[5], count * WIDTH_OF(Witness) + 1);
-
-    Witness *witnesses = (Witness *)memory;
-    double *culprit = memory + count * WIDTH_OF(Witness);
-    kinematics.lead = 0;
-    const Placed *all = place_all(arena, &geometry, frames, &kinematics);
-    if (!all) Py_RETURN_NONE;
-    EACH (tried, count) {
-        int k = (tried + (int)*culprit) % count;
-        Pair pair = pair_at(arena, &geometry, all, k);
-        double within = larger(least[k] + beyond, TOUCHING);
-        if (is_clear(pair, &witnesses[k], within, kinematics.twists)) continue;
-        *culprit = k;
-        return Py_NewRef(Py_False);
-    }
-    return Py_NewRef(Py_True);
 }

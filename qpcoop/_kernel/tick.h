@@ -55,6 +55,7 @@ typedef struct {
 /* `Kinematics`. `entries` is the size of q. */
 typedef struct {
     double lead;
+    bool is_routed;
     const double *q, *velocity;
     int entries;
     Matrix joint_poses, twists;

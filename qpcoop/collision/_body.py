@@ -34,7 +34,7 @@ class Body:
     Attributes:
         solids: the list that it was given.
         names: per part, numbered where a link has several.
-        radii: per part, of a ball that holds it.
+        local_centres, radii: per part, of a ball that holds it, in the frame of its joint.
         joints: those that carry a part.
         moved_by: per part, 1 for each entry of the velocity that moves it.
     """
@@ -70,6 +70,7 @@ class Body:
         self._carriers = np.searchsorted(self.joints, [part.joint for part in self.parts])
         centres = [[*part.placement.act(part.solid.centre).tolist(), 1.0] for part in self.parts]
         self._centres = np.array(centres)[:, :, None]
+        self.local_centres = self._centres[:, :3, 0]
 
     def is_moved(self) -> bool:
         """Return whether a shape has since been given another pose, or its frame another placement."""

@@ -18,15 +18,15 @@ from qpcoop.geometry._shapes import PointCloud, scan_cell
 from qpcoop.geometry._solids import POINT, Solid, edges_of
 from qpcoop.geometry._spatial import Pose
 from qpcoop.model._state import State
-from qpcoop.model._working_state import kinematics_of, lead_of, stopping_of
+from qpcoop.model._working_state import is_routed, kinematics_of, lead_of, stopping_of
 
 _MOST_KEPT = 5
 _MOST_ROWS = 32
 """Of one pair. Only a cloud gives more than are kept."""
 _SAME_PLACE = 0.004
 _POINTS = slice(1, 1 + 6 * _MOST_KEPT)
-_WITNESS = 25
-"""The numbers that the kernel keeps for a pair after those points."""
+WITNESS = 25
+"""How many numbers the kernel keeps of a pair's last search. Two such follow those points."""
 _NO_FRAMES = np.empty(0)
 _UPRIGHT = np.eye(3)
 _IDENTITY = np.r_[_UPRIGHT.ravel(), 0.0, 0.0, 0.0]
@@ -89,7 +89,8 @@ class Pairs:
     Between flat sides, and from facet to facet of a hull, the nearest point jumps, and with that
     point alone an arm that presses on them rocks for ever. So a pair that is close, or closing
     fast, keeps its last few nearest points, and each stays clear of the other shape too. These are
-    true points of the shapes, so they never forbid a free motion.
+    true points of the shapes, so they never forbid a free motion. They do slow it by fits, as they
+    come and go, so on a route only a pair that is close keeps any.
 
     The kernel measures the convex solids that are apart, and those against clouds. Coal measures
     the rest, or all.
@@ -100,7 +101,7 @@ class Pairs:
         self._solids: list[Solid] = [*body.solids, *world.solids]
         self.shapes = [*(part.shape for part in body.parts), *world.shapes]
         self._gauge = Gauge()
-        self._memory = np.zeros((len(pairs), _POINTS.stop + 2 * _WITNESS))
+        self._memory = np.zeros((len(pairs), _POINTS.stop + 2 * WITNESS))
         self.contact_names = ContactNames([*body.names, *world.names], pairs)
         table, corners, edges = _tabulated(body, self._solids)
         indices, moved_by = (np.ascontiguousarray(a, float) for a in (pairs, body.moved_by))
@@ -203,7 +204,9 @@ class Pairs:
                 if obstacle and obstacle.kind == "halfspace" and body.glides(state, one, obstacle):
                     gap = None
                 own = [] if gap is None else [gap]
-                if gap and use and 0 < gap.distance < limits.pressed:
+                if is_routed(state) and not solids[1].is_surface:
+                    limits = Limits.of(withins[k], kept, 0.0, state)
+                if gap and use and 0 < gap.distance < limits.pressed and _may_jump(solids):
                     if use is Memory.REMEMBER:
                         _remember(memory, gap, placed)
                     points = memory[_POINTS].reshape(-1, 2, 3)[1 : int(memory[0])]
@@ -254,34 +257,6 @@ class Pairs:
         return min(gaps, key=lambda gap: gap.distance)
 
 
-class Sieve:
-    """Tells quickly whether pairs are apart, at configurations that have nothing to do with a tick's.
-
-    Attributes:
-        least: the distance that each pair must have.
-    """
-
-    def __init__(self, pairs: Pairs, least: Array) -> None:
-        self.pairs, self.least, self._most = pairs, least, float(least.max(initial=0.0))
-        self._witnesses = np.zeros(_WITNESS * len(pairs) + 1)
-        plain = pairs.all_convex and not any(pairs.tables.clouds) and len(pairs) > 0
-        self._plain = plain and all(s.radius < math.inf for s in pairs.body.solids)
-
-    def passes(self, state: State, beyond: float) -> bool:
-        """Return whether every pair has its distance and `beyond` more."""
-        if self._plain and _kernel.native is not None:
-            arguments = self.pairs.known_frames, kinematics_of(state), self.least, beyond
-            answer = _kernel.native.all_apart(self.pairs.tables, *arguments, self._witnesses)
-            if answer is not None:
-                return bool(answer)
-        return not (self.lacking(state, beyond)[0] > 0).any()
-
-    def lacking(self, state: State, beyond: float) -> tuple[Array, Array]:
-        """Return by how much the near pairs lack that, and the Jacobian of their distances."""
-        near = self.pairs.near(state, self._most + max(beyond, 0.0), 0.0, 0.0, Memory.IGNORE)
-        return self.least[near.pair] + beyond - near.distance, near.jacobian
-
-
 def _tabulated(body: Body, solids: Sequence[Solid]) -> tuple[Array, Array, Array]:
     """Return a row for each solid, as `Entry` in the kernel has it, and all their corners and edges."""
     corners, edges = [np.empty((0, 3))], [np.empty(0)]
@@ -308,6 +283,12 @@ def _tabulated(body: Body, solids: Sequence[Solid]) -> tuple[Array, Array, Array
         np.ascontiguousarray(np.concatenate(corners)),
         np.concatenate(edges),
     )
+
+
+def _may_jump(solids: Sequence[Solid]) -> bool:
+    """Return whether a pair's nearest points can jump. Those of a sphere and a convex solid cannot."""
+    is_round = any(len(solid.corners) == 1 and solid.radius < math.inf for solid in solids)
+    return not is_round or any(solid.is_surface for solid in solids)
 
 
 def _remember(memory: Array, gap: Gap, poses: Sequence[Pose]) -> None:

@@ -21,6 +21,7 @@ class Kinematics(NamedTuple):
     """What the kernel reads of a state. See `WorkingState`, which has the same fields."""
 
     lead: float
+    is_routed: bool
     q: Array
     velocity: Array
     joint_poses: Array
@@ -58,6 +59,7 @@ class WorkingState(State):
         delay: in s, until the robot gets here. Targets that have a rate are taken at that time.
         is_probe: whether it serves a tick that has just measured the same tasks, and so has taken up
             any edit of their shapes.
+        is_routed: whether the robot follows a way that is known to be clear, and so presses on nothing.
         commanded: the last velocity that was decided, whatever has been measured.
         alarms: those of the present tick.
     """
@@ -65,7 +67,7 @@ class WorkingState(State):
     def __init__(self, robot: RobotModel, lead: float = 0.0, is_probe: bool = False) -> None:
         super().__init__(robot)
         self.lead, self.stopping, self.delay, self.is_probe = lead, 0.0, 0.0, is_probe
-        self.alarms, self.commanded = Alarms([]), self.velocity
+        self.alarms, self.commanded, self.is_routed = Alarms([]), self.velocity, False
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the views out of a copy, which has other memory."""
@@ -108,6 +110,11 @@ def commanded_in(state: State) -> Array:
     return state.commanded if isinstance(state, WorkingState) else state.velocity
 
 
+def is_routed(state: State) -> bool:
+    """Return whether any state is that of a robot which follows a route."""
+    return isinstance(state, WorkingState) and state.is_routed
+
+
 def stopping_of(state: State) -> float:
     """Return any state's time to stop."""
     return state.stopping if isinstance(state, WorkingState) else 0.0
@@ -122,7 +129,8 @@ def kinematics_of(state: State) -> WorkingState | Kinematics:
     """Return any state as the kernel takes it."""
     if isinstance(state, WorkingState):
         return state
-    return Kinematics(0.0, state.q, state.velocity, _poses_in_place(state.data.oMi), state.data.J)
+    poses = _poses_in_place(state.data.oMi)
+    return Kinematics(0.0, False, state.q, state.velocity, poses, state.data.J)
 
 
 def _poses_in_place(poses: Sequence[Pose]) -> Array:

@@ -9,15 +9,15 @@ import pinocchio as pin
 
 from qpcoop._support._arrays import Array, Mask
 from qpcoop.model._robot_model import joints_of
-from qpcoop.planning._brief import Brief, goal_depth, margins
+from qpcoop.planning._brief import Brief, goal_depth, support
 from qpcoop.planning._newton import Newton, Outcome, Pace
-from qpcoop.tasks._keep_out import KeepOut
 from qpcoop.tasks._terms import Term
 
 _MOST_STEPS, _MOST_REPAIRS = 40, 10
 _SHALLOW = 0.03
 """In m. From deeper inside an obstacle a new start is quicker than a repair."""
 _WIDENING = 0.35
+_AT_THE_END = 1e-3
 _REPAIR = Pace(stride=0.3)
 
 
@@ -32,7 +32,6 @@ class Goals:
     def __init__(self, brief: Brief, q: Array, tolerance: float, seed: int) -> None:
         self.newton, self.attempts = Newton(brief), 0
         self._brief, self.start, self._tolerance, self._seed = brief, q, tolerance, seed
-        self._light = [task for task in brief.hard if not isinstance(task, KeepOut)]
         self._brief.go(q)
         self._at_start = [self._brief.terms(tasks) for tasks in brief.levels]
         self.depth = self.aimed = goal_depth(self._at_start)
@@ -41,25 +40,36 @@ class Goals:
 
     def attempt(self) -> Outcome:
         """Return where the next start leads. Obstacles count only if the goal is met."""
-        newton, tolerance, levels = self.newton, self._tolerance, self._brief.levels
+        found = self.aim()
+        is_final = found.met(self._tolerance) < self.depth or self._brief.light == list(self._brief.hard)
+        return found if is_final else self.repaired(found)
+
+    def aim(self) -> Outcome:
+        """Do the same with no regard for obstacles."""
         q, self.attempts = self._start() if self.attempts else self.start, self.attempts + 1
         for count in range(self.aimed, self.depth - 1, -1):
-            found = newton.descend(q, self._light, levels[:count], tolerance, _MOST_STEPS)
+            found = self._descend(q, count, _MOST_STEPS)
+            if found.met(self._tolerance) < count and (q := self._turned_back(found.q)) is not None:
+                again = self._descend(q, count, _MOST_STEPS)
+                found = again if again.met(self._tolerance) == count else found
             q = found.q
-            if found.met(tolerance) == count:
-                break
-        else:
+            if found.met(self._tolerance) == count:
+                unwound = found if (q := self._unwound(q)) is found.q else self._descend(q, count, 0)
+                return unwound if unwound.met(self._tolerance) == count else found
+        return found
+
+    def repaired(self, found: Outcome) -> Outcome:
+        """Return an outcome under all hard tasks: moved clear of obstacles, if it is not deep in them."""
+        hard, levels = self._brief.hard, self._brief.levels[: len(found.errors)]
+        found = self.newton.descend(found.q, hard, levels, self._tolerance, 0)
+        if not self._tolerance < found.breach < _SHALLOW:
             return found
-        q, hard = self._unwound(q), self._brief.hard
-        if q is found.q and len(hard) == len(self._light):
-            return found
-        turned = newton.descend(q, hard, levels[:count], tolerance, 0)
-        if q is not found.q and turned.met(tolerance) < count:
-            turned = newton.descend(found.q, hard, levels[:count], tolerance, 0)
-        if not tolerance < turned.breach < _SHALLOW:
-            return turned
-        repaired = newton.descend(turned.q, hard, levels[:count], tolerance, _MOST_REPAIRS, _REPAIR)
-        return repaired if self.is_goal(repaired) else turned
+        repaired = self.newton.descend(found.q, hard, levels, self._tolerance, _MOST_REPAIRS, _REPAIR)
+        return repaired if self.is_goal(repaired) else found
+
+    def _descend(self, q: Array, count: int, steps: int) -> Outcome:
+        brief = self._brief
+        return self.newton.descend(q, brief.light, brief.levels[:count], self._tolerance, steps)
 
     def is_goal(self, outcome: Outcome) -> bool:
         """Return whether the goal is met and the hard tasks hold."""
@@ -75,22 +85,27 @@ class Goals:
     @cached_property
     def _held(self) -> list[Term]:
         self._brief.go(self.start)
-        return self._brief.terms(self._light)
+        return self._brief.terms(self._brief.light)
 
     @cached_property
     def ranges(self) -> tuple[Array, Array]:
         """How far each joint may go from `q`, down and up, by the hard limits."""
-        lower, upper = np.full((2, self._brief.robot.nv), np.inf) * [[-1.0], [1.0]]
-        for below, above in (margins(term) for term in self._held if term.quantity.box):
-            lower, upper = np.maximum(lower, -below), np.minimum(upper, above)
-        return lower, np.maximum(lower, upper)
+        return self._brief.ranges(self.start)
+
+    @cached_property
+    def couplings(self) -> Mask:
+        """For each row of the levels that are sought, the joints that it depends on."""
+        return _support([term for terms in self._at_start[: self.aimed] for term in terms])
+
+    @cached_property
+    def is_redundant(self) -> bool:
+        """Whether more joints are involved than those levels have rows."""
+        return bool(self.involved.sum() > (self.couplings & self.involved).any(axis=1).sum())
 
     @cached_property
     def involved(self) -> Mask:
         """The joints that move the levels that are sought, and those that equalities tie to them."""
-        involved = _support([term for terms in self._at_start[: self.aimed] for term in terms]).any(
-            axis=0
-        )
+        involved = self.couplings.any(axis=0)
         ties = _support(self._held, equalities=True)
         for _ in ties:
             involved = involved | ties[(ties & involved).any(axis=1)].any(axis=0)
@@ -109,6 +124,21 @@ class Goals:
         step = min(1.0, _WIDENING * self.attempts) * random.uniform(lower, upper)
         return np.asarray(pin.integrate(self._brief.robot.model, self.start, step))
 
+    def _turned_back(self, q: Array) -> Array | None:
+        """Return `q` with the joints that are at the end of nearly a full turn at the other end, if any is."""
+        robot, (lower, upper) = self._brief.robot, self.ranges
+        way = pin.difference(robot.model, self.start, q)
+        turns = 1.0 * (way < lower + _AT_THE_END) - (way > upper - _AT_THE_END)
+        if not (turns := turns * self._turn_fully).any():
+            return None
+        back = np.clip(way + 2 * np.pi * turns, lower, upper)
+        return np.asarray(pin.integrate(robot.model, q, (back - way) * (turns != 0)))
+
+    @cached_property
+    def _turn_fully(self) -> Mask:
+        lower, upper = self.ranges
+        return joints_of(self._brief.robot).turning & self.involved & (upper - lower > 1.5 * np.pi)
+
     def _unwound(self, q: Array) -> Array:
         """Return `q` less the whole turns that take a joint further from the start, if it has any."""
         robot = self._brief.robot
@@ -124,7 +154,7 @@ class Goals:
 def _support(terms: Sequence[Term], equalities: bool = False) -> Mask:
     """Return, for each term or for each row that is an equality, the joints that it may depend on."""
     rows = [
-        np.abs(t.quantity.jacobian[t.quantity.lower == t.quantity.upper if equalities else ...])
+        t.quantity.jacobian[t.quantity.lower == t.quantity.upper if equalities else ...]
         for t in terms
     ]
-    return np.concatenate(rows) > 1e-12 if rows else np.zeros((0, 1), bool)
+    return support(np.concatenate(rows)) if rows else np.zeros((0, 1), bool)

@@ -11,7 +11,7 @@ from qpcoop.cascade._cascade import Cascade
 from qpcoop.control._controller import Controller, pipeline_of
 from qpcoop.control._step import Step, diagnostics_of, flag
 from qpcoop.control.tick._gains import GainSchedule, apply_gains
-from qpcoop.control.tick._measure import TaskGroup, measure
+from qpcoop.control.tick._measure import TaskGroup
 from qpcoop.control.tick._solve import solve_levels
 from qpcoop.planning._brief import Brief
 from qpcoop.planning._goals import Goals
@@ -159,11 +159,8 @@ def _restarted(brief: Brief, goals: Goals, restarts: int, tolerance: float, last
 
 def _step_at(brief: Brief, q: Array, dt: float) -> Step:
     brief.go(q)
-    groups, schedule = [*map(TaskGroup, (brief.hard, *brief.levels))], GainSchedule(dt, dt)
-    tables = measure(groups, brief.state)
-    stated, *levels = tables = (
-        tables if brief.passive is None else list(map(brief.passive.ours, tables))
-    )
+    schedule = GainSchedule(dt, dt)
+    stated, *levels = tables = brief.measure([*map(TaskGroup, (brief.hard, *brief.levels))])
     apply_gains(tables, schedule)
     hard = brief.hard_rows(stated, schedule)
     found = solve_levels(Cascade("daqp"), hard, levels)

@@ -2,10 +2,10 @@
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from enum import StrEnum
 from time import perf_counter
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +21,7 @@ from qpcoop.control.tick._pipeline import Pipeline
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.planning._brief import Brief, goal_depth
-from qpcoop.planning._changes import Bearing, Headway, Scene, goal_errors
+from qpcoop.planning._changes import Bearing, Headway, Scene, goal_errors, hindrance
 from qpcoop.planning._errands import Elsewhere, Failure, Here, packed
 from qpcoop.planning._judge import Judge
 from qpcoop.planning._pilot import Pilot, Way, find_way
@@ -35,8 +35,6 @@ _GLANCE = 0.05
 _ARRIVED, _DRIFT, _JUMP = 3e-3, 0.05, 0.1
 """In m or rad: the error that is left to local control; how far a target may move before a route to it
 is out of date; and what it must move between two looks to count as a new one."""
-_CREEP = 2.5e-4
-"""What a target must move between two looks to count as moving."""
 _BLOCKED = 3e-3
 _PATIENCE = 1.0
 _MOST_ROUTES = 5
@@ -93,6 +91,7 @@ class Navigator(Grasping):
     def _forget(self) -> None:
         self._driver, self._navigation = self._pipeline, Navigation.STRAIGHT
         self._way: Way | None = None
+        self._last: Step | None = None
         self._news: Array | None = None
         self._bearing: Bearing | None = None
         self._headway: Headway | None = None
@@ -104,7 +103,7 @@ class Navigator(Grasping):
 
     def __getstate__(self) -> dict[str, object]:
         """Leave coal's geometry out of a copy, which builds it again."""
-        return vars(self) | {"_judge": None}
+        return vars(self) | {"_judge": None, "_last": None}
 
     def __copy__(self) -> Self:
         """Return a navigator of the same tasks that goes on from here, and does its own planning."""
@@ -219,7 +218,7 @@ class Navigator(Grasping):
         step = (self._pilot if piloted else self._controller).step(
             q, velocity, time=time, wrenches=wrenches, dt=dt
         )
-        step.navigation = self._navigation
+        step.navigation, self._last = self._navigation, step
         return step
 
     def decide(self, time: float, readings: Mapping[str, Reading]) -> Decision:
@@ -255,11 +254,11 @@ class Navigator(Grasping):
         brief.time, brief.state.wrenches = time, wrenches
         if answer is not None:
             self._take(answer, brief, time)
-        shift = math.inf if self._bearing is None else self._bearing.shift(brief)
+        shift = math.inf if self._bearing is None else self._bearing.look(brief)
         if shift > (_JUMP if self._navigation is Navigation.STRAIGHT else _DRIFT):
             self._start_anew(brief, q, time)
         elif self._navigation is Navigation.STRAIGHT:
-            self._watch_the_error(brief, q, time, shift)
+            self._watch_the_error(brief, q, time)
         elif self._navigation is Navigation.FOLLOWING:
             self._watch_the_route(brief, q, time)
         elif self._navigation is Navigation.GIVEN_UP:
@@ -272,8 +271,7 @@ class Navigator(Grasping):
                 and self._pilot.rests(time)
             ):
                 self._failed_in, self._plans = Scene(brief), self._plans + 1
-                limits, seed = self._pilot.limits(brief), self._seed + self._plans - 1
-                self._ask(find_way, brief, q, self.time_limit, seed, limits)
+                self._ask(find_way, brief, q, self.time_limit, self._seed + self._plans - 1)
             if (answer := self._errands.answer()) is not None:
                 self._take(answer, brief, time)
 
@@ -293,9 +291,10 @@ class Navigator(Grasping):
             else:
                 self._enter(Navigation.FOLLOWING, time)
                 self._pilot.follow(answer.track)
+                self._judge = None
                 self._news, self._routes, self._inspected = answer.line, self._routes + 1, 0
         elif not answer:
-            self._stop_to_plan(time)
+            self._stop_to_plan(brief, time)
 
     def _enter(self, navigation: Navigation, time: float) -> None:
         if self._navigation is Navigation.FOLLOWING:
@@ -307,52 +306,52 @@ class Navigator(Grasping):
         self._enter(Navigation.GIVEN_UP, time)
         self._reason = reason
 
-    def _stop_to_plan(self, time: float) -> None:
+    def _stop_to_plan(self, brief: Brief, time: float) -> None:
         if self._routes >= _MOST_ROUTES:
-            self._give_up(f"{self._routes} routes have not led to the goal", time)
+            row = self._last and hindrance(self._last)
+            held = f": the robot is held back by {row}" if row else ""
+            self._give_up(f"{self._routes} routes have not led to the goal{held}", time)
         else:
             self._enter(Navigation.PLANNING, time)
-            self._pilot.hold(self._driver, time)
+            self._pilot.hold(self._driver, brief, time)
 
     def _start_anew(self, brief: Brief, q: Array, time: float) -> None:
         brief.go(q)
         self._depth = goal_depth([brief.terms(tasks) for tasks in brief.levels])
-        self._bearing, self._routes = Bearing(brief, q, self._depth), 0
+        self._bearing, self._routes = Bearing(brief, q, self._depth, self._bearing), 0
         self._pause = _FIRST_PAUSE
         self._enter(Navigation.STRAIGHT, time)
         if np.abs(self._bearing.errors).max(initial=0.0) > _ARRIVED:
             self._ask(goes_straight, brief, q)
 
-    def _watch_the_error(self, brief: Brief, q: Array, time: float, shift: float) -> None:
-        self._bearing = Bearing(brief, q, self._depth)
-        errors = self._bearing.errors
-        # Trailing a target that moves is no standstill, unless the robot stands still.
-        trailing = shift > _CREEP and np.abs(self._driver.history.decided).max() > 0.01
-        if np.abs(errors).max(initial=0.0) <= _ARRIVED:
+    def _watch_the_error(self, brief: Brief, q: Array, time: float) -> None:
+        def distance(place: Array) -> float:
+            return float(np.linalg.norm(goal_errors(brief, place, self._depth)))
+
+        bearing = self._bearing = Bearing(brief, q, self._depth, self._bearing)
+        if np.abs(bearing.errors).max(initial=0.0) <= _ARRIVED + bearing.jitter:
             self._headway, self._routes = None, 0
-        elif trailing:
-            self._headway = None
-        elif self._stalled(time, float(np.linalg.norm(errors))):
-            self._stop_to_plan(time)
+        elif self._stalled(time, q, distance):
+            self._stop_to_plan(brief, time)
 
     def _watch_the_route(self, brief: Brief, q: Array, time: float) -> None:
         if self._pilot.has_arrived(q):
             self._enter(Navigation.STRAIGHT, time)
-            self._bearing = Bearing(brief, q, self._depth)
+            self._bearing = Bearing(brief, q, self._depth, self._bearing)
             return
-        assert self._way is not None
+        assert self._way is not None and self._way.track is not None
         # A few points at each look, so that no tick pays for the whole route.
-        ahead, judge = self._way.route.path[self._pilot.passed() :], self._judge
-        if judge is None or not judge.serves(brief):
-            judge = self._judge = Judge(brief)
+        ahead, judge = self._pilot.ahead(), self._judge
+        if judge is None or not judge.catches_up(brief):
+            judge = self._judge = Judge(brief, self._way.track.origin)
         self._inspected += 1
         every = math.ceil(len(ahead) / 8) or 1
         points = ahead[self._inspected % every :: every]
-        if not all(judge.holds(point, slack=_BLOCKED) for point in points):
+        if any(judge.broken(point, _BLOCKED) for point in points):
             self._routes = 0
-            self._stop_to_plan(time)
-        elif self._stalled(time, self._pilot.left()):
-            self._stop_to_plan(time)
+            self._stop_to_plan(brief, time)
+        elif self._stalled(time, self._pilot.left(), float):
+            self._stop_to_plan(brief, time)
 
     def _watch_the_scene(self, brief: Brief, q: Array, time: float) -> None:
         if np.abs(goal_errors(brief, q, self._depth)).max(initial=0.0) <= _ARRIVED:
@@ -366,6 +365,7 @@ class Navigator(Grasping):
             self._start_anew(brief, q, time)
             self._pause = pause
 
-    def _stalled(self, time: float, distance: float) -> bool:
-        self._headway = self._headway or Headway(time, distance)
-        return self._headway.stalled(time, distance, _PATIENCE + 2 * self._driver.schedule.stopping)
+    def _stalled(self, time: float, place: object, distance: Callable[[Any], float]) -> bool:
+        self._headway = self._headway or Headway(time, place)
+        patience = _PATIENCE + 2 * self._driver.schedule.stopping
+        return self._headway.waited(time, place, distance) > patience

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pinocchio as pin
 
 from qpcoop._kernel import twinned
-from qpcoop._support._arrays import Array
+from qpcoop._support._arrays import Array, largest
 from qpcoop.cascade._cascade import Cascade
 from qpcoop.control.tick._gains import GainSchedule, apply_gains
 from qpcoop.control.tick._solve import solve_levels
 from qpcoop.control.tick._table import RowTable
+from qpcoop.geometry._spatial import advanced
 from qpcoop.planning._brief import Brief, worst
 from qpcoop.tasks._task import Task
 
@@ -42,9 +42,7 @@ class Outcome(NamedTuple):
 
     def met(self, tolerance: float) -> int:
         """Return how many levels are met, from the top."""
-        return next(
-            (k for k, error in enumerate(self.errors) if error > tolerance), len(self.errors)
-        )
+        return _met(self.errors, tolerance)
 
 
 class Newton:
@@ -67,48 +65,46 @@ class Newton:
         most: int,
         pace: Pace = Pace(),  # noqa: B008
         depth: int | None = None,
+        visited: list[Array] | None = None,
     ) -> Outcome:
         """Step until all is met, until the first error that is left stops falling, or `most` times.
 
-        The levels below `depth` take part in the steps, but their errors do not count.
+        The levels below `depth` take part in the steps, but their errors do not count. Each
+        configuration after a step is added to `visited`.
         """
-        schedule, mark, waited = GainSchedule(1.0, pace.settling), (math.inf, math.inf), 0
+        brief, schedule = self._brief, GainSchedule(1.0, pace.settling)
+        groups, mark, waited = brief.groups(hard, *levels), (math.inf, math.inf), 0
         while True:
-            step, (breach, *errors) = self._step(q, hard, levels, schedule, pace.share)
-            outcome = Outcome(q, errors[:depth], breach)
-            met = outcome.met(tolerance)
-            left = outcome.errors[met] if met < len(outcome.errors) else outcome.breach
-            if met == len(outcome.errors) and left <= tolerance:
-                return outcome
+            brief.go(q)
+            stated, *asked = tables = brief.measure(groups)
+            breach = stand_still(stated, min(1.0, 3 * pace.share))
+            errors = [stand_still(table, pace.share) for table in asked][:depth]
+            met = _met(errors, tolerance)
+            left = errors[met] if met < len(errors) else breach
             waited += 1
             if (-met, left) < mark:
                 mark, waited = (-met, 0.9 * left), 0
-            if not most or waited >= pace.patience:
-                return outcome
-            longest = max(map(abs, step.tolist()))
-            q = pin.integrate(self._model, q, step * (pace.stride / max(longest, pace.stride)))
+            if (met == len(errors) and left <= tolerance) or not most or waited >= pace.patience:
+                return Outcome(q, errors, breach)
+            apply_gains(tables, schedule)
+            step = solve_levels(self._cascade, brief.hard_rows(stated, schedule), asked).x
+            q = advanced(self._model, q, step, pace.stride / max(largest(step), pace.stride))
             most, self.steps = most - 1, self.steps + 1
+            if visited is not None:
+                visited.append(q)
 
-    def broken(self, q: Array) -> str:
-        """Return the name of the hard row with the largest error at `q`."""
+    def broken(self, q: Array, tasks: Sequence[Task]) -> str:
+        """Return the name of the row of some tasks with the largest error at `q`."""
         self._brief.go(q)
-        term = max(self._brief.terms(self._brief.hard), key=lambda term: worst([term]))
+        term = max(self._brief.terms(tasks), key=lambda term: worst([term]))
         return term.row_label(int(np.abs(term.quantity.error).argmax()))
 
-    def _step(
-        self,
-        q: Array,
-        hard: Sequence[Task],
-        levels: Sequence[Sequence[Task]],
-        schedule: GainSchedule,
-        share: float,
-    ) -> tuple[Array, list[float]]:
-        """Return the step, and the largest error of the hard tasks and of each level."""
-        self._brief.go(q)
-        stated, *asked = tables = self._brief.tables(hard, *levels)
-        errors = [stand_still(stated, min(1.0, 3 * share)), *(stand_still(t, share) for t in asked)]
-        apply_gains(tables, schedule)
-        return solve_levels(self._cascade, self._brief.hard_rows(stated, schedule), asked).x, errors
+
+def _met(errors: Sequence[float], tolerance: float) -> int:
+    for level, error in enumerate(errors):
+        if error > tolerance:
+            return level
+    return len(errors)
 
 
 @twinned

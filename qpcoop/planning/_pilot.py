@@ -13,18 +13,14 @@ from qpcoop.control._step import Step, diagnostics_of
 from qpcoop.control.tick._gains import apply_gains
 from qpcoop.control.tick._measure import measure
 from qpcoop.control.tick._pipeline import Pipeline
-from qpcoop.model._state import Frame
 from qpcoop.planning._brief import Brief
 from qpcoop.planning._follower import RouteTask
-from qpcoop.planning._route import Route, find_route
+from qpcoop.planning._route import Route, find_route, track_of
 from qpcoop.planning._search import Stop
-from qpcoop.planning._track import Limits, Track
-from qpcoop.tasks._terms import all_terms
+from qpcoop.planning._track import Track
 
-_SPEED, _ACCELERATION = 1.0, 5.0
-"""In rad or m and s, for joints that have no hard limit."""
 _AT_REST, _LONGEST_STOP = 0.02, 1.0
-_NEAR_THE_END = 0.03
+_NEAR_THE_END = 0.06
 
 
 class Way(NamedTuple):
@@ -35,23 +31,13 @@ class Way(NamedTuple):
     line: Array | None = None
 
 
-def find_way(
-    brief: Brief,
-    q: Array,
-    time_limit: float,
-    seed: int,
-    limits: Limits,
-    cancelled: Stop,
-) -> Way:
+def find_way(brief: Brief, q: Array, time_limit: float, seed: int, cancelled: Stop) -> Way:
     """Plan, and work out all that a step would otherwise have to."""
     route = find_route(brief, q, time_limit, seed, cancelled)
-    if not route.found:
+    if (track := track_of(route)) is None:
         return Way(route)
-    frames = (getattr(task, "frame", None) for tasks in brief.levels for task in tasks)
-    last = brief.robot.model.names[brief.robot.model.njoints - 1]
-    frame = next((frame for frame in frames if isinstance(frame, str | Frame)), last)
-    line = np.array([brief.go(q).position(frame) for q in route.path])
-    return Way(route, Track(brief, route.path, limits), line)
+    track.at(0.0)
+    return Way(route, track, np.array([brief.tools_at(q)[0] for q in route.path]))
 
 
 class Pilot:
@@ -64,7 +50,7 @@ class Pilot:
         self._owner, self._task = owner, RouteTask(owner.robot, self._active)
         stage = copy.deepcopy(owner.solver, {id(owner.robot): owner.robot})
         self.pipeline = Pipeline(owner.robot, owner.dt, stage, owner.command, owner.lag)
-        self.pipeline.passive = owner.passive
+        self.pipeline.passive, self.pipeline.state.is_routed = owner.passive, True
         self.pipeline.set_levels(((self._task,),))
         self._track: Track | None = None
         self._speed, self._rests_by = 0.0, 0.0
@@ -92,19 +78,10 @@ class Pilot:
         self.pipeline.reset()
         self._task.reset()
 
-    def limits(self, brief: Brief) -> Limits:
-        """Return each joint's limits on speed and acceleration, all finite."""
-        speed = np.full(brief.robot.nv, np.inf)
-        for term in all_terms(brief.hard, brief.state):
-            if (rows := term.quantity).value is None and rows.box:
-                speed = np.minimum(speed, np.minimum(-rows.lower, rows.upper))
-        speed = np.where(speed < np.inf, np.maximum(speed, 1e-3), _SPEED)
-        return Limits(speed, self._acceleration(), self._owner.dt, self._owner.lag)
-
-    def hold(self, driver: Pipeline, time: float) -> None:
+    def hold(self, driver: Pipeline, brief: Brief, time: float) -> None:
         """Brake along the line of what `driver` last commanded."""
         velocity = driver.history.decided
-        duration = 1.25 * float((np.abs(velocity) / self._acceleration()).max())
+        duration = 1.25 * float((np.abs(velocity) / brief.limits.acceleration).max())
         self._task.hold(velocity, duration)
         self._speed, self._rests_by = float(np.abs(velocity).max()), time + duration + _LONGEST_STOP
 
@@ -118,28 +95,19 @@ class Pilot:
         self._task.follow(track)
 
     def left(self) -> float:
-        """Return the length of the track ahead."""
+        """Return the time of the track ahead."""
         assert self._track is not None
-        return self._track.length - self._task.place
+        return max(self._track.duration - self._task.clock, 0.0)
 
-    def passed(self) -> int:
-        """Return how many of the route's configurations lie behind."""
+    def ahead(self) -> Array:
+        """Return the track's points that lie ahead."""
         assert self._track is not None
-        return self._track.passed(self._task.place)
+        return self._track.points[self._track.times > self._task.clock]
 
     def has_arrived(self, q: Array) -> bool:
-        """Return whether the robot is near the track's end."""
+        """Return whether the track's time is up, with the robot near its end."""
         assert self._track is not None
-        if self.left() > _NEAR_THE_END:
+        if self.left():
             return False
-        end = self._track.at(self._track.length)[0]
-        return bool(
-            np.abs(pin.difference(self._owner.robot.model, q, end)[self._active]).max()
-            < 2 * _NEAR_THE_END
-        )
-
-    def _acceleration(self) -> Array:
-        hard = self._owner.hard_tasks()
-        if (limit := hard.usable(hard.window)) is None:
-            return np.full(self._owner.robot.nv, _ACCELERATION)
-        return np.where(limit < np.inf, limit, _ACCELERATION)
+        way = pin.difference(self._owner.robot.model, q, self._track.q(self._track.points[-1]))
+        return bool(np.abs(way[self._active]).max() < _NEAR_THE_END)

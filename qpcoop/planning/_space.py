@@ -1,4 +1,4 @@
-"""The joints that a search moves, as coordinates from a start."""
+"""The joints' displacements from a start, as the coordinates of a route."""
 
 import numpy as np
 import pinocchio as pin
@@ -8,7 +8,7 @@ from qpcoop.cascade._linalg import least_squares
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.model._robot_model import description_of
-from qpcoop.planning._brief import Brief
+from qpcoop.planning._brief import Brief, support
 from qpcoop.tasks._terms import Term
 
 _NARROW = 0.1
@@ -32,55 +32,40 @@ def require_plannable(robot: Robot) -> None:
 
 
 class Space:
-    """Some joints' displacements from `origin`, and the hard equalities among them.
+    """Points, each the displacement of every joint from `origin`, and the hard equalities among them.
 
     Attributes:
         ranges: of the coordinates, by the hard limits.
+        ties: for each row of those equalities, the joints that it depends on.
     """
 
-    def __init__(
-        self, brief: Brief, origin: Array, moving: Mask, ranges: tuple[Array, Array]
-    ) -> None:
-        self.origin, self.moving = origin, moving
-        self.ranges = ranges[0][moving], ranges[1][moving]
-        self._brief, self._model = brief, brief.robot.model
-        self._columns, self._step = np.flatnonzero(moving), np.zeros(brief.robot.nv)
-        brief.go(origin)
-        self._tied = list(dict.fromkeys(t.task for t in brief.terms(brief.hard) if thin(t).any()))
-        # Equalities that these joints cannot change, such as a gripper's, ask nothing of a search.
-        tried = (np.full(len(self._columns), angle) for angle in (0.0, 0.3))
-        self.is_tied = bool(self._tied) and any(
-            np.abs(self._residual(point)[1]).max(initial=0.0) > 1e-9 for point in tried
-        )
+    def __init__(self, brief: Brief, origin: Array) -> None:
+        self._brief, self._model, self.origin = brief, brief.robot.model, origin
+        self.ranges = brief.ranges(origin)
+        self._tied = list(dict.fromkeys(t.task for t in brief.terms(brief.light) if thin(t).any()))
+        tried = (np.full(brief.robot.nv, angle) for angle in (0.0, 0.3))
+        self.ties = np.logical_or(*(support(self._residual(point)[1]) for point in tried))
 
     def q(self, point: Array) -> Array:
         """Return the configuration at a point."""
-        self._step[self._columns] = point
-        q: Array = pin.integrate(self._model, self.origin, self._step)
+        q: Array = pin.integrate(self._model, self.origin, point)
         return q
 
-    def point(self, q: Array, way: Array | None = None) -> Array | None:
-        """Return the point of a configuration, or None if that moves other joints.
+    def is_tied(self, moving: Mask) -> bool:
+        """Return whether some joints can break an equality. A gripper's asks nothing of an arm."""
+        return bool(self.ties[:, moving].any())
 
-        `way` is the displacement to it, if a continuous joint is not to take the shortest.
-        """
-        way = pin.difference(self._model, self.origin, q) if way is None else way
-        return None if np.abs(way[~self.moving]).max(initial=0.0) > 1e-6 else way[self._columns]
-
-    def clipped(self, points: Array) -> Array:
-        """Return points within the ranges."""
-        return np.clip(points, *self.ranges)
-
-    def project(self, point: Array) -> Array | None:
+    def project(self, point: Array, moving: Mask) -> Array | None:
         """Return a point nearby that meets the equalities, or None if there seems to be none."""
-        if not self.is_tied:
-            return point
+        rows = self.ties[:, moving].any(axis=1)
         for _ in range(8):
             values, jacobian = self._residual(point)
+            if len(values) == len(rows):
+                values, jacobian = values[rows], jacobian[rows]
             error = max(map(abs, values.tolist()), default=0.0)
             if error < 1e-6:
                 return point
-            step = least_squares(jacobian, values, _RANK)
+            step = least_squares(jacobian * moving, values, _RANK) * moving
             point = point - step
             # The error that a step leaves is of the order of its square.
             if (
@@ -91,13 +76,16 @@ class Space:
                 return point
         return None
 
-    def projected(self, point: Array) -> Array:
-        """Return that point, or else the given one."""
-        return point if (found := self.project(point)) is None else found
+    def projected(self, points: Array, moving: Mask) -> Array:
+        """Return each of some points projected, or as it is where that fails."""
+        if not self.is_tied(moving):
+            return points
+        found = (self.project(point, moving) for point in points)
+        return np.array([b if a is None else a for a, b in zip(found, points, strict=True)])
 
     def _residual(self, point: Array) -> tuple[Array, Array]:
         self._brief.go(self.q(point))
-        values, rows = [np.empty(0)], [np.empty((0, len(self._step)))]
+        values, rows = [np.empty(0)], [np.empty((0, len(point)))]
         for term in self._brief.terms(self._tied):
             quantity = term.quantity
             assert quantity.value is not None
@@ -106,7 +94,7 @@ class Space:
                 quantity.value[chosen] - (quantity.lower[chosen] + quantity.upper[chosen]) / 2
             )
             rows.append(quantity.jacobian[chosen])
-        return np.concatenate(values), np.concatenate(rows)[:, self._columns]
+        return np.concatenate(values), np.concatenate(rows)
 
 
 def thin(term: Term) -> Mask:

@@ -1,116 +1,154 @@
-"""A route with the speed at which each part of it may be taken."""
+"""A path, timed for a controller's limits."""
 
-import itertools
-import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
-from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
 from qpcoop._support._arrays import Array
-from qpcoop.control.tick._gains import GainSchedule, apply_gains
-from qpcoop.planning._band import evenly, rounded
-from qpcoop.planning._brief import Brief
+from qpcoop.control.tick._gains import ROOM_FOR_LAG
+from qpcoop.control.tick._table import RowTable
+from qpcoop.planning._polyline import along, curved, evenly
+from qpcoop.planning._brief import Brief, Limits
 from qpcoop.planning._judge import Judge
+from qpcoop.trajectories._curve import Curve
 
-SPACING = 0.02
-"""In rad or m, between the points of a track."""
-_SPEED_SHARE, _ACCELERATION_SHARE, _GAIN_SHARE = 0.85, 0.3, 0.8
-"""Of the limits. The rest mends errors, and is what the controller keeps for a stop."""
-_ARRIVAL = 3.0
-"""In 1/s: the speed over the distance that is left, at most."""
-_CRAWL = 0.1
+_SPACING, _EVERY = 0.05, 3
+"""In rad or m, between the points at which the speed is chosen. At every third the tasks are measured."""
+_SPEED_SHARE, _ACCELERATION_SHARE, _GAIN_SHARE = 0.98, 0.95, 0.97
+"""Of the limits. The rest mends errors."""
+_BRAKING_SHARE = 0.85
+"""A robot that is late in braking overshoots, so it keeps more in hand."""
+_CRAWL = 0.02
 """The share of the speed that is kept where the route touches a limit."""
-_EVERY = 3
-
-
-class Limits(NamedTuple):
-    """Each joint's limits, all finite, and the controller's period and lag."""
-
-    speed: Array
-    acceleration: Array
-    period: float
-    lag: float
+_KNOTS = 0.04
+"""In s, between the points of the timed curve."""
 
 
 class Track:
-    """A path at even steps, each with a speed at which no hard task has to deflect the robot.
+    """A path and the times at which no hard task has to slow or deflect a robot that follows it.
+
+    Args:
+        path: points of a `Space` about `origin`, which is also the judge's.
 
     Attributes:
-        length: in rad or m.
+        times, points: from rest to rest. The points are evenly spaced in time.
     """
 
-    def __init__(self, brief: Brief, path: Array, limits: Limits) -> None:
-        self._model, self._origin = brief.robot.model, path[0]
-        steps = [pin.difference(self._model, *pair) for pair in itertools.pairwise(path)]
-        points = np.cumsum([np.zeros(brief.robot.nv), *steps], axis=0)
-        self._along = np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()
-        points = self._points = evenly(rounded(evenly(points, SPACING), 2.5), SPACING)
-        self.length = float(np.linalg.norm(np.diff(points, axis=0), axis=1).sum())
-        self._step = max(self.length, 1e-9) / (len(points) - 1)
-        ahead = np.gradient(points, axis=0)
-        self._tangents = ahead / np.maximum(np.linalg.norm(ahead, axis=1, keepdims=True), 1e-300)
-        along, usable = np.abs(self._tangents) + 1e-9, _ACCELERATION_SHARE * limits.acceleration
-        self._changes = (usable / along).min(axis=1)
-        bend = np.abs(np.gradient(self._tangents, self._step, axis=0)) + 1e-9
-        speeds = np.minimum(_SPEED_SHARE * limits.speed / along, np.sqrt(usable / bend)).min(axis=1)
-        judge = Judge(brief)
-        for k in range(0, len(points), _EVERY):
-            near = slice(max(k - 1, 0), k + _EVERY - 1)
-            speeds[near] = np.minimum(
-                speeds[near], self._unhindered(brief, judge, limits, k, speeds[k])
-            )
-        self._speeds = self._gradual(speeds)
+    def __init__(self, brief: Brief, judge: Judge, origin: Array, path: Array) -> None:
+        self._model, self.origin = brief.robot.model, origin
+        if len(path) < 2 or (length := along(path)[-1]) < 1e-9:
+            self.times, self.points = np.zeros(1), path[-1:]
+            return
+        points = evenly(path, _SPACING, max(len(path), 9))
+        step = length / (len(points) - 1)
+        tangents = np.gradient(points, step, axis=0)
+        bends = np.gradient(tangents, step, axis=0)
+        most = _allowed_speeds(brief, judge, origin, points, tangents)
+        squares = _quickest(most**2, tangents, bends, step, brief.limits.acceleration)
+        speeds = np.sqrt(squares)
+        times = np.concatenate(([0.0], (2 * step / (speeds[:-1] + speeds[1:])).cumsum()))
+        self.times = np.linspace(0.0, times[-1], max(2 + int(times[-1] / _KNOTS), 9))
+        # Between two points the speed changes at a constant rate.
+        before = np.minimum(times.searchsorted(self.times, "right"), len(times) - 1) - 1
+        since, rate = self.times - times[before], np.diff(squares)[before] / (2 * step)
+        places = before + since * (speeds[before] + rate * since / 2) / step
+        self.points = curved(points, tangents * step, places)
 
-    def at(self, progress: float) -> tuple[Array, Array, float, float]:
-        """Return the configuration, the direction, the speed and its greatest change per second."""
-        place = progress / self._step
-        k = min(int(place), len(self._points) - 2)
-        point, tangent, speed = (
-            values[k] + (place - k) * (values[k + 1] - values[k])
-            for values in (self._points, self._tangents, self._speeds)
-        )
-        return pin.integrate(self._model, self._origin, point), tangent, speed, self._changes[k]
+    @property
+    def duration(self) -> float:
+        """In s."""
+        return float(self.times[-1])
 
-    def passed(self, progress: float) -> int:
-        """Return how many of the path's configurations lie behind."""
-        share = progress / max(self.length, 1e-9)
-        return int(np.searchsorted(self._along, share * self._along.max(initial=0.0)))
+    @cached_property
+    def _curve(self) -> Curve:
+        return Curve.spline(self.times, self.points)
 
-    def _unhindered(
-        self, brief: Brief, judge: Judge, limits: Limits, k: int, speed: float
-    ) -> float:
-        """Return the speed at a point that the gains of the hard rows allow, and the look ahead to a stop."""
-        point, tangent, least = self._points[k], self._tangents[k], _CRAWL * speed
-        slowness = float((np.abs(tangent) / limits.acceleration).max())
-        stopping = speed * slowness + 2 * limits.period
-        schedule = GainSchedule(limits.period, 0.0, limits.acceleration, stopping, limits.lag)
-        brief.go(pin.integrate(self._model, self._origin, point))
-        apply_gains(tables := brief.tables(brief.hard), schedule)
-        rows = tables[0].take(tables[0].has_value > tables[0].is_equality)
-        rate = rows.jacobian.dot(tangent)
-        spare = np.where(rate < 0, rows.value - rows.lower, rows.upper - rows.value)
-        allowed = _GAIN_SHARE * rows.gain * (spare + 1e-3) / (np.abs(rate) + 1e-9)
-        speed = float(allowed.min(initial=speed))
-        while speed > least:
-            stop = point + tangent * speed * (speed * slowness + 2 * limits.period)
-            if judge.is_clear(pin.integrate(self._model, self._origin, stop)):
-                break
-            speed *= 0.8
-        return max(speed, least)
+    def at(self, time: float) -> Array:
+        """Return the point at a time."""
+        return self._curve(time)
 
-    def _gradual(self, speeds: Array) -> Array:
-        """Return speeds no higher, that change gently and end at rest."""
-        speeds = minimum_filter1d(speeds, 9)
-        squares, gains = (speeds**2).tolist(), (2 * self._changes * self._step).tolist()
-        for k in range(1, len(squares)):
-            squares[k] = min(squares[k], squares[k - 1] + gains[k])
-        left = self._step * np.arange(len(squares))[::-1]
-        squares[-1] = 0.0
-        for k in range(len(squares) - 2, -1, -1):
-            squares[k] = min(squares[k], squares[k + 1] + gains[k], (_ARRIVAL * left[k]) ** 2)
-        speeds = np.array(list(map(math.sqrt, squares)))
-        return np.asarray(
-            np.minimum(gaussian_filter1d(speeds, 2.5, mode="nearest"), _ARRIVAL * left)
-        )
+    def q(self, point: Array) -> Array:
+        """Return the configuration at a point."""
+        q: Array = pin.integrate(self._model, self.origin, point)
+        return q
+
+
+def _allowed_speeds(
+    brief: Brief, judge: Judge, origin: Array, points: Array, tangents: Array
+) -> Array:
+    """Return the speed at each point that the hard rows allow, and the look ahead to a stop."""
+    limits, model = brief.limits, brief.robot.model
+    shares = np.abs(tangents) + 1e-12
+    most = (_SPEED_SHARE * limits.speed / shares).min(axis=1)
+    chosen = np.append(np.arange(0, len(points) - 1, _EVERY), len(points) - 1)
+    at, velocities = points[chosen], tangents[chosen] * most[chosen, None]
+    stops = (np.abs(velocities) / limits.acceleration).max(axis=1)
+    paces = np.ones(len(chosen))
+
+    longest = max(1 / judge.gain, limits.period + limits.lag, stops.max() + ROOM_FOR_LAG)
+    index, spare, rate = judge.closing(at, velocities, longest)
+    times = np.maximum(spare, 0.0) / np.maximum(-rate, 1e-12)
+    np.minimum.at(paces, index, _paces(times, judge.gain, stops[index], limits))
+
+    tables, groups = [], brief.groups(judge.unshaped)
+    for point in at:
+        brief.go(pin.integrate(model, origin, point))
+        tables.append(brief.measure(groups)[0].numbers)
+    rows = RowTable(np.concatenate(tables), ())
+    index = np.arange(len(chosen)).repeat([len(table) for table in tables])
+    rate = (rows.jacobian * velocities[index]).sum(axis=1)
+    spare = np.where(rate < 0, rows.value - rows.lower, rows.upper - rows.value)
+    times = np.minimum(np.maximum(spare, 0.0) / (np.abs(rate) + 1e-12), 1e12)
+    # A row on a speed has that to spare. One that allows none is left for the navigator to name.
+    own = np.where(rows.has_value, _paces(times, rows.gain, stops[index], limits), _SPEED_SHARE * times)
+    counts = (rows.is_equality == 0) & ((rows.has_value > 0) | (times > 1e-6))
+    slowest = np.where(rows.has_value, _CRAWL, 0.0)
+    paces = np.maximum(paces, _CRAWL)
+    np.minimum.at(paces, index[counts], np.maximum(own, slowest)[counts])
+
+    for k, pace in enumerate(paces.tolist() if limits.brakes else ()):
+        while pace > _CRAWL and not judge.is_clear(
+            (at[k] + velocities[k] * (pace * (pace * stops[k] + 2 * limits.period) / _GAIN_SHARE)).tolist()
+        ):
+            paces[k] = pace = 0.9 * pace
+    allowed: Array = most * np.interp(np.arange(len(points)), chosen, paces)
+    return allowed
+
+
+def _paces(times: Array, gain: Array | float, stops: Array, limits: Limits) -> Array:
+    """Return the share of the full speed that a tick's gain allows, as `_brakeable_gains` has it.
+
+    At full speed, each row would be at its bound after its entry of `times`, and a stop would take that
+    of `stops`.
+    """
+    paces = np.minimum(gain, 1 / (limits.period + limits.lag)) * times
+    if limits.brakes:
+        # The root of pace * (pace * stop + delay) = time.
+        delay = 2 * limits.period + ROOM_FOR_LAG
+        paces = np.minimum(paces, 2 * times / (delay + np.sqrt(delay**2 + 4 * stops * times)))
+    return np.asarray(_GAIN_SHARE * paces)
+
+
+def _quickest(most: Array, tangents: Array, bends: Array, step: float, limit: Array) -> Array:
+    """Return the greatest squared speeds, from rest to rest, under bounds on them and on accelerations.
+
+    A joint's acceleration is tangent * change + bend * square, so the greatest change is concave in the
+    square. Its chord from rest to the greatest square is therefore safe.
+    """
+    shares = np.abs(tangents) + 1e-12
+    most = np.minimum(most, (_BRAKING_SHARE * limit / (np.abs(bends) + 1e-12)).min(axis=1))
+    turning, squares = np.sign(tangents) * bends * most[:, None], most.tolist()
+    squares[0] = squares[-1] = 0.0
+    for share, way in (_ACCELERATION_SHARE, 1), (_BRAKING_SHARE, -1):
+        at_rest = 2 * step * (share * limit / shares).min(axis=1)
+        at_most = 2 * step * ((share * limit - way * turning) / shares).min(axis=1)
+        gains, losses = at_rest.tolist(), np.maximum((at_rest - at_most) / most, 0.0).tolist()
+        for k in range(1, len(squares) - 1)[::way]:
+            squares[k] = min(squares[k], (squares[k - way] + gains[k]) / (1 + losses[k]))
+    # Unsmoothed, the speed would rise and fall at the limit from one point to the next.
+    smooth = np.array(squares)
+    for _ in range(2):
+        smooth[1:-1] = np.minimum((smooth[:-2] + 2 * smooth[1:-1] + smooth[2:]) / 4, most[1:-1])
+    return smooth

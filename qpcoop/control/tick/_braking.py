@@ -79,6 +79,7 @@ class BrakingCheck:
         state, probe = self._state, self._probe
         probe.velocity, probe.dt, probe.wrenches = state.velocity, state.dt, state.wrenches
         probe.lead, probe.stopping, probe.delay = lead, stopping, state.delay
+        probe.is_routed = state.is_routed
         return probe.move(advanced(state.robot.model, state.q, back, -1.0), state.time + lead)
 
 

@@ -1,0 +1,170 @@
+"""One plan, from the first goal that is sampled to a path that is smooth and proven."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import pinocchio as pin
+
+from qpcoop._support._arrays import Array, Mask
+from qpcoop.planning._band import Band
+from qpcoop.planning._brief import MET, Brief
+from qpcoop.planning._judge import COARSE, FINE, Judge
+from qpcoop.planning._limbs import limbs_of, overlapped
+from qpcoop.planning._newton import Newton, Pace
+from qpcoop.planning._polyline import evenly
+from qpcoop.planning._search import Stop
+from qpcoop.planning._seeker import Seeker, Setting
+from qpcoop.planning._space import Space
+from qpcoop.tasks._joint_limits import JointLimits, JointRanges
+
+LIMIT = "<limit>"
+"""Stands for the time limit in a reason."""
+_SPACING = 0.045
+"""In rad or m, the most between the points of a path."""
+_LEAVING = Pace(stride=0.02, patience=8)
+_ATTEMPTS_OF_A_LIMB = 100
+
+
+class Finder:
+    """Plans from one configuration.
+
+    Attributes:
+        space, judge: about that configuration.
+    """
+
+    def __init__(self, brief: Brief, q: Array, seed: int, over: Stop) -> None:
+        self._brief, self._seed, self._over, self._newton = brief, seed, over, Newton(brief)
+        self.space, self.judge = Space(brief, q), Judge(brief, q)
+        self._setting = Setting(brief, self.space, self.judge, over, Counter())
+        self._is_hopeful = False
+
+    def find(self) -> Array | str:
+        """Return the points of a path, or why there is none."""
+        origin = np.zeros(self._brief.robot.nv)
+        if (start := self._cleared(origin, 50)) is None:
+            return f"the start breaks {self._newton.broken(self.space.origin, self._brief.hard)}, and cannot get clear"
+        whole = Seeker(self._setting, self._brief, start, self._seed)
+        for corners in self._ways(whole, start):
+            if (path := self._polished(corners)) is not None:
+                return path if start is origin else np.vstack((origin, path))
+        if not whole.found:
+            return self._why_no_goal(whole)
+        barred = self._setting.blame.most_common(1)
+        return f"no route was found within {LIMIT}, although the goal can be met" + "".join(
+            f": most ways are barred by {task.name!r}" for task, _ in barred
+        )
+
+    def _ways(self, whole: Seeker, start: Array) -> Iterator[Array]:
+        """Yield the corners of ways from ever longer searches, until the time is up or there is no goal."""
+        goals = whole.goals
+        couplings = np.vstack((goals.couplings, self.space.ties))
+        trunk, limbs = limbs_of(self._brief.robot, goals.involved, couplings)
+        for stage in itertools.count():
+            self._is_hopeful = bool(limbs) and not trunk.any()
+            if limbs and (way := self._by_limbs(whole, start, trunk, limbs, stage)) is not None:
+                yield way
+            if whole.has_goal():
+                moving = self._brief.active if stage else whole.moving()
+                if (way := whole.search(moving, 2.0**stage)) is not None:
+                    yield way
+                if not stage:
+                    whole.add_other_ways_round()
+            elif not self._is_hopeful:
+                return
+            if self._over():
+                return
+
+    def _by_limbs(
+        self, whole: Seeker, start: Array, trunk: Mask, limbs: list[Mask], stage: int
+    ) -> Array | None:
+        """Move the trunk to where a goal has it, and then each limb in turn while the others stand."""
+        room, legs, here = 2.0**stage, [], start
+        if trunk.any():
+            if not whole.has_goal() or (leg := whole.search(trunk, room, partly=True)) is None:
+                return None
+            legs.append(leg)
+            here = leg[-1]
+        for index in range(len(limbs)):
+            limb = limbs[(index + stage) % len(limbs)]
+            seed = self._seed + 1 + index + stage * len(limbs)
+            seeker = Seeker(self._setting, self._brief.moving_only(limb), here, seed)
+            if not seeker.has_goal(round(_ATTEMPTS_OF_A_LIMB * room)):
+                # The others may stand in its way, so each gets to go first, and all once more.
+                self._is_hopeful &= stage < len(limbs)
+                return None
+            if (leg := seeker.search(limb, room)) is None:
+                return None
+            legs.append(leg)
+            here = leg[-1]
+        brief, goals = self._brief, whole.goals
+        end = self._newton.descend(self.space.q(here), brief.light, brief.levels[: goals.depth], MET, 0)
+        if not goals.is_goal(end):
+            return None
+        if not self.space.is_tied(goals.involved):
+            for way in overlapped(legs, brief.limits.slowness):
+                if self.judge.blocker(way.tolist(), COARSE) is None:
+                    return way
+        return np.vstack((start, *(leg[1:] for leg in legs)))
+
+    def _why_no_goal(self, whole: Seeker) -> str:
+        goals, brief = whole.goals, self._brief
+        if not whole.missed:
+            return f"no goal was found within {LIMIT}"
+        tried = f"in {goals.attempts} attempts" + f" within {LIMIT}" * self._over()
+        if met := [outcome for outcome in whole.missed if outcome.met(MET) >= goals.depth]:
+            best = min(map(goals.repaired, sorted(met, key=goals.rank)[:10]), key=goals.rank)
+            row = self._newton.broken(best.q, brief.hard)
+            return f"the goal is in collision or past a hard limit: {tried}, the best breaks {row}"
+        nearest = min(whole.missed, key=lambda outcome: max(outcome.errors[: goals.depth]))
+        ranges = [task for task in brief.light if isinstance(task, JointLimits | JointRanges)]
+        for kept in ranges, []:
+            freed = self._newton.descend(nearest.q, kept, brief.levels[: goals.depth], MET, 40)
+            if goals.is_goal(freed) and (dropped := [t for t in brief.light if t not in kept]):
+                row = self._newton.broken(freed.q, dropped)
+                return f"the goal is past a hard limit: {tried}, the best breaks {row}"
+        error = max(nearest.errors[: goals.depth])
+        return f"the goal is out of reach: {tried}, the least error is {error:.3g}"
+
+    def _polished(self, corners: Array) -> Array | None:
+        """Return a path that is smooth and keeps a berth from the obstacles, or else the plain one."""
+        moving = np.ptp(corners, axis=0) > 1e-9
+        if not moving.any():
+            return corners[:1]
+        band = Band(self.space, self.judge, self._brief.limits, corners, moving)
+        for line in band.relaxed(self._over):
+            if (path := self._proven(evenly(line, _SPACING), moving)) is not None:
+                return path
+        lines = (evenly(np.array(line), _SPACING)[1:] for line in itertools.pairwise(corners))
+        return self._proven(np.vstack((corners[0], *lines)), moving)
+
+    def _proven(self, points: Array, moving: Mask) -> Array | None:
+        """Return a path on the equalities, tested finely and moved out where it grazes; None if it fails."""
+        points[1:-1] = self.space.projected(points[1:-1], moving)
+        if self.space.is_tied(moving) and any(map(self.judge.broken, points)):
+            return None
+        if self.judge.blocker(points.tolist(), FINE) is None:
+            return points
+        path = [points[0]]
+        for here, there in itertools.pairwise(points.tolist()):
+            if self.judge.blocker((here, there), FINE) is None:
+                path.append(there)
+                continue
+            count = math.ceil(math.dist(here, there) / FINE)
+            for point in np.linspace(here, there, count + 1)[1:]:
+                if (cleared := self._cleared(point, 4)) is None:
+                    return None
+                path.append(cleared)
+        return np.array(path)
+
+    def _cleared(self, point: Array, steps: int) -> Array | None:
+        """Return a point if the hard tasks hold there, or else one nearby, or None."""
+        lower, upper = self.space.ranges
+        if self.judge.broken(point) is None and ((lower - MET <= point) & (point <= upper + MET)).all():
+            return point
+        q = self.space.q(point)
+        moved = self._newton.descend(q, self._brief.hard, (), MET, steps, _LEAVING).q
+        point = point + pin.difference(self._brief.robot.model, q, moved)
+        return point if self.judge.broken(point) is None else None
