@@ -1,7 +1,7 @@
 """Two youBots plan their way through a door that is half as wide as they stand, and off to one side.
 
 They turn the bar lengthwise, pass one behind the other, and turn back. With `plan=false` they stop
-at the wall.
+at the wall. With `wait=false` the clock runs on while they plan, as on real robots.
 """
 
 from _youbots import GRASPS, MIDDLE, ROBOTS, START, bar, carrier, within_limits
@@ -19,6 +19,7 @@ def build(
     width: float = 1.0,
     plan: bool = True,
     seed: int = 0,
+    wait: bool | None = None,
 ) -> qc.Problem:
     if not width > 0:
         raise qc.InvalidInputError(f"The door's width must be above zero, not {width}.")
@@ -38,7 +39,9 @@ def build(
         agents.append(
             carrier(name, grasp, further_hard=[avoid], solver=solver, acceleration=acceleration)
         )
-    reference = qc.PlannedReference(goal, time_limit=120.0, seed=seed) if plan else qc.Goal(goal)
+    reference = (
+        qc.PlannedReference(goal, time_limit=120.0, seed=seed, wait=wait) if plan else qc.Goal(goal)
+    )
     return qc.Problem(
         robots=ROBOTS,
         start=START,

@@ -85,7 +85,7 @@ def run_agent(
         elif name in problem.robots:
             hardware = _connect(driver, name, problem)
         clock = getattr(hardware, "clock", None) or clock
-        said = [""]
+        said: dict[str, str] = {}
         faults: set[str | None] = set()
 
         def announce(time: float, decision: Decision) -> bool:
@@ -93,15 +93,18 @@ def run_agent(
             news = decision.events[name] + (
                 f" ({step.status}: {step.reason})" if step and step.reason else ""
             )
-            if news != said[0]:
-                console.print(f"{time:8.2f} s  {name}: {news}", soft_wrap=True)
-                said[0] = news
+            for source, line in (name, news), ("planner", decision.events.get("planner")):
+                if line is not None and line != said.get(source):
+                    console.print(f"{time:8.2f} s  {source}: {line}", soft_wrap=True)
+                    said[source] = line
             faults.add(node.fault)
             if problem.update is not None:
                 problem.update(time)
             return duration is not None and time >= duration
 
         gc.freeze()
+        # OMPL reports whatever is still frozen at the end as a leak.
+        opened.callback(gc.unfreeze)
         try:
             drive(node, hardware, announce)
         finally:

@@ -10,6 +10,7 @@ import numpy as np
 import pinocchio as pin
 
 from qpcoop._support._arrays import Array, positive
+from qpcoop._support._real_time import real_time
 from qpcoop.control._policy import Decision, Policy, Reading
 from qpcoop.drivers._commanders import commander_of
 from qpcoop.drivers._driver import Clock, Driver, Pacer, WallClock
@@ -77,7 +78,7 @@ class Loop:
 
     def run(self, on_tick: OnTick | None, closing: Callable[[], object] = lambda: None) -> Ending:
         """Tick until the end, stop, and call `closing`. An error or a signal then takes its course."""
-        with held_back() as signals:
+        with held_back() as signals, real_time():
             try:
                 ending = self.ending = self._tick_until_the_end(on_tick, signals)
             except BaseException as error:

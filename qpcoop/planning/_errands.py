@@ -94,7 +94,7 @@ class Elsewhere(Here):
             link.end()
 
 
-def packed(errand: object) -> bytes:
+def packed(errand: object, may_wait: bool = True) -> bytes:
     """Return an errand as bytes. Classes from a script or a notebook travel with it."""
     pickler = require("cloudpickle", "planning")
     try:
@@ -102,7 +102,7 @@ def packed(errand: object) -> bytes:
     except Exception as error:
         raise InvalidInputError(
             f"A task cannot be copied to the planning process ({error}). Leave what cannot be "
-            "pickled out of it with __getstate__, or use wait=True."
+            f"pickled out of it with __getstate__{', or use wait=True' * may_wait}."
         ) from None
 
 

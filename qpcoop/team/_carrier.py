@@ -145,6 +145,11 @@ class Carrier:
         return bool(np.abs([history.sent, history.decided]).max() < _AT_REST)
 
     @property
+    def posture(self) -> Reading:
+        """The configuration and the wrenches of this tick, from which a plan starts."""
+        return Reading(self.state.q, wrenches=dict(self.state.wrenches))
+
+    @property
     def stopping(self) -> float:
         """The time in s that this agent needs for a stop."""
         return self.pipeline.history.stopping

@@ -2,10 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
@@ -18,20 +17,7 @@ from qpcoop.force._gain import sizes
 from qpcoop.force._load import Load
 from qpcoop.geometry._spatial import Pose, as_placement, as_pose, displacement
 from qpcoop.team._carrier import Carrier
-
-
-class Guidance(NamedTuple):
-    """What a reference tells its team in one tick, besides the twist.
-
-    Attributes:
-        route: the object's positions along it, the same array for as long as it holds.
-        halt: whether every joint is to come to rest.
-        news: for the log.
-    """
-
-    route: Array | None = None
-    halt: bool = False
-    news: str | None = None
+from qpcoop.team._guiding import Guidance, Outlook
 
 
 @dataclass
@@ -40,15 +26,14 @@ class Briefing:
 
     Attributes:
         stopping, period: in s, how long the team would take to stop, and its tick.
-        guide: of a reference that reads the state of all agents, which no member of a network has.
-            It is given the time, the pose, the agents and whether they are stuck, before each twist.
+        guide: of a reference that plans. It is called before each twist.
         is_led: whether the reference follows a person's push, which is then no part of the load.
         load: as the team weighs it, if every hand has a sensor.
     """
 
     stopping: float = 0.0
     period: float = 0.01
-    guide: Callable[[float, Pose, Sequence[Carrier], bool], Guidance] | None = None
+    guide: Callable[[Outlook], Guidance] | None = None
     is_led: bool = False
     load: Load | None = None
 
@@ -87,6 +72,12 @@ class Reference(ABC):
 def briefing_of(reference: Reference) -> Briefing:
     """Return what passes between a reference and its team."""
     return reference._briefing  # noqa: SLF001 (shared with the team)
+
+
+def guidance_of(reference: Reference, outlook: Outlook) -> Guidance:
+    """Return what a reference wants of its team in this tick, besides the twist."""
+    guide = briefing_of(reference).guide
+    return Guidance() if guide is None else guide(outlook)
 
 
 def asked_by(reference: Reference, time: float, host: Carrier, stopping: float) -> Array:

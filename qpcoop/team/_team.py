@@ -20,9 +20,10 @@ from qpcoop.team._agent import Agent, carrier_of
 from qpcoop.team._agreement import Agreement, negotiate
 from qpcoop.team._carrier import NEARLY_STILL, Carrier, harmonise
 from qpcoop.team._following import Following
+from qpcoop.team._guiding import Announcer, Guidance, Outlook
 from qpcoop.team._messages import Objection, Proposal
 from qpcoop.team._pace import Pace
-from qpcoop.team._reference import Guidance, Reference, asked_by, briefing_of, limited
+from qpcoop.team._reference import Reference, asked_by, briefing_of, guidance_of, limited
 from qpcoop.team._stuck import Progress, Stuck
 from qpcoop.trajectories._trajectory import Trajectory
 
@@ -129,7 +130,7 @@ class Team:
         self.stuck: Stuck | None = None
         self._fault: str | None = None
         self._progress, self._pace = Progress(), Pace()
-        self._route: Array | None = None
+        self._announcer = Announcer()
         names = (*(agent.name for agent in self._carriers), COORDINATOR)
         self._cascades = {name: Cascade("daqp") for name in names}
 
@@ -157,10 +158,8 @@ class Team:
         self._each(lambda agent: agent.observe(time, own[agent], stopping))
         self._feel()
         host = self._carriers[0]
-        guide, stuck = briefing_of(self.reference).guide, self.stuck is not None
-        guidance = (
-            Guidance() if guide is None else guide(time, host.pose.copy(), self._carriers, stuck)
-        )
+        outlook = Outlook(time, host.pose.copy(), self._carriers, self.stuck is not None)
+        guidance = guidance_of(self.reference, outlook)
         reference = asked_by(self.reference, time, host, stopping)
         proposals = self._each(lambda agent: agent.propose(reference))
         twist, weights = self._agree(proposals)
@@ -177,9 +176,9 @@ class Team:
         decision.record = {"team/reference": reference, "team/twist": twist}
         for agent, step, weight in zip(self._carriers, steps, weights, strict=True):
             agent.enter(decision, step, weight)
-        self._announce(guidance, decision)
-        if guidance.halt:
-            # A window that spanned a plan would hold seconds, but hardly a tick.
+        self._announcer.announce(guidance, decision)
+        if guidance.waiting:
+            # A window that spanned a plan would hold seconds, but hardly a tick of travel.
             self._progress = Progress()
         else:
             self._watch(time, reference, twist, decision)
@@ -198,15 +197,6 @@ class Team:
         still = np.abs(twist).max() < NEARLY_STILL
         return bool(still) and all(self._each(lambda agent: agent.may_halt()))
 
-    def _announce(self, guidance: Guidance, decision: Decision) -> None:
-        """Put the reference's news into a decision, and its route if that has changed."""
-        if guidance.news is not None:
-            decision.events["planner"] = guidance.news
-        if guidance.route is self._route:
-            return
-        self._route = guidance.route
-        decision.routes["team"] = np.empty((0, 3)) if self._route is None else self._route.copy()
-
     def _halt_for(self, faults: Iterable[str | None]) -> None:
         self._fault = self._fault or next(filter(None, faults), None)
 
@@ -215,7 +205,7 @@ class Team:
         twist = self._pace.brake(stopping, period)
         decision = Decision({}, seconds=self._seconds, record={"team/twist": twist})
         decision.events["team"] = f"stopped: {self._fault}"
-        self._announce(Guidance(), decision)
+        self._announcer.announce(Guidance(), decision)
         steps = self._each(lambda agent: agent.brake(time, twist, readings[agent]))
         for agent, step in zip(self._carriers, steps, strict=True):
             agent.enter_stop(decision, step, self._fault)

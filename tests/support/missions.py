@@ -60,13 +60,17 @@ class Fleet:
             name: qc.Node(
                 self.missions[name],
                 name,
-                _End(self, name),
+                self.end(name),
                 KEY,
                 clock=lambda offset=5000.0 * index: self.time + offset,
             )
             for index, name in enumerate(robots)
         }
         self.gap = 0.0
+
+    def end(self, name):
+        """Return a member's transport."""
+        return _End(self, name)
 
     def tick(self, names=None):
         decisions = {}

@@ -1,5 +1,6 @@
 """The process of one member of a simulated team. It ends when the plant's process does."""
 
+import atexit
 import gc
 import socket
 import sys
@@ -13,6 +14,7 @@ from qpcoop.control._policy import Reading
 from qpcoop.control.missions._mission import Mission
 from qpcoop.sim._scenes import load_scene
 from qpcoop.sim.processes._pipe import Pipe, pack
+from qpcoop.sim.processes._plans import await_plans
 from qpcoop.team._team import Team
 from qpcoop.team.network._node import Node
 from qpcoop.team.network._transport import ImpairedTransport, Transport, UdpTransport
@@ -72,6 +74,8 @@ def serve(pipe: Pipe) -> None:
         node = Node(problem.controller, name, transport, key, job["timeout"], lockstep.clock)
         # A full collection over everything that was imported would show in the tick times.
         gc.freeze()
+        # OMPL reports whatever is still frozen at the end as a leak.
+        atexit.register(gc.unfreeze)
         pipe.send(udp.address)
         if (start := pipe.wait()) is None:
             return
@@ -82,6 +86,7 @@ def serve(pipe: Pipe) -> None:
                 problem.update(turn["time"])
             readings = {name: _reading(turn["reading"])} if turn["reading"] else {}
             decision = node.decide(turn["time"], readings)
+            await_plans(problem.controller)
             pipe.send({"decision": pack(decision), "sent": lockstep.sent, "fault": node.fault})
 
 

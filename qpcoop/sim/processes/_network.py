@@ -22,6 +22,7 @@ from qpcoop.model._robot import Robot
 from qpcoop.sim._check import judged_in_processes
 from qpcoop.sim._problem import Problem, arguments_of
 from qpcoop.sim.processes._pipe import Pipe, merge
+from qpcoop.sim.processes._plans import time_for_plans
 from qpcoop.tasks._task import Task
 from qpcoop.team._team import Team
 from qpcoop.team.network._node import Node, members
@@ -29,7 +30,9 @@ from qpcoop.team.network._transport import ImpairedTransport, UdpTransport
 from qpcoop.team.network.missions._mirror import Mirror
 
 _PATIENCE = 30.0
-"""In real seconds: a member whose tick takes longer hangs, and counts as dead."""
+"""In real seconds: a member whose tick takes longer, a plan aside, hangs and counts as dead."""
+_FOREVER = 1e6
+"""In s. A socket does not take a time-out as long as a `time_limit` may be."""
 _EPILOGUE = 0.5
 
 
@@ -82,7 +85,7 @@ class _RemoteTeam:
         pipe, due = self._pipes[name], self._datagrams_for[name]
         if not pipe.closed:
             pipe.send({"time": time, "reading": reading and vars(reading), "datagrams": due})
-        if (answer := pipe.wait(_PATIENCE)) is None:
+        if (answer := pipe.wait(min(_PATIENCE + time_for_plans(self._team), _FOREVER))) is None:
             decision.events[name] = "its process has died"
             return False
         self._datagrams_for.update(answer["sent"])

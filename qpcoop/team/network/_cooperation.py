@@ -1,6 +1,6 @@
 """One member's share in a team's work, from the latest statements of its peers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,37 +9,32 @@ from qpcoop.cascade._cascade import Cascade
 from qpcoop.control._policy import Decision, Reading, add_step
 from qpcoop.errors import InvalidInputError
 from qpcoop.geometry._spatial import mean_pose
+from qpcoop.planning._errands import packed
 from qpcoop.team._agent import carrier_of
 from qpcoop.team._agreement import Agreement, negotiate, shared_motion
 from qpcoop.team._carrier import NEARLY_STILL, Carrier, harmonise
+from qpcoop.team._guiding import Announcer, Guidance, Outlook
 from qpcoop.team._messages import MOST_ROUNDS, Objection, Proposal
 from qpcoop.team._pace import Pace
-from qpcoop.team._reference import Reference, asked_by, briefing_of, limited
+from qpcoop.team._reference import asked_by, briefing_of, guidance_of, limited
 from qpcoop.team._stuck import Progress, Stuck
 from qpcoop.team._team import COORDINATOR, Team
 from qpcoop.team.network._wire import SILENCE, Statement
+from qpcoop.team.planned import PlannedReference
 
 _RUN_UP, _SMOOTHING = 1.0, 0.04
 _HESITATION = 0.3
 """In s, added to the time for a stop: objections arrive late, and each one moves the twist a little."""
-
-
-def _unfit(reference: Reference) -> str | None:
-    """Return why a reference cannot serve a team on a network, if it cannot."""
-    if not briefing_of(reference).guide:
-        return None
-    return (
-        f"a {type(reference).__name__} needs the state of every robot, and plans for longer than "
-        "a tick may take. Plan in a simulated run, and follow its poses with Waypoints"
-    )
+_RUN_DOWN = 0.5
+"""In s, over which the reference fades for a plan. A peer hears of that late, and must not miss much."""
 
 
 def require_fit(team: Team) -> None:
     """Raise for a team that cannot run on a network."""
     if team.policy != "safe":
         raise InvalidInputError("Only a Team with the safe policy runs in separate processes.")
-    if (refusal := _unfit(team.reference)) is not None:
-        raise InvalidInputError(f"This team cannot run in separate processes: {refusal}.")
+    if isinstance(team.reference, PlannedReference):
+        packed([carrier_of(agent).tasks for agent in team.agents], may_wait=False)
 
 
 class Cooperation:
@@ -70,11 +65,13 @@ class Cooperation:
         self._stuck: Stuck | None = None
         self._stopping, self.halting = 0.0, False
         self.fault: str | None = None
+        self._announcer = Announcer()
+        # The last reference before a wait for a plan, and its time.
+        self._asked: tuple[Array, float] = np.zeros(6), 0.0
 
     def prepare(self) -> None:
         """Take up what has been changed since the last tick."""
         harmonise(self._carriers)
-        self.fault = self.fault or _unfit(self._team.reference)
 
     def silence(self) -> Statement:
         """Return the statement of a member that takes no part."""
@@ -115,6 +112,7 @@ class Cooperation:
             agent.believed = None
         step = agent.brake(time, twist, reading and Reading(reading.q))
         agent.enter_stop(decision, step, fault)
+        self._announcer.announce(Guidance(), decision)
 
     def _carry(
         self,
@@ -125,23 +123,21 @@ class Cooperation:
         decision: Decision,
         fade: float,
     ) -> Statement:
-        self._began = time if self._began is None else self._began
-        self._origin = time if self._origin is None else self._origin
         self._stopping = max(agent.stopping, *(s.stopping for s in heard.values()))
         agent.observe(time, reading, self._stopping + _HESITATION * bool(self._stopping))
         source = heard.get(self._host) or heard.get(COORDINATOR)
         self._feel(agent, heard, source)
+        postures: Mapping[str, Reading] | None
         if self._name == self._host or source is None:
-            # The others join a moment apart, and a start at full speed would leave one behind.
-            run_up = min(1.0, ((time - self._began) / _RUN_UP) ** 2)
-            reference = run_up * asked_by(
-                self._team.reference, time - self._origin, agent, self._stopping
-            )
+            reference, guidance = self._lead(agent, time, heard)
+            postures = {} if guidance.needs_postures else None
         else:
-            reference = source.reference
+            reference, guidance = source.reference, Guidance()
+            postures = None if source.postures is None else {self._name: agent.posture}
+        self._announcer.announce(guidance if fade else Guidance(), decision)
         proposal = agent.propose(reference)
         if not all(statement.share for statement in heard.values()):
-            return Statement(proposal, reference, np.zeros(6), 1.0, ())
+            return Statement(proposal, reference, np.zeros(6), 1.0, (), postures=postures)
         # The coordinator's proposal already stands for everyone's.
         proposals = [proposal] * (not self._team.coordinator) + [s.proposal for s in heard.values()]
         agreement = Agreement(proposals, self._cascade)
@@ -161,20 +157,61 @@ class Cooperation:
         twist = self._pace.toward(twist, slowest, agreement, review, cuts)
         objections = (*objections[: MOST_ROUNDS - len(late)], *late)
         self.fault = self.fault or agent.fault(proposals, self._team.max_gap, self._team.max_force)
-        self.halting = self.halting or (not fade and bool(np.abs(twist).max() < NEARLY_STILL))
-        if self.halting:
+        still = bool(np.abs(twist).max() < NEARLY_STILL)
+        self.halting = self.halting or (still and not fade)
+        if halts := self.halting or (still and guidance.halt and agent.may_halt()):
             twist = self._pace.twist = np.zeros(6)
-        step = agent.halt() if self.halting else agent.execute(twist, proposals)
+        step = agent.halt() if halts else agent.execute(twist, proposals)
         agent.enter(decision, step, agreement.weights[0])
         moving = agent.moving()
         if self._team.coordinator:
             del decision.record[f"{self._name}/weight"]
         if self._name == self._host:
             decision.record |= {"team/reference": reference, "team/twist": twist}
+        if guidance.waiting:
+            self._progress = Progress()
         self._watch(agent, self._progress.stuck_since(time, reference, twist), heard, decision)
         return Statement(
-            proposal, reference, moving, share, objections, False, ability, agent.stopping
+            proposal,
+            reference,
+            moving,
+            share,
+            objections,
+            False,
+            ability,
+            agent.stopping,
+            postures=postures,
         )
+
+    def _lead(
+        self, agent: Carrier, time: float, heard: dict[str, Statement]
+    ) -> tuple[Array, Guidance]:
+        """Return the reference twist for the whole team, and what else the reference wants."""
+        self._began = time if self._began is None else self._began
+        self._origin = time if self._origin is None else self._origin
+        reference, since, stuck = self._team.reference, time - self._origin, self._stuck is not None
+        outlook = Outlook(since, agent.pose.copy(), self._carriers, stuck, self._postures(heard))
+        guidance = guidance_of(reference, outlook)
+        twist = asked_by(reference, since, agent, self._stopping)
+        if guidance.waiting:
+            self._began, (last, asked_at) = time, self._asked
+            return last * max(0.0, 1 - (time - asked_at) / _RUN_DOWN), guidance
+        # The others join a moment apart, and a start at full speed would leave one behind.
+        twist = twist * min(1.0, ((time - self._began) / _RUN_UP) ** 2)
+        self._asked = twist, time
+        return twist, guidance
+
+    def _postures(self, heard: dict[str, Statement]) -> dict[str, Reading]:
+        """Return the postures that the peers have sent. One that fits no model here is a fault."""
+        postures = _postures_in(heard)
+        for agent in self._carriers:
+            if agent.name in postures and (size := len(postures[agent.name].q)) != agent.robot.nq:
+                self.fault = self.fault or (
+                    f"{agent.name} reports {size} positions, but its model in the process of "
+                    f"{self._name} has {agent.robot.nq}"
+                )
+                return {}
+        return postures
 
     def _feel(self, agent: Carrier, heard: dict[str, Statement], source: Statement | None) -> None:
         """Read the wrist sensor, and go by force if every hand has a wrench."""
@@ -239,6 +276,7 @@ class Cooperation:
             tuple(objections[:MOST_ROUNDS]),
             ability=min(statement.ability for statement in statements),
             stopping=max(statement.stopping for statement in statements),
+            postures=None if heard[self._host].postures is None else _postures_in(heard),
         )
 
     def _watch(
@@ -256,3 +294,7 @@ class Cooperation:
             self._stuck = Stuck(since, causes)
         self._team.stuck = self._stuck
         decision.events[self._name] = str(self._stuck)
+
+
+def _postures_in(heard: dict[str, Statement]) -> dict[str, Reading]:
+    return {name: own for s in heard.values() for name, own in (s.postures or {}).items()}

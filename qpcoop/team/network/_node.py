@@ -1,8 +1,10 @@
 """One member of a team or of a mission, in a process of its own."""
 
+import contextlib
 import time as clocks
 from collections.abc import Callable, Mapping, Sequence
 
+from qpcoop._support._real_time import real_time
 from qpcoop._support._setting import fixed
 from qpcoop.control._policy import Decision, Reading, reading_of
 from qpcoop.control.missions._mission import Mission
@@ -17,6 +19,8 @@ from qpcoop.team.network._link import Link
 from qpcoop.team.network._transport import Transport
 from qpcoop.team.network.missions._player import Player
 from qpcoop.team.network.missions._script import robots_of
+
+_REAL_CLOCKS = clocks.monotonic, clocks.perf_counter, clocks.time
 
 
 def members(team: Team | Mission) -> list[str]:
@@ -42,7 +46,8 @@ class Node:
     Each tick it uses the latest statement of each peer. It commands rest until all have answered.
     It brakes, and rests for good, once a peer is out of contact or has stopped, its robot's readings
     are old or do not follow the commands, the grasp opens, or its own ticks overrun. The first agent
-    hosts the reference. The members of a mission change action together, and at rest.
+    hosts the reference, and plans for all if that is a `PlannedReference`. The members
+    of a mission change action together, and at rest.
 
     Args:
         team: a team, or a mission whose actions are teams or controllers by robot. Only this
@@ -77,6 +82,7 @@ class Node:
         )
         self._watchdog = None if self._controller is None else Watchdog(self._controller.robot)
         self._joined = False
+        self._timing = real_time if clock in _REAL_CLOCKS else contextlib.nullcontext
         self._ticked_at: float | None = None
         self._watch = Overrun(team.dt, self._timeout, self._timeout, f" of {name}")
 
@@ -141,7 +147,8 @@ class Node:
             decision.events[self.name] = f"stopped: {self.fault}" if self.fault else waiting
         else:
             self._joined = True
-            statement = part.act(time, reading, heard, decision)
+            with self._timing():
+                statement = part.act(time, reading, heard, decision)
             self._halt_for(part.fault)
         self._link.speak(statement)
         if self.name not in decision.commands:

@@ -4,14 +4,17 @@ import hashlib
 import hmac
 import math
 import struct
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
 
 from qpcoop._support._arrays import Array
+from qpcoop.control._policy import Reading
 from qpcoop.geometry._spatial import pose_vector
 from qpcoop.team._messages import MOST_ROUNDS, Objection, Proposal
+from qpcoop.team.network._fields import Cursor, pack_count, pack_numbers, pack_text, pack_wrenches
 from qpcoop.team.network.missions._stage import Stage
 from qpcoop.team.network.missions._stage_format import pack_stage, unpack_stage
 
@@ -20,13 +23,14 @@ _HEADER = struct.Struct("<4sB8s8sQQQQfBB")
 _TRIANGLE = np.triu_indices(6)
 _FIELDS = np.cumsum([6, 1, 21, 7, 6, 6, 6, 1])
 _FIRST_NUMBERS = int(_FIELDS[-1]) + 7 * MOST_ROUNDS
-_NUMBERS = {1: _FIRST_NUMBERS, 2: _FIRST_NUMBERS + 2, 3: _FIRST_NUMBERS + 2}
+_NUMBERS = {1: _FIRST_NUMBERS} | dict.fromkeys((2, 3, 4), _FIRST_NUMBERS + 2)
 """By version. The second adds what only a team with acceleration limits has to say."""
-_WITH_STAGE, _STAGE_LENGTH = 3, struct.Struct("<I")
-"""The third adds a mission's stage, after its length."""
+_SECTIONS, _LENGTH = {1: 0, 2: 0, 3: 1, 4: 2}, struct.Struct("<I")
+"""By version, the parts that follow, each after its length. The third adds a mission's stage. The
+fourth adds the postures for a plan, and its stage is empty outside a mission."""
 _TAG = 16
 SIZES = {version: _HEADER.size + 8 * count + _TAG for version, count in _NUMBERS.items()}
-"""By version, without a stage."""
+"""By version, without those parts."""
 _LARGEST = 1e9
 
 
@@ -48,6 +52,8 @@ class Statement(NamedTuple):
     """In s, how long it needs for a stop."""
     stage: Stage | None = None
     """Where it is in its mission, if it runs one."""
+    postures: Mapping[str, Reading] | None = None
+    """By agent, for a plan. The first agent asks for them with an empty mapping."""
 
 
 _ZERO = np.zeros(6)
@@ -81,10 +87,12 @@ def address_of(name: str) -> bytes:
 
 def encode(envelope: Envelope, statement: Statement, key: bytes) -> bytes:
     """Return the datagram, in the earliest version that holds the statement."""
-    version, stage = 1 if statement.ability == math.inf else 2, b""
-    if statement.stage is not None:
-        packed = pack_stage(statement.stage)
-        version, stage = _WITH_STAGE, _STAGE_LENGTH.pack(len(packed)) + packed
+    version, sections = 1 if statement.ability == math.inf else 2, list[bytes]()
+    stage = b"" if statement.stage is None else pack_stage(statement.stage)
+    if statement.postures is not None:
+        version, sections = 4, [stage, _pack_postures(statement.postures)]
+    elif stage:
+        version, sections = 3, [stage]
     proposal, objections = statement.proposal, statement.objections
     numbers = np.concatenate((
         proposal.twist,
@@ -100,7 +108,8 @@ def encode(envelope: Envelope, statement: Statement, key: bytes) -> bytes:
         (statement.ability, statement.stopping) * (version > 1),
     ))  # fmt: skip
     header = _HEADER.pack(MAGIC, version, *envelope, statement.stopped, len(objections))
-    body = header + numbers.astype("<f8").tobytes() + stage
+    body = header + numbers.astype("<f8").tobytes()
+    body += b"".join(_LENGTH.pack(len(section)) + section for section in sections)
     return body + _tag(body, key)
 
 
@@ -109,10 +118,12 @@ def decode(datagram: bytes, key: bytes) -> tuple[Envelope, Statement]:
     version = datagram[4] if len(datagram) > 4 else 1
     if not MAGIC.startswith(datagram[:4]) or version not in SIZES:
         raise RejectedError("foreign")
-    size = SIZES[version]
-    if version == _WITH_STAGE:
-        length = datagram[size - _TAG :][: _STAGE_LENGTH.size]
-        size += _STAGE_LENGTH.size + int.from_bytes(length, "little")
+    end, sections = SIZES[version] - _TAG, list[bytes]()
+    for _ in range(_SECTIONS[version]):
+        start = end + _LENGTH.size
+        end = start + int.from_bytes(datagram[end:start], "little")
+        sections.append(datagram[start:end])
+    size = end + _TAG
     if len(datagram) != size:
         raise RejectedError("truncated" if len(datagram) < size else "foreign")
     if not hmac.compare_digest(datagram[-_TAG:], _tag(datagram[:-_TAG], key)):
@@ -122,8 +133,8 @@ def decode(datagram: bytes, key: bytes) -> tuple[Envelope, Statement]:
     numbers = np.frombuffer(datagram, "<f8", _NUMBERS[version], _HEADER.size).astype(float)
     added = numbers[_FIRST_NUMBERS:].tolist()
     ability, stopping = added or (math.inf, 0.0)
-    stage = _stage_of(datagram) if version == _WITH_STAGE else None
-    if stage is not None and ability == math.inf:
+    stage, postures = _unpack_sections(sections)
+    if sections and ability == math.inf:
         numbers = np.delete(numbers, _FIRST_NUMBERS)
     twist, difficulty, triangle, pose, wrench, reference, moving, share, cuts = np.split(
         numbers[:_FIRST_NUMBERS], _FIELDS
@@ -152,14 +163,38 @@ def decode(datagram: bytes, key: bytes) -> tuple[Envelope, Statement]:
         ability,
         stopping,
         stage,
+        postures,
     )
 
 
-def _stage_of(datagram: bytes) -> Stage:
+def _unpack_sections(sections: list[bytes]) -> tuple[Stage | None, dict[str, Reading] | None]:
     try:
-        return unpack_stage(datagram[SIZES[_WITH_STAGE] - _TAG + _STAGE_LENGTH.size : -_TAG])
+        match sections:
+            case [stage]:
+                return unpack_stage(stage), None
+            case [stage, postures]:
+                return unpack_stage(stage) if stage else None, _unpack_postures(postures)
     except ValueError:
         raise RejectedError("invalid") from None
+    return None, None
+
+
+def _pack_postures(postures: Mapping[str, Reading]) -> bytes:
+    return pack_count(len(postures)) + b"".join(
+        pack_text(agent) + pack_numbers(own.q) + pack_wrenches(own.wrenches)
+        for agent, own in postures.items()
+    )
+
+
+def _unpack_postures(packed: bytes) -> dict[str, Reading]:
+    cursor = Cursor(packed)
+    postures = {
+        cursor.text(): Reading(cursor.numbers(), wrenches=cursor.wrenches())
+        for _ in range(cursor.count())
+    }
+    if cursor.left or not all((np.abs(own.q) < _LARGEST).all() for own in postures.values()):
+        raise ValueError("not postures")
+    return postures
 
 
 def _tag(body: bytes, key: bytes) -> bytes:

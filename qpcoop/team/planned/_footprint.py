@@ -8,6 +8,7 @@ import numpy as np
 import pinocchio as pin
 
 from qpcoop._support._arrays import Array
+from qpcoop.control._policy import Reading
 from qpcoop.geometry._spatial import displacement
 from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._keep_out import KeepOut, separations_of
@@ -36,6 +37,14 @@ class Room(NamedTuple):
         return self.row
 
 
+class Ladder(NamedTuple):
+    """An agent's postures for evenly spaced changes of the object's height, from and to so many m."""
+
+    postures: list[Array]
+    lowest: float
+    highest: float
+
+
 class _Margins(NamedTuple):
     """A task's inequalities on the configuration: how far each is inside its bounds."""
 
@@ -50,17 +59,17 @@ class Footprint:
     Attributes:
         lever: the distance from the object to the base, seen from above.
         keep_outs: the agent's tasks that can have obstacles.
-        lowest, highest: the changes of the object's height that its limits allow.
+        ladder: its postures by lift. It has only the present one until it is given the result of `climb`.
         knows_the_floor: whether a task says how low it may go.
     """
 
-    def __init__(self, agent: Carrier, centre: Array, lowest: float, highest: float) -> None:
+    def __init__(self, agent: Carrier, posture: Reading, centre: Array, time: float) -> None:
         self._name, self._grasp, self._centre = agent.name, agent.grasp, centre[:2].tolist()
-        self._state, start = WorkingState(agent.robot), agent.state.q.copy()
-        self._state.wrenches = agent.state.wrenches
+        self._state, start = WorkingState(agent.robot), posture.q.copy()
+        self._state.wrenches = posture.wrenches
         # Tasks take a state with a lead for a look ahead, and remember nothing of it.
         self._state.lead = _INSTANT
-        self._state.move(start, agent.state.time)
+        self._state.move(start, time)
         self.lever = math.dist(start[:2].tolist(), self._centre)
         self.keep_outs = [
             task
@@ -73,9 +82,12 @@ class Footprint:
         self._postural = [task for task in others if task not in self._placed]
         # What no driving mends is left to the controller, as long as the route makes it no worse.
         self._least = {task: self._worst_flat(task) for task in (*self._placed, *self._postural)}
-        down, up = (list(self._climb(start, end)) for end in (lowest, highest))
-        self._postures = [*reversed(down), start, *up]
-        self.lowest, self.highest = -_RUNG * len(down), _RUNG * len(up)
+        self._start, self.ladder = start, Ladder([start], 0.0, 0.0)
+
+    def climb(self, lowest: float, highest: float) -> Ladder:
+        """Return the postures for as much of a range of lifts as the agent's limits allow."""
+        down, up = (list(self._rungs(self._start, end)) for end in (lowest, highest))
+        return Ladder([*reversed(down), self._start, *up], -_RUNG * len(down), _RUNG * len(up))
 
     def room(self, x: float, y: float, turn: float, lift: float, most: float) -> Room:
         """Return the room, up to `most`, with the object moved to x and y, turned and lifted."""
@@ -96,12 +108,13 @@ class Footprint:
         return least
 
     def _posture(self, lift: float) -> Array:
-        rung, share = divmod((min(max(lift, self.lowest), self.highest) - self.lowest) / _RUNG, 1)
-        near = self._postures[int(rung) : int(rung) + 2]
+        postures, lowest, highest = self.ladder
+        rung, share = divmod((min(max(lift, lowest), highest) - lowest) / _RUNG, 1)
+        near = postures[int(rung) : int(rung) + 2]
         posture: Array = pin.interpolate(self._state.robot.model, near[0], near[-1], share)
         return posture
 
-    def _climb(self, q: Array, end: float) -> Iterator[Array]:
+    def _rungs(self, q: Array, end: float) -> Iterator[Array]:
         """Yield a posture for each rung toward a change of height, for as long as there is one."""
         state = self._state.move(q, self._state.time)
         target, ease = state.pose(self._grasp), np.ones(state.robot.nv)

@@ -7,10 +7,11 @@ import numpy as np
 import pinocchio as pin
 
 from qpcoop._support._arrays import Array
+from qpcoop.control._policy import Reading
 from qpcoop.geometry._proximity import Surroundings
 from qpcoop.geometry._spatial import Pose
 from qpcoop.team._carrier import Carrier
-from qpcoop.team.planned._footprint import Footprint, Room
+from qpcoop.team.planned._footprint import Footprint, Ladder, Room
 
 _MOST_LIFT = 0.5
 _SHORTEST_LEVER = 0.3
@@ -25,20 +26,35 @@ class Formation:
     Attributes:
         start: the point at which the team stands.
         lever: the distance from the object to the furthest base.
-        lifts: the least and the greatest lift.
+        lifts: the least and the greatest lift. Both are zero until it has ladders to `use`.
     """
 
-    def __init__(self, agents: Sequence[Carrier], pose: Pose, goal: Pose) -> None:
-        self._origin = pose.copy()
-        rise = goal.translation[2] - pose.translation[2]
-        span = min(rise, 0.0) - _MOST_LIFT, max(rise, 0.0) + _MOST_LIFT
-        self._footprints = [Footprint(agent, pose.translation, *span) for agent in agents]
+    def __init__(
+        self, agents: Sequence[Carrier], postures: Sequence[Reading], pose: Pose, goal: Pose
+    ) -> None:
+        self._origin, time = pose.copy(), agents[0].state.time
+        self._rise = goal.translation[2] - pose.translation[2]
+        self._footprints = [
+            Footprint(agent, posture, pose.translation, time)
+            for agent, posture in zip(agents, postures, strict=True)
+        ]
         self.start: Array = np.array([*pose.translation[:2], 0.0, 0.0])
         self.lever = max(_SHORTEST_LEVER, *(own.lever for own in self._footprints))
-        lowest = max(own.lowest for own in self._footprints)
+        self.lifts = 0.0, 0.0
+
+    def climb(self) -> list[Ladder]:
+        """Work out each agent's postures for the heights that a way may use."""
+        span = min(self._rise, 0.0) - _MOST_LIFT, max(self._rise, 0.0) + _MOST_LIFT
+        return [own.climb(*span) for own in self._footprints]
+
+    def use(self, ladders: Sequence[Ladder]) -> None:
+        """Take up what `climb` has returned, here or in a copy."""
+        for own, ladder in zip(self._footprints, ladders, strict=True):
+            own.ladder = ladder
+        lowest = max(ladder.lowest for ladder in ladders)
         if not any(own.knows_the_floor for own in self._footprints):
-            lowest = max(lowest, min(rise, 0.0))
-        self.lifts = lowest, min(own.highest for own in self._footprints)
+            lowest = max(lowest, min(self._rise, 0.0))
+        self.lifts = lowest, min(ladder.highest for ladder in ladders)
 
     def point(self, pose: Pose, near: Array) -> Array:
         """Return the point of a pose, with the number of whole turns that is nearest to another."""

@@ -1,6 +1,7 @@
 """Following a way that was found, and watching that it stays free."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,17 +21,19 @@ _INTRUSION = 0.02
 class Route:
     """A formation's way, and how far along it the team is.
 
+    Args:
+        rooms: the room at each point, up to zero, when the way was found.
+
     Attributes:
         positions: of the object in the world, N x 3.
         astray: the team's distance from the way in m, as of the last `advance`.
     """
 
-    def __init__(self, formation: Formation, points: Array) -> None:
-        self._formation, self._points = formation, points
+    def __init__(self, formation: Formation, points: Array, rooms: Sequence[float]) -> None:
+        self._formation, self._points, self._rooms = formation, points, rooms
         self._steps = np.diff(points, axis=0)
         self._lengths = np.linalg.norm(self._steps, axis=1)
         self._along = np.r_[0.0, np.cumsum(self._lengths)]
-        self._rooms = [formation.room(point, 0.0).distance for point in points]
         self._done, self._watched = 0.0, 0
         self.positions, self.astray = formation.positions(points), 0.0
 
@@ -70,8 +73,12 @@ class Route:
     def obstruction(self) -> Room | None:
         """Test one more of the points ahead, in turn, and return what has come to bar it."""
         first = self._segment(self._done) + 1
-        index = self._watched = self._watched + 1 if self._watched + 1 < len(self._points) else 0
-        index = self._watched = max(index, first)
+        index = self._watched + 1 if self._watched + 1 < len(self._points) else 0
+        self._watched = max(index, first)
+        return self.obstruction_at(self._watched)
+
+    def obstruction_at(self, index: int) -> Room | None:
+        """Return what has come to bar one point."""
         room = self._formation.room(self._points[index], 0.0)
         planned = self._rooms[index]
         return room if math.isfinite(planned) and room.distance < planned - _INTRUSION else None

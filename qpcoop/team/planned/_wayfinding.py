@@ -62,9 +62,13 @@ class Wayfinder:
         ]
         self._tested = 0
 
-    def find(self, time_limit: float) -> Array:
+    def find(self, time_limit: float, cancelled: Stop) -> Array:
         """Return the points of a way, or raise `NoWayError` after `time_limit` seconds without."""
         deadline = monotonic() + time_limit
+
+        def late() -> bool:
+            return monotonic() > deadline or cancelled()
+
         start, end = self._formation.start, self._goals[0]
         straight = np.linspace(start, end, 2 + int(math.dist(start, end) / _FINEST))
         least = _STAGES[-1][0] * self._margin
@@ -73,25 +77,27 @@ class Wayfinder:
             return straight
         stages = self._stages()
         for stage in stages:
-            if (way := self._search(stage, lambda: monotonic() > deadline)) is not None:
-                return self._bettered(way, stage, stages)
-            if monotonic() > deadline:
+            if (way := self._search(stage, late)) is not None:
+                return self._bettered(way, stage, stages, cancelled)
+            if late():
                 break
         raise NoWayError(
             f"none was found in {time_limit:g} s, and the straight one is barred to "
             f"{self._formation.room(blocked, self._margin)}"
         )
 
-    def _bettered(self, way: Array, stage: _Stage, later: Iterator[_Stage]) -> Array:
+    def _bettered(
+        self, way: Array, stage: _Stage, later: Iterator[_Stage], cancelled: Stop
+    ) -> Array:
         """Return the shortest of a way and a few more, since one search may take a long way round."""
         ways = [way]
         if stage.wide:
             # The way round a wall is found sooner than its door, which deserves another round.
             for near in itertools.islice((s for s in later if not s.wide), len(_STAGES)):
-                if (shorter := self._search(near, lambda: False)) is not None:
+                if (shorter := self._search(near, cancelled)) is not None:
                     ways, stage = [way, shorter], near
                     break
-        rivals = (self._search(stage, lambda: False) for _ in range(_RIVALS))
+        rivals = (self._search(stage, cancelled) for _ in range(_RIVALS))
         return min([*ways, *(rival for rival in rivals if rival is not None)], key=_length)
 
     def _end(self, goal: Array) -> Array:

@@ -273,7 +273,6 @@ def test_members_with_different_missions_never_start(alter):
         (lambda: together(command="position"), "kind of command"),
         (lambda: qc.Team(together().agents, qc.Goal(qc.pose()), coordinator=True), "coordinator"),
         (lambda: qc.Team(together().agents, qc.Goal(qc.pose()), policy="published"), "safe"),
-        (lambda: qc.Team(together().agents, qc.PlannedReference(qc.pose())), "every robot"),
     ],
 )
 def test_a_mission_that_cannot_run_on_a_network_is_refused(controller, cause):

@@ -1,5 +1,6 @@
 import hmac
 import struct
+from pathlib import Path
 
 import numpy as np
 import pinocchio as pin
@@ -111,8 +112,9 @@ STAGE = Stage(b"12345678", 70000, 3, 0.25, 1, True, View(4.5, REPORTS), "a reaso
 STAGED = encode(ENVELOPE, statement(0)._replace(stage=STAGE), KEY)
 
 
-def signed(stage):
-    body = STAGED[: SIZES[2] - 16] + struct.pack("<I", len(stage)) + stage
+def signed(*sections):
+    body = STAGED[:4] + bytes([2 + len(sections)]) + STAGED[5 : SIZES[2] - 16]
+    body += b"".join(struct.pack("<I", len(section)) + section for section in sections)
     return body + hmac.digest(KEY, body, "sha256")[:16]
 
 
@@ -151,3 +153,43 @@ def test_a_signed_stage_that_makes_no_sense_is_dropped():
     lost = {"a": Report(qc.Reading(np.array([np.nan])), np.ones(0))}
     for stage in STAGE._replace(leaving=np.nan), STAGE._replace(view=View(0.0, lost)):
         assert reason(encode(ENVELOPE, statement(0)._replace(stage=stage), KEY)) == "invalid"
+
+
+POSTURE = b"\x01\x00\x01\x00b" + struct.pack("<H2dH", 2, 1, 2, 1) + b"\x01\x00w"
+POSTURE += struct.pack("<H6d", 6, *range(6))
+
+
+@pytest.mark.parametrize("stage", [None, STAGE])
+def test_postures_travel_in_the_fourth_version_as_documented(stage):
+    postures = {"b": qc.Reading(np.array([1.0, 2.0]), wrenches={"w": np.arange(6.0)})}
+    datagram = encode(ENVELOPE, statement(0)._replace(stage=stage, postures=postures), KEY)
+    assert datagram == signed(b"" if stage is None else STAGED[SIZES[2] - 12 : -16], POSTURE)
+    received = decode(datagram, KEY)[1]
+    assert repr((received.stage, received.postures)) == repr((stage, postures))
+    assert numbers(received) == pytest.approx(numbers(statement(0)), abs=1e-12)
+
+
+def test_only_the_fourth_version_asks_for_postures():
+    asking = encode(ENVELOPE, statement(0)._replace(postures={}), KEY)
+    assert [decode(d, KEY)[1].postures for d in (asking, DATAGRAM, STAGED)] == [{}, None, None]
+
+
+def test_damaged_postures_are_dropped():
+    whole = signed(b"", POSTURE)
+    assert {reason(whole[:length]) for length in range(len(whole))} == {"truncated"}
+    assert {reason(signed(b"", POSTURE[:length])) for length in range(len(POSTURE))} == {"invalid"}
+    assert reason(signed(b"", POSTURE + b"?")) == "invalid"
+    lost = statement(0)._replace(postures={"b": qc.Reading(np.array([np.nan]))})
+    assert reason(encode(ENVELOPE, lost, KEY)) == "invalid"
+
+
+@pytest.mark.parametrize(
+    ("version", "fields"), [(2, {"ability": 0.25, "stopping": 0.5}), (3, {"stage": STAGE})]
+)
+def test_a_stored_datagram_of_an_earlier_version_is_read_and_written_as_it_was(version, fields):
+    stored = (Path(__file__).parents[2] / f"stored/datagram{version}.bin").read_bytes()
+    envelope, received = decode(stored, KEY)
+    assert (stored[4], envelope, received.postures) == (version, ENVELOPE, None)
+    assert repr({name: getattr(received, name) for name in fields}) == repr(fields)
+    written, after_the_pose = encode(envelope, received, KEY), slice(SIZES[1] - 16 - 47 * 8, -16)
+    assert (written[:5], written[after_the_pose]) == (stored[:5], stored[after_the_pose])

@@ -2,7 +2,21 @@
 
 import numpy as np
 import pytest
-from teams import KEY
+from routes import (
+    ACCELERATION,
+    BAR,
+    DT,
+    GRASPS,
+    KEPT,
+    RADIUS,
+    START,
+    YOUBOT,
+    Trial,
+    ahead,
+    balls,
+    planned,
+    team_of,
+)
 
 import qpcoop as qc
 from qpcoop.team._agent import carrier_of
@@ -10,107 +24,6 @@ from qpcoop.team.planned._formation import Formation
 from qpcoop.viewer._steering import Steering
 
 pytest.importorskip("ompl")
-
-YOUBOT = qc.Robot.load("youbot")
-START = {"a": YOUBOT.home, "b": YOUBOT.configuration({"base": (1.724, 0.0, np.pi)})}
-BAR = qc.pose(sum(YOUBOT.pose("tool", q).translation for q in START.values()) / 2)
-GRASPS = {name: YOUBOT.grasp("tool", q, BAR) for name, q in START.items()}
-DT, RADIUS, KEPT, ACCELERATION = 0.04, 0.15, 0.25, 2.0
-NEVER = 1e6
-"""A time limit that no load on the machine reaches."""
-
-
-def ahead(y, x=0.0, z=0.0, yaw=0.0):
-    return qc.pose(BAR.translation + np.array([x, y, z]), rpy=(0.0, 0.0, yaw))
-
-
-def balls(*centres):
-    return [qc.Sphere(RADIUS, (x, y, 0.0)) for x, y in centres]
-
-
-def planned(goal, **options):
-    return qc.PlannedReference(goal, 0.4, **({"time_limit": NEVER} | options))
-
-
-def team_of(reference, obstacles, further=lambda name: [], **options):
-    agents = [
-        qc.Agent(
-            name,
-            YOUBOT,
-            grasp,
-            hard=[
-                qc.JointLimits(),
-                qc.AccelerationLimit(ACCELERATION),
-                qc.BaseDistance(obstacles, KEPT, name="balls"),
-                *further(name),
-            ],
-            above=[[qc.PostureTask(margin=0.5, gain=2.0, name="comfort")]],
-            below=[[qc.PostureTask()]],
-            turn_weight=1.0,
-            dt=DT,
-            solver="daqp",
-            **options,
-        )
-        for name, grasp in GRASPS.items()
-    ]
-    return qc.Team(agents, reference)
-
-
-class Trial:
-    """Runs a team on ideal robots, and keeps what it did."""
-
-    def __init__(self, team):
-        self.team, self.q, self.time = team, dict(START), 0.0
-        self.joints, self.commands, self.routes, self.news = [], [], [], []
-        self.speeds_before_plans = []
-
-    def tick(self):
-        decision = self.team.decide(self.time, {n: qc.Reading(q) for n, q in self.q.items()})
-        news = decision.events.get("planner")
-        if news and news not in self.news[-1:]:
-            self.news.append(news)
-        if news and not news.startswith("stopping") and self.commands:
-            self.speeds_before_plans.append(np.abs(self.commands[-1]).max())
-        self.routes += decision.routes.values()
-        self.joints.append(list(self.q.values()))
-        self.commands.append(list(decision.commands.values()))
-        self.q = {n: q + DT * decision.commands[n] for n, q in self.q.items()}
-        self.time += DT
-        return self
-
-    def run(self, seconds, until=None):
-        for _ in range(round(seconds / DT)):
-            self.tick()
-            if until() if until else self.miss() < 0.002:
-                break
-        return self
-
-    def miss(self):
-        held = YOUBOT.pose(GRASPS["a"], self.q["a"])
-        return np.abs(held.homogeneous - self.team.reference.pose.homogeneous).max()
-
-    def spare(self, obstacles):
-        bases = np.array(self.joints)[..., :2]
-        nearest = min(np.linalg.norm(bases - o.position[:2], axis=2).min() for o in obstacles)
-        return nearest - RADIUS - KEPT
-
-    def held(self):
-        return np.array(
-            [
-                [
-                    YOUBOT.pose(grasp, q).translation
-                    for grasp, q in zip(GRASPS.values(), qs, strict=True)
-                ]
-                for qs in self.joints
-            ]
-        )
-
-    def assert_arrived_whole(self):
-        assert self.miss() < 0.002
-        assert np.linalg.norm(np.diff(self.held(), axis=1), axis=2).max() <= 0.002
-        assert np.abs(np.diff(self.commands, axis=0)).max() <= 1.01 * ACCELERATION * DT
-        assert max(self.speeds_before_plans, default=0.0) < 1e-6
-
 
 POCKET = (-0.3, 0.8), (0.3, 0.8), (1.45, 0.8), (2.0, 0.8)
 
@@ -247,9 +160,10 @@ def test_the_object_ducks_under_a_beam():
 def test_a_route_may_use_the_heights_of_a_height_limit_and_never_guesses_the_floor(lower, lowest):
     team = team_of(qc.Goal(BAR), [], lambda name: [qc.HeightLimit(GRASPS[name], lower, 0.47)])
     Trial(team).tick()
-    low, high = BAR.translation[2] + np.array(
-        Formation([*map(carrier_of, team.agents)], BAR, BAR).lifts
-    )
+    agents = [*map(carrier_of, team.agents)]
+    formation = Formation(agents, [agent.posture for agent in agents], BAR, BAR)
+    formation.use(formation.climb())
+    low, high = BAR.translation[2] + np.array(formation.lifts)
     assert lowest - 1e-9 <= low < lowest + 0.02
     assert 0.45 < high <= 0.47
 
@@ -320,20 +234,9 @@ def test_a_team_that_cannot_drive_says_so():
     assert decisions[1].commands["a"].any()
 
 
-def test_a_node_refuses_it_and_stops_if_it_is_given_one_later():
-    team = team_of(planned(ahead(1.0)), [])
-    with qc.UdpTransport() as udp, qc.UdpTransport() as peer:
-        udp.peers = {"b": peer.address}
-        with pytest.raises(qc.InvalidInputError, match="PlannedReference needs the state"):
-            qc.Node(team, "a", udp, KEY)
-        reference, team.reference = team.reference, qc.Goal(BAR)
-        node, team.reference = qc.Node(team, "a", udp, KEY), reference
-        assert not node.decide(0.0, {"a": qc.Reading(START["a"])}).commands["a"].any()
-        assert "PlannedReference needs the state" in node.fault
-
-
 @pytest.mark.parametrize(
-    ("option", "value"), [("seed", -1), ("seed", 0.5), ("margin", -0.1), ("time_limit", 0)]
+    ("option", "value"),
+    [("seed", -1), ("seed", 0.5), ("margin", -0.1), ("time_limit", 0), ("wait", "no")],
 )
 def test_bad_settings_are_named(option, value):
     with pytest.raises(qc.InvalidInputError, match=option):
