@@ -113,6 +113,10 @@ class Hand:
         self.loop.learn(internal, (force, torque + self._lever * force), self._time, haste < 1)
         return capped(twist / max(haste, 1.0))
 
+    def stand(self) -> None:
+        """Pass a tick without a `twist`. The squeeze is not judged in it, and so is not lost."""
+        self._gripped_at = max(self._gripped_at, self._time)
+
     def _follow_squeeze(self, internal: Array) -> None:
         if self.squeeze != self._squeezed:
             self.is_gripping, self._squeezed = False, self.squeeze

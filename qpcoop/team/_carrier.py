@@ -369,6 +369,7 @@ class Carrier:
         tick = self._tick
         tick.aim = tick.command = tick.bounds.braked()
         tick.levels, self.waiting.twist = [], np.zeros(6)
+        self.holding.hand.stand()
         return self.pipeline.send(tick)
 
     def _command(self, twist: Array, below: Sequence[RowTable]) -> Step:
