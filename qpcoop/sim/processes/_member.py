@@ -86,7 +86,7 @@ def serve(pipe: Pipe) -> None:
                 problem.update(turn["time"])
             readings = {name: _reading(turn["reading"])} if turn["reading"] else {}
             decision = node.decide(turn["time"], readings)
-            await_plans(problem.controller)
+            await_plans(name, problem.controller)
             pipe.send({"decision": pack(decision), "sent": lockstep.sent, "fault": node.fault})
 
 

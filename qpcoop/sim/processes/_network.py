@@ -22,7 +22,7 @@ from qpcoop.model._robot import Robot
 from qpcoop.sim._check import judged_in_processes
 from qpcoop.sim._problem import Problem, arguments_of
 from qpcoop.sim.processes._pipe import Pipe, merge
-from qpcoop.sim.processes._plans import time_for_plans
+from qpcoop.sim.processes._plans import end_plans, time_for_plans
 from qpcoop.tasks._task import Task
 from qpcoop.team._team import Team
 from qpcoop.team.network._node import Node, members
@@ -85,7 +85,9 @@ class _RemoteTeam:
         pipe, due = self._pipes[name], self._datagrams_for[name]
         if not pipe.closed:
             pipe.send({"time": time, "reading": reading and vars(reading), "datagrams": due})
-        if (answer := pipe.wait(min(_PATIENCE + time_for_plans(self._team), _FOREVER))) is None:
+        if (
+            answer := pipe.wait(min(_PATIENCE + time_for_plans(name, self._team), _FOREVER))
+        ) is None:
             decision.events[name] = "its process has died"
             return False
         self._datagrams_for.update(answer["sent"])
@@ -113,6 +115,7 @@ def in_processes(problem: Problem, network: Network) -> Iterator[Problem]:
             key,
             network.timeout,
         )
+        end_plans(members(team)[0], team)
     with contextlib.ExitStack() as stack:
         pipes = {name: stack.enter_context(_member_process()) for name in members(team)}
         for index, (name, pipe) in enumerate(pipes.items()):

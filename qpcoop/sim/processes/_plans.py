@@ -2,26 +2,27 @@
 
 from qpcoop.control.missions._mission import Mission
 from qpcoop.team._team import Team
+from qpcoop.team.network._plans import planned_by
 from qpcoop.team.planned._planner import longest_search
-from qpcoop.team.planned._reference import PlannedReference, planner_of
+from qpcoop.team.planned._reference import planner_of
 
 
-def await_plans(team: Team | Mission) -> None:
+def await_plans(name: str, team: Team | Mission) -> None:
     """Hold the plant's clock until this member's searches are over, so that every run is the same.
 
     With `wait=False` the clock runs on, as a real robot's does.
     """
-    for reference in _planned(team):
+    for reference in planned_by(name, team):
         if reference.wait is None:
             planner_of(reference).catch_up()
 
 
-def time_for_plans(team: Team | Mission) -> float:
+def time_for_plans(name: str, team: Team | Mission) -> float:
     """Return the real seconds that a member's turn may spend on a plan."""
-    return max((longest_search(own.time_limit) for own in _planned(team)), default=0.0)
+    return max((longest_search(own.time_limit) for own in planned_by(name, team)), default=0.0)
 
 
-def _planned(team: Team | Mission) -> list[PlannedReference]:
-    every = [team] if isinstance(team, Team) else [own.controller for own in team.actions.values()]
-    references = (own.reference for own in every if isinstance(own, Team))
-    return [reference for reference in references if isinstance(reference, PlannedReference)]
+def end_plans(name: str, team: Team | Mission) -> None:
+    """End the planning processes that a node has started."""
+    for reference in planned_by(name, team):
+        reference.close()

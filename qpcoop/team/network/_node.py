@@ -16,9 +16,11 @@ from qpcoop.team._team import COORDINATOR, Team
 from qpcoop.team._watchdog import Watchdog
 from qpcoop.team.network._cooperation import Cooperation, require_fit
 from qpcoop.team.network._link import Link
+from qpcoop.team.network._plans import planned_by
 from qpcoop.team.network._transport import Transport
 from qpcoop.team.network.missions._player import Player
 from qpcoop.team.network.missions._script import robots_of
+from qpcoop.team.planned._reference import planner_of
 
 _REAL_CLOCKS = clocks.monotonic, clocks.perf_counter, clocks.time
 
@@ -85,6 +87,10 @@ class Node:
         self._timing = real_time if clock in _REAL_CLOCKS else contextlib.nullcontext
         self._ticked_at: float | None = None
         self._watch = Overrun(team.dt, self._timeout, self._timeout, f" of {name}")
+        for reference in planned_by(name, team):
+            if not reference.wait:
+                # Within a tick, the start of a process would use up some of the peers' time-out.
+                planner_of(reference).start()
 
     @property
     def name(self) -> str:

@@ -46,7 +46,7 @@ def longest_search(time_limit: float) -> float:
 
 
 class Planner:
-    """Has one search under way at a time. It starts a process when it first needs one."""
+    """Has one search under way at a time. A process is started when one is first needed."""
 
     def __init__(self) -> None:
         self._errands: Elsewhere | None = None
@@ -63,6 +63,11 @@ class Planner:
     def busy(self) -> bool:
         """Whether a question has yet to get its answer."""
         return self._searching or self._found is not None
+
+    def start(self) -> Elsewhere:
+        """Start the process, unless that has been done."""
+        self._errands = self._errands or Elsewhere()
+        return self._errands
 
     def ask(
         self,
@@ -83,8 +88,7 @@ class Planner:
             self._found = self._route_along(found) if isinstance(found, _Way) else found
             return
         try:
-            self._errands = self._errands or Elsewhere()
-            self._errands.send(_search, formation, question)
+            self.start().send(_search, formation, question)
         except OSError as error:
             self._found = Failure(f"the planning process cannot be started: {error}")
             return

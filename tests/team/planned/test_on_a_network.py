@@ -181,6 +181,42 @@ def test_a_moving_team_that_waits_has_stopped_by_the_tick_that_plans():
     assert_arrives(fleet, ahead(-0.2))
 
 
+@pytest.mark.long
+def test_a_hand_that_halts_for_a_plan_is_not_taken_to_have_lost_the_load():
+    problem = qc.load_scene("youbot-doorway", solver="daqp", wait=True, duration=4.0)
+    reference = problem.controller.reference
+    wire = problem.controller = Wire(problem.controller, **BAD)
+    problem.update = lambda time: setattr(reference, "pose", ahead(3.8 if time < 2.5 else -1.0))
+    assert len(qc.run(problem)["team/route/start"]) == 3
+    assert [node.fault for node in wire.nodes.values()] == [None, None]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(4))
+def test_agents_that_could_stop_at_once_stop_and_start_gently_enough_for_a_late_peer(office, seed):
+    def build(_):
+        agents = [qc.Agent(n, YOUBOT, GRASPS[n], dt=DT, solver="daqp") for n in "ab"]
+        return qc.Team(agents, planned(ahead(3.0)))
+
+    fleet = Fleet(build, loss=0.2, delay=0.08, seed=seed).run_for(3.0)
+    fleet.missions["a"].reference.pose = ahead(-3.0)
+    assert fleet.run_for(4.0).commands("b")[-1, 1] < -0.3
+    assert not fleet.faults
+    assert fleet.gap <= 0.01
+
+
+@pytest.mark.long
+def test_a_stuck_team_plans_again_and_in_the_end_gives_up(office):
+    def build(_):
+        lame = together(hard=[qc.JointVelocityTask(0.0, joints="base")])
+        lame.reference = planned(ahead(1.5))
+        return lame
+
+    fleet = Fleet(build, **BAD)
+    fleet.run(lambda: fleet.missions["a"].reference.failure, 60)
+    assert news(fleet)[-1] == "no way: 3 routes have left the team stuck at one place"
+
+
 def test_a_node_on_the_computers_clock_never_waits(office):
     wire = Wire(team(ahead(1.0)))
     # With this time-out no load on the machine ends the contact.
