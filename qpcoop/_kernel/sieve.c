@@ -32,10 +32,10 @@ typedef struct {
 
 typedef struct {
     Geometry geometry;
-    Matrix bounds, links, groups, members, levers, witnesses, frames;
+    Matrix bounds, links, groups, members, levers, moved_by, witnesses, frames;
     Solid *solids;
     double (*centres)[3]; /* Of the links' balls, in the world. */
-    int *placed_at; /* For each solid, the count of moves at which it was last placed. */
+    int *placed_at;       /* For each solid, the count of moves at which it was last placed. */
 } Sieve;
 
 /* A `Sweep`, and where it has put the robot. */
@@ -60,6 +60,7 @@ static Sieve read_sieve(Arena *arena, PyObject *object, int size) {
         .groups = view_matrix(arena, FIELD(object, groups), WIDTH_OF(Group)),
         .members = view_matrix(arena, FIELD(object, members), WIDTH_OF(Member)),
         .levers = view_matrix(arena, FIELD(object, levers), size),
+        .moved_by = view_matrix(arena, FIELD(object, moved_by), size),
         .witnesses = view_matrix(arena, FIELD(object, witnesses), WIDTH_OF(Witness)),
         .frames = view_matrix(arena, FIELD(object, frames), FRAME_SIZE),
         .solids = RAW(arena, Solid, geometry.solids.rows),
@@ -164,8 +165,8 @@ static inline double distance_of(const Sweep *sweep, Sieve *sieve, const Member 
 
 /* What a look at a group finds. */
 typedef struct {
-    double enough; /* Pairs with this much to spare do not count. */
-    double fatal;  /* The look ends at the first pair that has less, or that touches. */
+    double enough;  /* Pairs with this much to spare do not count. */
+    double fatal;   /* The look ends at the first pair that has less, or that touches. */
     bool wants_all; /* Or else each pair that counts lowers `enough`, and replaces those before. */
     int count;
     const Member **members;
@@ -241,8 +242,8 @@ static Stretch whole_line(const Sweep *sweep, const double *step, int intervals)
 enum { CLEAR = -1, UNSURE = -2 };
 
 /* The index of a sieve that bars a line, or else one of the above. It halves the line breadth
- * first, which meets a collision soonest. A group with so much to spare at one sample that its drift
- * cannot use that up needs no look at the others. */
+ * first, which meets a collision soonest. A group with so much to spare at one sample that its
+ * drift cannot use that up needs no look at the others. */
 static int sift(Sweep *sweep, PyObject *locate, const double *start, const double *step,
                 Stretch whole, double beyond) {
     Arena *arena = sweep->arena;
@@ -332,20 +333,67 @@ static bool differentiate(const Sweep *sweep, Sieve *sieve, const Member *member
     return true;
 }
 
-/* Adds the lines of `Sweep.near` for what a look has found. */
+/* The lines of `Sweep.near` so far. */
+typedef struct {
+    Matrix lines;
+    int room;
+} Found;
+
+/* Adds what a look has found. With a `travel`, only the pairs that it would use up. */
 static void write_down(const Sweep *sweep, Sieve *sieve, Look look, Matrix twists, int point,
-                       int group, Matrix *found) {
+                       int group, const double *travel, Found *found) {
     enum { POINT, GROUP, SPARE, GRADIENT };
+    Matrix *lines = &found->lines;
+    if (lines->rows + look.count > found->room) {
+        found->room = 2 * (found->room + look.count) + 100;
+        double *roomier = RAW(sweep->arena, double, found->room * lines->columns);
+        lines->at = memcpy(roomier, lines->at, sizeof(double) * lines->rows * lines->columns);
+    }
     EACH (k, look.count) {
-        double *line = row(*found, found->rows++);
+        double *line = row(*lines, lines->rows);
         line[POINT] = point;
         line[GROUP] = group;
         line[SPARE] = look.spares[k];
-        if (!isnan(line[SPARE]) &&
-            differentiate(sweep, sieve, look.members[k], twists, line + GRADIENT))
-            continue;
-        line[SPARE] = -look.members[k]->least - DEEP;
-        memset(line + GRADIENT, 0, sizeof(double) * sweep->size);
+        if (isnan(line[SPARE]) ||
+            !differentiate(sweep, sieve, look.members[k], twists, line + GRADIENT)) {
+            line[SPARE] = -look.members[k]->least - DEEP;
+            memset(line + GRADIENT, 0, sizeof(double) * sweep->size);
+        }
+        lines->rows += !travel || line[SPARE] + dot(line + GRADIENT, travel, sweep->size) < 0;
+    }
+}
+
+/* `Pairs._speeds`: no distance of a group changes by more than this over a `travel`, to first
+ * order. */
+static double reach_of_group(const Sieve *sieve, const Group *group, double (*twists)[6]) {
+    int link = (int)group->link;
+    double twist[6], velocity[3];
+    EACH (i, 6)
+        twist[i] =
+            twists[link][i] - (group->other_link < 0 ? 0 : twists[(int)group->other_link][i]);
+    cross3(twist + ANGULAR, sieve->centres[link], velocity);
+    add_scaled(velocity, 1, twist, 3);
+    double radius = ((const Link *)row(sieve->links, link))->radius;
+    return sqrt(dot3(velocity, velocity)) + radius * sqrt(dot3(twist + ANGULAR, twist + ANGULAR));
+}
+
+static void look_round(const Sweep *sweep, int index, Look fresh, Matrix twists, int point,
+                       const double *travel, Found *found) {
+    Sieve *sieve = &sweep->sieves[index];
+    double (*moves)[6] = take(sweep->arena, sizeof(double[6]) * (travel ? sieve->links.rows : 0));
+    EACH (k, travel ? sieve->links.rows : 0) {
+        const double *moved_by = row(sieve->moved_by, k);
+        EACH (j, sweep->size)
+            EACH (i, 6) moves[k][i] += moved_by[j] * travel[j] * row(twists, i)[j];
+    }
+    EACH (g, sieve->groups.rows) {
+        const Group *group = (const Group *)row(sieve->groups, g);
+        Look look = fresh;
+        if (travel) look.enough = smaller(look.enough, reach_of_group(sieve, group, moves));
+        look_at(sweep, sieve, group, &look);
+        if (look.count)
+            write_down(sweep, sieve, look, twists, point, g * sweep->sieve_count + index, travel,
+                       found);
     }
 }
 
@@ -355,31 +403,22 @@ PyObject *sift_near(Arena *arena, PyObject *const *arguments) {
     PyObject *locate = FIELD(arguments[0], differentiate);
     PyObject *twists = FIELD(arguments[0], twists);
     Matrix points = read_matrix(arena, arguments[1], -1, sweep.size);
+    Matrix travels = {0};
+    if (arguments[3] != Py_None)
+        travels = read_matrix(arena, arguments[3], points.rows, sweep.size);
     int most = 0;
     EACH (s, sweep.sieve_count) most += sweep.sieves[s].members.rows;
     Look fresh = {.enough = read_number(arena, arguments[2]),
                   .fatal = -INFINITY,
-                  .wants_all = PyObject_IsTrue(arguments[3]) > 0,
+                  .wants_all = travels.at != NULL,
                   .members = RAW(arena, const Member *, most),
                   .spares = RAW(arena, double, most)};
-    int room = 0;
-    Matrix found = blank(arena, 0, 3 + sweep.size);
+    Found found = {.lines = blank(arena, 0, 3 + sweep.size)};
     EACH (p, points.rows) {
         move_to(&sweep, locate, row(points, p));
         Matrix placed = read_matrix(arena, twists, 6, -1);
-        EACH (s, sweep.sieve_count) {
-            Sieve *sieve = &sweep.sieves[s];
-            EACH (g, sieve->groups.rows) {
-                Look look = fresh;
-                look_at(&sweep, sieve, (const Group *)row(sieve->groups, g), &look);
-                if (found.rows + look.count > room) {
-                    room = 2 * (found.rows + look.count) + points.rows;
-                    double *roomier = RAW(arena, double, room * found.columns);
-                    found.at = memcpy(roomier, found.at, sizeof(double) * found.rows * found.columns);
-                }
-                write_down(&sweep, sieve, look, placed, p, g * sweep.sieve_count + s, &found);
-            }
-        }
+        const double *travel = travels.at ? row(travels, p) : NULL;
+        EACH (s, sweep.sieve_count) look_round(&sweep, s, fresh, placed, p, travel, &found);
     }
-    return new_matrix(found);
+    return new_matrix(found.lines);
 }

@@ -65,8 +65,8 @@ static inline void place_solid(const Geometry *geometry, const Entry *entry, con
 
 /* The distance, or any bound on it that is `within` or more. NaN if only coal can tell. A solid of
  * infinite radius is a half-space, so the other's extent towards it gives the answer. */
-static inline double gap_between(const Solid *first, const Solid *second, Witness *witness, double within,
-                          double *point, double *normal) {
+static inline double gap_between(const Solid *first, const Solid *second, Witness *witness,
+                                 double within, double *point, double *normal) {
     if (first->is_surface || second->is_surface || isinf(first->radius)) return NAN;
     if (!isinf(second->radius))
         return convex_distance(first, second, witness, within, point, normal);
@@ -79,7 +79,7 @@ static inline double gap_between(const Solid *first, const Solid *second, Witnes
 /* A lower bound on the distance, from the direction that last parted the solids. The first solid's
  * ball is tried before its corners, since it needs no search. */
 static inline double least_distance(const Solid *first, const Solid *second, Witness *witness,
-                             double within) {
+                                    double within) {
     if (!witness->count) return -INFINITY;
     const double *normal = witness->normal;
     double back[3] = {-normal[0], -normal[1], -normal[2]};

@@ -7,6 +7,7 @@ from functools import cache, lru_cache, partial
 
 import numpy as np
 import pinocchio as pin
+from numpy.typing import NDArray
 
 from qpcoop import _kernel
 from qpcoop._support._arrays import Array
@@ -31,7 +32,7 @@ class Sieve:
 
     Attributes:
         is_convex: whether the kernel can measure every pair.
-        tables, bounds, links, groups, members, witnesses, frames: if so, as `sieve.c` reads them.
+        tables, bounds, links, groups, members, moved_by, witnesses, frames: if so, as `sieve.c` reads them.
         levers: for each group and joint, the most by which a unit of motion changes any distance.
     """
 
@@ -56,12 +57,18 @@ class Sieve:
                     gliding[moving, index] = [body.glides(state, part, shape) for part in moving]
             self._group(np.flatnonzero(~gliding[tuple(pairs.indices.T)]), link_of, state)
 
-    def _group(self, chosen: Array, link_of: Array, state: State) -> None:
+    def _group(self, chosen: NDArray[np.intp], link_of: NDArray[np.intp], state: State) -> None:
         pairs, body = self.pairs, self.pairs.body
         chosen = chosen[np.lexsort((pairs.indices[chosen, 0], self._group_of[chosen]))]
-        (one, other), group, least = pairs.indices[chosen].T, self._group_of[chosen], self._least[chosen]
+        (one, other), group, least = (
+            pairs.indices[chosen].T,
+            self._group_of[chosen],
+            self._least[chosen],
+        )
         first, runs = _runs(group), _runs(group * len(link_of) + one)
-        self.members = np.column_stack((one, other, least, chosen, runs[1:].repeat(runs[1:] - runs[:-1])))
+        self.members = np.column_stack(
+            (one, other, least, chosen, runs[1:].repeat(runs[1:] - runs[:-1]))
+        )
         first, end = first[:-1], first[1:]
         link = link_of[one[first]]
         other_link = np.append(link_of, -1)[np.minimum(other[first], len(link_of))]
@@ -69,16 +76,18 @@ class Sieve:
         self.groups = np.column_stack((link, other_link, first, end, most))
         # An obstacle is the last row, which no joint moves.
         moved_by = np.zeros((len(self.links) + 1, state.robot.nv))
-        moved_by[link_of] = body.moved_by
-        levers = np.vstack((_levers(self.links, moved_by[:-1], state), moved_by[-1]))
+        moved_by[link_of], self.moved_by = body.moved_by, moved_by[:-1]
+        levers = np.vstack((_levers(self.links, self.moved_by, state), moved_by[-1]))
         self.levers = (levers[link] + levers[other_link]) * (moved_by[link] != moved_by[other_link])
 
-    def near(self, state: State, within: float, every_pair: bool) -> tuple[Array, Array, Array]:
+    def near(self, state: State, within: float, travel: Array | None) -> tuple[Array, Array, Array]:
         """Return the last three columns of `Sweep.near` at one state."""
         near = self.pairs.near(state, self._most + max(within, 0.0), 0.0, 0.0, Memory.IGNORE)
         spare, group = near.distance - self._least[near.pair], self._group_of[near.pair]
         order = np.flatnonzero(spare < within)
-        if len(order) > 1 and not every_pair:
+        if travel is not None:
+            order = order[spare[order] + near.jacobian[order].dot(travel) < 0]
+        elif len(order) > 1:
             order = order[spare[order].argsort()]
             order = order[np.unique(group[order], return_index=True)[1]]
         return group[order], spare[order], near.jacobian[order]
@@ -107,44 +116,43 @@ class Sweep:
         self.differentiate = partial(pin.computeJointJacobians, model, state.data, self.q)
         self.joint_poses, self.twists = state.joint_poses, state.twists
 
-    def blocker(self, corners: Sequence[list[float]], spacing: float, beyond: float) -> Sieve | None:
+    def blocker(
+        self, corners: Sequence[list[float]], spacing: float, beyond: float
+    ) -> Sieve | None:
         """Return a sieve with less than `beyond` to spare at a sample of the lines between some corners."""
         plain = self._plain
         if self.compiled:
-            if (index := _kernel.native.sift_lines(self, corners, spacing, beyond)) >= 0:
+            index: int = _kernel.native.sift_lines(self, corners, spacing, beyond)
+            if index >= 0:
                 return self.compiled[index]
             plain = self._sieves if index == _UNSURE else plain
         for point in samples(corners, spacing) if plain else ():
             state = self._moved_to(point)
             for sieve in plain:
-                if len(sieve.near(state, beyond, True)[0]):
+                if len(sieve.near(state, beyond, None)[0]):
                     return sieve
         return None
 
-    def near(self, points: Array, within: float, every_pair: bool) -> Array:
-        """Return a row for each group's nearest pair, or for every pair, with less than `within` to spare.
+    def near(self, points: Array, within: float, travels: Array | None = None) -> Array:
+        """Return a row for each group's nearest pair, if that has less than `within` to spare.
 
         It has the point's index, a number for the group, what is to spare, and the gradient of that.
         The kernel takes solids that touch to be 1 cm inside each other, with no gradient.
+        With a travel for each point, the rows are of every pair that this would use up, to first order.
         """
         rows = [np.empty((0, 3 + points.shape[1]))]
         if self.compiled:
-            rows.append(_kernel.native.sift_near(self, points, within, every_pair))
+            rows.append(_kernel.native.sift_near(self, points, within, travels))
         for index, point in enumerate(points if self._plain else ()):
             state = self._moved_to(point)
             for order, sieve in enumerate(self._plain):
-                group, *measured = sieve.near(state, within, every_pair)
+                group, *measured = sieve.near(
+                    state, within, None if travels is None else travels[index]
+                )
                 # The kernel's numbers are whole.
                 number = group + (order + 1) / (len(self._plain) + 1)
                 rows.append(np.column_stack((np.full(len(group), index), number, *measured)))
         return np.concatenate(rows)
-
-    def fastest(self, velocities: Array) -> float:
-        """Return a bound on the rate at which any of some velocities changes any distance."""
-        if self._plain:
-            return math.inf
-        shares = np.abs(velocities).T
-        return max((float(s.levers.dot(shares).max(initial=0.0)) for s in self.compiled), default=0.0)
 
     def _moved_to(self, point: Array) -> WorkingState:
         state = self._state
@@ -160,11 +168,13 @@ def samples(corners: Sequence[list[float]], spacing: float) -> Iterator[Array]:
 
 @cache
 def _halvings(intervals: int) -> Array:
-    order = sorted(range(intervals + 1), key=lambda k: -(k & -k) if 0 < k < intervals else -math.inf)
-    return np.array(order)[:, None] / max(intervals, 1)
+    order = sorted(
+        range(intervals + 1), key=lambda k: -(k & -k) if 0 < k < intervals else -math.inf
+    )
+    return np.array([[k / max(intervals, 1)] for k in order])
 
 
-def _runs(keys: Array) -> Array:
+def _runs(keys: NDArray[np.intp]) -> NDArray[np.intp]:
     """Return where each run of equal keys begins, and then their number."""
     padded = np.concatenate(([-1], keys, [-2]))
     return np.flatnonzero(padded[1:] != padded[:-1])
@@ -180,7 +190,7 @@ def _bound_of(solid: Solid) -> tuple[float, ...]:
     return *most.tolist(), len(half) == 2 ** np.count_nonzero(most) and (half == most).all()
 
 
-def _balls_about(body: Body, link_of: Array) -> Array:
+def _balls_about(body: Body, link_of: NDArray[np.intp]) -> Array:
     """Return each link's joint, and the centre and radius of a ball that holds its parts."""
     centres, radii = body.local_centres, body.radii[:, None]
     own = (link_of == np.arange(len(body.joints))[:, None])[:, :, None]

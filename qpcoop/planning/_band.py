@@ -7,7 +7,6 @@ squares of a smooth such maximum, with some stiffness, and a push where little i
 a damped Gauss-Newton step on that energy, whose matrix is banded.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,15 +19,15 @@ from qpcoop.planning._polyline import along, evenly, subdivided
 from qpcoop.planning._search import Stop
 from qpcoop.planning._space import Space
 
-BERTH, _WIDENING, _PUSH = 0.1, 0.2, 300.0
-"""In m, what a route tries to keep to spare; in m/rad, how that grows from either end; and in 1/m², how hard."""
-_SPACING, _STIFFNESS = 0.16, 1.0
+BERTH, _WIDENING, _PUSH = 0.1, 0.3, 300.0
+"""In m, what a route tries to keep to spare; in m/rad, how that grows from either end; and how hard."""
+_SPACING, _STIFFNESS = 0.14, 1.0
 """In rad or m: between the band's points, and the length over which it resists bending."""
 _ABREAST = 2.3
 """About the length of a path over the way of a typical joint."""
 _LEVER, _FURTHEST, _NEAREST = 0.5, 0.35, 0.003
 """In m: about the way of a link for a radian; and the distances that take no time to reach, or to close."""
-_PASSES, _STRIDE, _WORTHWHILE = 40, 0.3, 0.01
+_PASSES, _STRIDE, _WORTHWHILE = 40, 0.3, 0.02
 """The most passes; in rad or m, the furthest that one moves a joint; and the share that it must gain."""
 
 
@@ -57,10 +56,16 @@ class Band:
     """Relaxes a path on which some joints move. Its ends stay."""
 
     def __init__(
-        self, space: Space, judge: Judge, limits: Limits, corners: Array, moving: Mask
+        self,
+        space: Space,
+        judge: Judge,
+        limits: Limits,
+        corners: Array,
+        moving: Mask,
+        fineness: int,
     ) -> None:
         self._space, self._judge, self._moving = space, judge, moving
-        self._first = evenly(corners, _SPACING, 5)
+        self._first = evenly(corners, _SPACING / fineness, 5)
         count, size = len(self._first), int(moving.sum())
         self._spacing = along(self._first)[-1] / (count - 1)
         self._weights = limits.slowness[moving] ** 2
@@ -73,28 +78,33 @@ class Band:
         below = rows >= self._columns
         self._rows, self._columns = rows[below], self._columns[below]
 
-    def relaxed(self, over: Stop) -> Iterator[Array]:
-        """Yield paths whose points are clear, the best first. They may graze between those points."""
-        model, clear = self._model_at(self._first), list[Array]()
+    def relaxed(self, over: Stop) -> Array:
+        """Return a smooth path of little energy. It may graze between the band's points."""
+        model = self._model_at(self._first)
         damping, shares = 1.0, np.ones((len(self._first), 1))
         for _ in range(_PASSES):
             if over():
                 break
             tried = self._model_at(self._stepped(model, damping, shares))
             if (len(tried.sunk), tried.energy) < (len(model.sunk), model.energy):
-                gain, model, damping, shares[:] = 1 - tried.energy / model.energy, tried, damping / 2, 1
-                clear += [model.points] * model.is_clear
+                gain, model, damping, shares[:] = (
+                    1 - tried.energy / model.energy,
+                    tried,
+                    damping / 2,
+                    1,
+                )
                 if model.is_clear and gain < _WORTHWHILE:
                     break
             elif len(tried.sunk):
-                away = np.abs(np.arange(len(shares))[:, None] - tried.sunk).min(axis=1, keepdims=True)
+                away = np.abs(np.arange(len(shares))[:, None] - tried.sunk).min(
+                    axis=1, keepdims=True
+                )
                 shares *= 1 - 0.7 * np.exp(-((away / 3) ** 2) / 2)
             else:
                 damping, shares = 4 * damping, shares / 2
                 if shares.max() < 0.1:
                     break
-        for points in reversed([model.points, *clear]):
-            yield subdivided(points, 3)
+        return subdivided(model.points, 3)
 
     def _stepped(self, model: _Model, damping: float, shares: Array) -> Array:
         matrix, points, moving = model.matrix.copy(), model.points.copy(), self._moving
@@ -110,7 +120,9 @@ class Band:
         near, (lower, upper) = self._judge.near(points, self._horizon), self._space.ranges
         index, (groups, group) = near[:, 0].astype(int), np.unique(near[:, 1], return_inverse=True)
         # A joint's range counts too, by the way of a link.
-        room = _LEVER * np.hstack([side[:, self._moving] for side in (points - lower, upper - points)])
+        room = _LEVER * np.hstack(
+            [side[:, self._moving] for side in (points - lower, upper - points)]
+        )
         ends = np.flatnonzero(room.min(axis=0) < self._horizon)
         size = len(self._weights)
         spare = np.full((len(points), len(groups) + len(ends)), self._horizon)
@@ -149,8 +161,13 @@ class Band:
         here = (2 * (leaving + arriving) * slope[1:-1] + push[1:-1])[:, :, None] * gradient[1:-1]
         ahead = (-2 * leaving * slope[2:])[:, :, None] * gradient[2:]
         blocks = np.concatenate((here, ahead), axis=2).swapaxes(1, 2) @ gradient[1:-1]
-        matrix, tension = np.zeros((2 * size + 1, count - 2, size)), np.maximum(own, 0.5) * self._weights
-        matrix[self._rows - self._columns, :, self._columns] = blocks[:, self._rows, self._columns].T
+        matrix, tension = (
+            np.zeros((2 * size + 1, count - 2, size)),
+            np.maximum(own, 0.5) * self._weights,
+        )
+        matrix[self._rows - self._columns, :, self._columns] = blocks[
+            :, self._rows, self._columns
+        ].T
         matrix[0] += tension[:-1] + tension[1:] + 6 * self._stiffness
         matrix[0, [0, -1]] -= self._stiffness
         matrix[size] -= tension[1:] + 4 * self._stiffness

@@ -136,7 +136,9 @@ class Brief:
         gains = [task.gain for task in self.hard if isinstance(task, KeepOut) and task.gain]
         stop = brakes * (speed[typical] / acceleration[typical] + 2 * period + ROOM_FOR_LAG)
         approach = max(1 / min(gains, default=np.inf), period + self.lag, stop) * speed[typical]
-        return Limits(speed, acceleration, brakes, period, self.lag, approach, times / times[typical])
+        return Limits(
+            speed, acceleration, brakes, period, self.lag, approach, times / times[typical]
+        )
 
     def ranges(self, q: Array) -> tuple[Array, Array]:
         """Return how far each joint may go from `q`, down and up, by the hard limits."""

@@ -1,9 +1,9 @@
 """One plan, from the first goal that is sampled to a path that is smooth and proven."""
 
 import itertools
-import math
 from collections import Counter
 from collections.abc import Iterator
+from operator import attrgetter
 
 import numpy as np
 import pinocchio as pin
@@ -14,10 +14,11 @@ from qpcoop.planning._brief import MET, Brief
 from qpcoop.planning._judge import COARSE, FINE, Judge
 from qpcoop.planning._limbs import limbs_of, overlapped
 from qpcoop.planning._newton import Newton, Pace
-from qpcoop.planning._polyline import evenly
+from qpcoop.planning._polyline import along, evenly, finely
 from qpcoop.planning._search import Stop
 from qpcoop.planning._seeker import Seeker, Setting
 from qpcoop.planning._space import Space
+from qpcoop.planning._track import Track
 from qpcoop.tasks._joint_limits import JointLimits, JointRanges
 
 LIMIT = "<limit>"
@@ -41,15 +42,16 @@ class Finder:
         self._setting = Setting(brief, self.space, self.judge, over, Counter())
         self._is_hopeful = False
 
-    def find(self) -> Array | str:
-        """Return the points of a path, or why there is none."""
+    def find(self) -> Track | str:
+        """Return a route's track, or why there is none."""
         origin = np.zeros(self._brief.robot.nv)
         if (start := self._cleared(origin, 50)) is None:
-            return f"the start breaks {self._newton.broken(self.space.origin, self._brief.hard)}, and cannot get clear"
+            row = self._newton.broken(self.space.origin, self._brief.hard)
+            return f"the start breaks {row}, and cannot get clear"
         whole = Seeker(self._setting, self._brief, start, self._seed)
         for corners in self._ways(whole, start):
-            if (path := self._polished(corners)) is not None:
-                return path if start is origin else np.vstack((origin, path))
+            if (track := self._polished(corners, origin[None][: start is not origin])) is not None:
+                return track
         if not whole.found:
             return self._why_no_goal(whole)
         barred = self._setting.blame.most_common(1)
@@ -100,7 +102,9 @@ class Finder:
             legs.append(leg)
             here = leg[-1]
         brief, goals = self._brief, whole.goals
-        end = self._newton.descend(self.space.q(here), brief.light, brief.levels[: goals.depth], MET, 0)
+        end = self._newton.descend(
+            self.space.q(here), brief.light, brief.levels[: goals.depth], MET, 0
+        )
         if not goals.is_goal(end):
             return None
         if not self.space.is_tied(goals.involved):
@@ -128,17 +132,29 @@ class Finder:
         error = max(nearest.errors[: goals.depth])
         return f"the goal is out of reach: {tried}, the least error is {error:.3g}"
 
-    def _polished(self, corners: Array) -> Array | None:
-        """Return a path that is smooth and keeps a berth from the obstacles, or else the plain one."""
-        moving = np.ptp(corners, axis=0) > 1e-9
-        if not moving.any():
-            return corners[:1]
-        band = Band(self.space, self.judge, self._brief.limits, corners, moving)
-        for line in band.relaxed(self._over):
-            if (path := self._proven(evenly(line, _SPACING), moving)) is not None:
-                return path
-        lines = (evenly(np.array(line), _SPACING)[1:] for line in itertools.pairwise(corners))
-        return self._proven(np.vstack((corners[0], *lines)), moving)
+    def _polished(self, corners: Array, first: Array) -> Track | None:
+        """Return a way's track: smooth and at a berth from the obstacles, or failing that as it is.
+
+        It leads on from the points `first`. A link can slip between the points of a band, so one that
+        grazes is relaxed again, more finely.
+        """
+        moving, brief, tracks = np.ptp(corners, axis=0) > 1e-9, self._brief, list[Track]()
+        line = corners
+        for fineness in (1, 2, 4) * bool(moving.any()):
+            line = Band(self.space, self.judge, brief.limits, line, moving, fineness).relaxed(
+                self._over
+            )
+            points = evenly(line, _SPACING)
+            if (path := self._proven(points, moving)) is not None:
+                tracks.append(Track(brief, self.judge, self.space.origin, np.vstack((first, path))))
+                if path is points and not tracks[-1].crawls:
+                    break
+        if tracks:
+            return min(tracks, key=attrgetter("duration"))
+        path = self._proven(finely(corners, _SPACING), moving) if moving.any() else corners[:1]
+        if path is None:
+            return None
+        return Track(brief, self.judge, self.space.origin, np.vstack((first, path)))
 
     def _proven(self, points: Array, moving: Mask) -> Array | None:
         """Return a path on the equalities, tested finely and moved out where it grazes; None if it fails."""
@@ -148,21 +164,21 @@ class Finder:
         if self.judge.blocker(points.tolist(), FINE) is None:
             return points
         path = [points[0]]
-        for here, there in itertools.pairwise(points.tolist()):
-            if self.judge.blocker((here, there), FINE) is None:
-                path.append(there)
-                continue
-            count = math.ceil(math.dist(here, there) / FINE)
-            for point in np.linspace(here, there, count + 1)[1:]:
-                if (cleared := self._cleared(point, 4)) is None:
+        for line in itertools.pairwise(points.tolist()):
+            is_free = self.judge.blocker(line, FINE) is None
+            for point in (np.array(line) if is_free else evenly(np.array(line), FINE))[1:]:
+                if (cleared := point if is_free else self._cleared(point, 4)) is None:
                     return None
                 path.append(cleared)
-        return np.array(path)
+        return np.array(path) if np.diff(along(np.array(path))).max() < 1.1 * _SPACING else None
 
     def _cleared(self, point: Array, steps: int) -> Array | None:
         """Return a point if the hard tasks hold there, or else one nearby, or None."""
         lower, upper = self.space.ranges
-        if self.judge.broken(point) is None and ((lower - MET <= point) & (point <= upper + MET)).all():
+        if (
+            self.judge.broken(point) is None
+            and ((lower - MET <= point) & (point <= upper + MET)).all()
+        ):
             return point
         q = self.space.q(point)
         moved = self._newton.descend(q, self._brief.hard, (), MET, steps, _LEAVING).q

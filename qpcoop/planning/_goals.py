@@ -9,7 +9,7 @@ import pinocchio as pin
 
 from qpcoop._support._arrays import Array, Mask
 from qpcoop.model._robot_model import joints_of
-from qpcoop.planning._brief import Brief, goal_depth, support
+from qpcoop.planning._brief import Brief, goal_depth, support, worst
 from qpcoop.planning._newton import Newton, Outcome, Pace
 from qpcoop.tasks._terms import Term
 
@@ -17,12 +17,16 @@ _MOST_STEPS, _MOST_REPAIRS = 40, 10
 _SHALLOW = 0.03
 """In m. From deeper inside an obstacle a new start is quicker than a repair."""
 _WIDENING = 0.35
+_NEAR, _WAY_PER_ERROR = 0.2, 2.5
+"""In rad, and in rad per m or rad."""
 _AT_THE_END = 1e-3
-_REPAIR = Pace(stride=0.3)
+_BOLD, _REPAIR, _GENTLE = Pace(settling=0.01), Pace(stride=0.3), Pace(stride=0.15, patience=8)
 
 
 class Goals:
     """Makes one attempt at a time. The first starts at `q` itself.
+
+    If that one ends with a wrist at the end of its range, the second starts with the wrist unwound.
 
     Attributes:
         depth: how many levels make the goal.
@@ -30,7 +34,7 @@ class Goals:
     """
 
     def __init__(self, brief: Brief, q: Array, tolerance: float, seed: int) -> None:
-        self.newton, self.attempts = Newton(brief), 0
+        self.newton, self.attempts, self._first = Newton(brief), 0, q
         self._brief, self.start, self._tolerance, self._seed = brief, q, tolerance, seed
         self._brief.go(q)
         self._at_start = [self._brief.terms(tasks) for tasks in brief.levels]
@@ -38,24 +42,33 @@ class Goals:
         while any(term.curved for terms in self._at_start[self.aimed :][:1] for term in terms):
             self.aimed += 1
 
-    def attempt(self) -> Outcome:
-        """Return where the next start leads. Obstacles count only if the goal is met."""
-        found = self.aim()
-        is_final = found.met(self._tolerance) < self.depth or self._brief.light == list(self._brief.hard)
+    def attempt(self, within: float | None = None) -> Outcome:
+        """Return where the next start leads. Obstacles count only if the goal is met.
+
+        With `within`, it starts no further than that from `q` in any joint, and takes short steps.
+        """
+        found, brief = self.aim(within), self._brief
+        is_final = found.met(self._tolerance) < self.depth or len(brief.light) == len(brief.hard)
         return found if is_final else self.repaired(found)
 
-    def aim(self) -> Outcome:
+    def aim(self, within: float | None = None) -> Outcome:
         """Do the same with no regard for obstacles."""
-        q, self.attempts = self._start() if self.attempts else self.start, self.attempts + 1
+        q, self.attempts = self._start(within), self.attempts + 1
+        pace = _BOLD if within is None else _GENTLE
         for count in range(self.aimed, self.depth - 1, -1):
-            found = self._descend(q, count, _MOST_STEPS)
-            if found.met(self._tolerance) < count and (q := self._turned_back(found.q)) is not None:
-                again = self._descend(q, count, _MOST_STEPS)
+            found = self._descend(q, count, _MOST_STEPS, pace)
+            if self.attempts == 1:
+                self._first = found.q
+            if found.met(self._tolerance) < count and self.attempts > 1:
+                turned = self._turned_back(found.q)
+                again = found if turned is None else self._descend(turned, count, _MOST_STEPS, pace)
                 found = again if again.met(self._tolerance) == count else found
             q = found.q
             if found.met(self._tolerance) == count:
-                unwound = found if (q := self._unwound(q)) is found.q else self._descend(q, count, 0)
-                return unwound if unwound.met(self._tolerance) == count else found
+                if (q := self._unwound(q)) is not found.q:
+                    unwound = self._descend(q, count, 0, pace)
+                    return unwound if unwound.met(self._tolerance) == count else found
+                break
         return found
 
     def repaired(self, found: Outcome) -> Outcome:
@@ -64,12 +77,21 @@ class Goals:
         found = self.newton.descend(found.q, hard, levels, self._tolerance, 0)
         if not self._tolerance < found.breach < _SHALLOW:
             return found
-        repaired = self.newton.descend(found.q, hard, levels, self._tolerance, _MOST_REPAIRS, _REPAIR)
+        repaired = self.newton.descend(
+            found.q, hard, levels, self._tolerance, _MOST_REPAIRS, _REPAIR
+        )
         return repaired if self.is_goal(repaired) else found
 
-    def _descend(self, q: Array, count: int, steps: int) -> Outcome:
+    def _descend(self, q: Array, count: int, steps: int, pace: Pace) -> Outcome:
         brief = self._brief
-        return self.newton.descend(q, brief.light, brief.levels[:count], self._tolerance, steps)
+        return self.newton.descend(
+            q, brief.light, brief.levels[:count], self._tolerance, steps, pace
+        )
+
+    def is_far(self, outcome: Outcome) -> bool:
+        """Return whether an outcome is further from `q` than the errors there would explain."""
+        error = worst([term for terms in self._at_start[: self.aimed] for term in terms])
+        return self.rank(outcome)[-1] > _NEAR + _WAY_PER_ERROR * error
 
     def is_goal(self, outcome: Outcome) -> bool:
         """Return whether the goal is met and the hard tasks hold."""
@@ -119,13 +141,30 @@ class Goals:
         upper = np.minimum(upper, lower + 2 * np.pi)
         return np.random.default_rng(self._seed), lower * self.involved, upper * self.involved
 
-    def _start(self) -> Array:
+    def _start(self, within: float | None) -> Array:
+        if not self.attempts:
+            return self.start
+        if self.attempts == 1 and within is None and (unwound := self._on_the_spot()) is not None:
+            return unwound
         random, lower, upper = self._spread
-        step = min(1.0, _WIDENING * self.attempts) * random.uniform(lower, upper)
+        if within is None:
+            step = min(1.0, _WIDENING * self.attempts) * random.uniform(lower, upper)
+        else:
+            step = random.uniform(np.maximum(lower, -within), np.minimum(upper, within))
         return np.asarray(pin.integrate(self._brief.robot.model, self.start, step))
 
+    def _on_the_spot(self) -> Array | None:
+        """Return the start, with the joints that the first attempt took to an end turned the other way."""
+        if (back := self._turned_back(self._first)) is None:
+            return None
+        model, levels = self._brief.robot.model, self._brief.levels[: self.depth]
+        turned = np.abs(pin.difference(model, self._first, back)) > 1e-9
+        q = pin.integrate(model, self.start, pin.difference(model, self.start, back) * turned)
+        alone = Newton(self._brief.moving_only(turned))
+        return alone.descend(q, self._brief.light, levels, self._tolerance, 5).q
+
     def _turned_back(self, q: Array) -> Array | None:
-        """Return `q` with the joints that are at the end of nearly a full turn at the other end, if any is."""
+        """Return `q` with the joints that are at one end of about a turn at the other; None if none is."""
         robot, (lower, upper) = self._brief.robot, self.ranges
         way = pin.difference(robot.model, self.start, q)
         turns = 1.0 * (way < lower + _AT_THE_END) - (way > upper - _AT_THE_END)
@@ -137,7 +176,8 @@ class Goals:
     @cached_property
     def _turn_fully(self) -> Mask:
         lower, upper = self.ranges
-        return joints_of(self._brief.robot).turning & self.involved & (upper - lower > 1.5 * np.pi)
+        free = joints_of(self._brief.robot).turning & self.involved & (upper - lower > 1.5 * np.pi)
+        return np.asarray(free & ~_support(self._held, equalities=True).any(axis=0))
 
     def _unwound(self, q: Array) -> Array:
         """Return `q` less the whole turns that take a joint further from the start, if it has any."""

@@ -20,6 +20,8 @@ from qpcoop.tasks._acceleration_limit import AccelerationLimit
 from qpcoop.tasks._joint_limits import JointLimits
 from qpcoop.tasks._shape_task import rehearsal
 
+_NEARBY = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7)
+"""In rad or m, how far from the start further attempts begin, while the best answer is far."""
 _SETTLING = Pace(share=0.5, stride=0.2, patience=4)
 
 
@@ -139,6 +141,13 @@ def _restarted(brief: Brief, goals: Goals, restarts: int, tolerance: float, last
         tried.append(goals.attempt())
         if goals.is_goal(tried[-1]) and tried[-1].met(tolerance) == goals.aimed:
             break
+    # Long steps may leap over an answer that is near, as they do at a singularity.
+    best = min(tried, key=goals.rank) if len(tried) > 1 else tried[0]
+    for within in _NEARBY[: restarts + 1 - len(tried)]:
+        if not goals.is_goal(best) or not goals.is_far(best):
+            break
+        tried.append(goals.attempt(within))
+        best = min(best, tried[-1], key=goals.rank)
     if reached := [outcome for outcome in tried if goals.is_goal(outcome)]:
         best = min(reached, key=goals.rank) if len(reached) > 1 else reached[0]
         if best.met(tolerance) == len(brief.levels):

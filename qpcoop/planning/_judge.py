@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pinocchio as pin
+from numpy.typing import NDArray
 
 from qpcoop._support._arrays import Array
 from qpcoop.collision._sieve import Sieve, Sweep, samples
@@ -93,7 +94,7 @@ class Judge:
 
     def near(self, points: Array, within: float) -> Array:
         """Return rows as `Sweep.near` does, for all limits but the joints' ranges and the equalities."""
-        rows = [self._sweep.near(points, within, False)]
+        rows = [self._sweep.near(points, within)]
         for index, point in enumerate(points if self._limits else ()):
             self._go(point)
             for order, term in enumerate(self._brief.terms(self._limits)):
@@ -105,13 +106,14 @@ class Judge:
                         rows.append(np.append((index, group), own)[None])
         return np.concatenate(rows)
 
-    def closing(self, points: Array, velocities: Array, time: float) -> tuple[Array, Array, Array]:
+    def closing(
+        self, points: Array, velocities: Array, time: float
+    ) -> tuple[NDArray[np.intp], Array, Array]:
         """Return the pairs of shapes that some velocities could bring to their distance within a time.
 
         For each there is the point's index, what it has to spare, and the rate at which that grows.
         """
-        reach = min(time * self._sweep.fastest(velocities), _FURTHEST)
-        near = self._sweep.near(points, reach, True)
+        near = self._sweep.near(points, _FURTHEST, velocities * time)
         index = near[:, 0].astype(int)
         return index, near[:, 2], (near[:, 3:] * velocities[index]).sum(axis=1)
 
@@ -122,7 +124,10 @@ class Judge:
             self._go(point)
         for term in self._brief.terms(tasks):
             spare = np.minimum(*margins(term))
-            if not (spare if equalities else spare[~thin(term)]).min(initial=np.inf) >= -slack * term.scale:
+            if (
+                not (spare if equalities else spare[~thin(term)]).min(initial=np.inf)
+                >= -slack * term.scale
+            ):
                 return term.task
         return None
 

@@ -50,5 +50,7 @@ def overlapped(legs: Sequence[Array], slowness: Array) -> Iterator[Array]:
     for stagger in _STAGGERS:
         clocks = [share + order * stagger for order, share in enumerate(shares)]
         knots = np.unique(np.concatenate(clocks))
-        motions = (resampled(leg - leg[0], own, knots) for leg, own in zip(legs, clocks, strict=True))
+        motions = (
+            resampled(leg - leg[0], own, knots) for leg, own in zip(legs, clocks, strict=True)
+        )
         yield sum(motions, legs[0][0])

@@ -1,5 +1,7 @@
 """Paths as rows of points."""
 
+import itertools
+
 import numpy as np
 
 from qpcoop._support._arrays import Array
@@ -15,7 +17,9 @@ def resampled(points: Array, places: Array, wanted: Array) -> Array:
     """Return the points of a path at other places, given the increasing place of each of its own."""
     index = np.interp(wanted, places, np.arange(len(points)))
     before = np.minimum(index.astype(int), len(points) - 2)
-    between: Array = points[before] + (index - before)[:, None] * (points[before + 1] - points[before])
+    between: Array = points[before] + (index - before)[:, None] * (
+        points[before + 1] - points[before]
+    )
     return between
 
 
@@ -24,6 +28,12 @@ def evenly(points: Array, spacing: float, fewest: int = 2) -> Array:
     places = along(points)
     count = max(2 + int(places[-1] / spacing), fewest)
     return resampled(points, places, np.arange(count) * (places[-1] / (count - 1)))
+
+
+def finely(corners: Array, spacing: float) -> Array:
+    """Return the corners, and points between them that are at most `spacing` apart."""
+    lines = (evenly(np.array(line), spacing)[1:] for line in itertools.pairwise(corners))
+    return np.vstack((corners[0], *lines))
 
 
 def subdivided(points: Array, times: int) -> Array:

@@ -27,7 +27,9 @@ def retreat(judge: Judge, space: Space, point: Array, moving: Mask) -> Array:
         if (length := math.hypot(*step.tolist())) < _SHORTEST:
             break
         heading, length = step / length, min(length, _STRIDE)
-        ends = (np.clip(point + share * length * heading, *space.ranges) for share in (1, 0.5, 0.25))
+        ends = (
+            np.clip(point + share * length * heading, *space.ranges) for share in (1, 0.5, 0.25)
+        )
         free = (end for end in ends if not judge.blocker((point.tolist(), end.tolist()), COARSE))
         if (end := next(free, None)) is None:
             break

@@ -54,7 +54,7 @@ class Route:
         It is as quick as the controller's hard tasks allowed when it was planned.
         """
         track = track_of(self)
-        return track and Trajectory(track.times, map(track.q, track.points))
+        return None if track is None else Trajectory(track.times, map(track.q, track.points))
 
 
 def plan(
@@ -100,7 +100,7 @@ def require_goal(brief: Brief, q: Array) -> None:
 def goes_straight(brief: Brief, q: Array, cancelled: Stop) -> bool:
     """Return whether local control is likely to reach the goal from `q` with room to spare.
 
-    It may well slide round an obstacle, but a route is quicker. This takes too little time to heed `cancelled`.
+    It may well slide round an obstacle, but a route is quicker. This is too quick to heed `cancelled`.
     """
     goals, visited = Goals(brief, q, _CLOSE, 0), [q]
     # Lower levels may draw the robot into a trap, or out of one.
@@ -121,10 +121,10 @@ def find_route(brief: Brief, q: Array, time_limit: float, seed: int, cancelled: 
     """Do what `plan` does, for arguments that are checked. `cancelled` ends it early."""
     deadline = monotonic() + time_limit
     finder = Finder(brief, q, seed, lambda: monotonic() >= deadline or cancelled())
-    if isinstance(path := finder.find(), str):
-        return Route(False, np.empty((0, len(q))), path.replace(LIMIT, f"{time_limit:g} s"))
-    route = Route(True, np.array([finder.space.q(point) for point in path]))
-    vars(route)["_track"] = Track(brief, finder.judge, q, path)
+    if isinstance(track := finder.find(), str):
+        return Route(False, np.empty((0, len(q))), track.replace(LIMIT, f"{time_limit:g} s"))
+    route = Route(True, np.array(list(map(track.q, track.path))))
+    vars(route)["_track"] = track
     return route
 
 

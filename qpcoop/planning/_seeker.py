@@ -11,11 +11,11 @@ import pinocchio as pin
 
 from qpcoop._support._arrays import Array, Mask
 from qpcoop.model._robot_model import joints_of
-from qpcoop.planning._polyline import along, evenly
 from qpcoop.planning._brief import MET, Brief
 from qpcoop.planning._goals import Goals
 from qpcoop.planning._judge import COARSE, Judge
 from qpcoop.planning._newton import Outcome
+from qpcoop.planning._polyline import along, evenly
 from qpcoop.planning._retreat import retreat
 from qpcoop.planning._search import Search, Stop, TiedSearch
 from qpcoop.planning._space import Space
@@ -27,7 +27,7 @@ _REACH, _TIED_REACH = 0.7, 0.25
 """In rad or m, the longest step of a tree."""
 _FIRST_ROUND, _GROWTH, _ROUNDS = 300, 1.6, 9
 """The judge's work after which a search gets more goals; how that grows; and how often, at first."""
-_SHORT_CUTS = 1.5
+_SHORT_CUTS = 2.0
 """How many are tried for each joint that moves."""
 _CHOOSY = 1.2
 """A first round seeks only the goals that take at most so many times the least effort."""
@@ -126,8 +126,10 @@ class Seeker:
             self._sample(_FURTHER_ATTEMPTS + 2 * index)
         return None
 
-    def _ends(self, goals: list[Goal], moving: Mask, partly: bool, exact: list[Array]) -> list[Array]:
-        """Return where some joints can end for some goals, on the equalities. Add each as it was to `exact`."""
+    def _ends(
+        self, goals: list[Goal], moving: Mask, partly: bool, exact: list[Array]
+    ) -> list[Array]:
+        """Return the free ends that goals give some joints, and add each to `exact` before projecting it."""
         ends = []
         for goal in goals:
             point = np.where(moving, goal.point, self._start)
@@ -173,7 +175,11 @@ class Seeker:
                 self.missed.append(outcome)
                 continue
             is_clear = judge.broken(point := self._point(outcome)) is None
-            if not (is_clear or self.found) and goals.attempts > _BEFORE_REPAIRS and goals.is_redundant:
+            if (
+                not (is_clear or self.found)
+                and goals.attempts > _BEFORE_REPAIRS
+                and goals.is_redundant
+            ):
                 point = self._point(outcome := goals.repaired(outcome))
                 is_clear = goals.is_goal(outcome) and judge.broken(point) is None
             if not is_clear:
@@ -182,7 +188,9 @@ class Seeker:
                 self.found.append(self._goal_at(point, outcome))
 
     def _point(self, outcome: Outcome) -> Array:
-        point: Array = self._start + pin.difference(self._brief.robot.model, self.goals.start, outcome.q)
+        point: Array = self._start + pin.difference(
+            self._brief.robot.model, self.goals.start, outcome.q
+        )
         return point
 
     def _goal_at(self, point: Array, outcome: Outcome) -> Goal:

@@ -44,7 +44,8 @@ class Space:
         self.ranges = brief.ranges(origin)
         self._tied = list(dict.fromkeys(t.task for t in brief.terms(brief.light) if thin(t).any()))
         tried = (np.full(brief.robot.nv, angle) for angle in (0.0, 0.3))
-        self.ties = np.logical_or(*(support(self._residual(point)[1]) for point in tried))
+        first, second = (support(self._residual(point)[1]) for point in tried)
+        self.ties = first | second if first.shape == second.shape else np.vstack((first, second))
 
     def q(self, point: Array) -> Array:
         """Return the configuration at a point."""
@@ -57,7 +58,7 @@ class Space:
 
     def project(self, point: Array, moving: Mask) -> Array | None:
         """Return a point nearby that meets the equalities, or None if there seems to be none."""
-        rows = self.ties[:, moving].any(axis=1)
+        rows = np.asarray(self.ties[:, moving].any(axis=1))
         for _ in range(8):
             values, jacobian = self._residual(point)
             if len(values) == len(rows):

@@ -1,7 +1,6 @@
 """A path, timed for a controller's limits."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
@@ -9,9 +8,9 @@ import pinocchio as pin
 from qpcoop._support._arrays import Array
 from qpcoop.control.tick._gains import ROOM_FOR_LAG
 from qpcoop.control.tick._table import RowTable
-from qpcoop.planning._polyline import along, curved, evenly
 from qpcoop.planning._brief import Brief, Limits
 from qpcoop.planning._judge import Judge
+from qpcoop.planning._polyline import along, curved, evenly
 from qpcoop.trajectories._curve import Curve
 
 _SPACING, _EVERY = 0.05, 3
@@ -33,11 +32,13 @@ class Track:
         path: points of a `Space` about `origin`, which is also the judge's.
 
     Attributes:
+        path: as it was given.
+        crawls: whether it comes so near a limit, other than at its ends, that the robot nearly stops.
         times, points: from rest to rest. The points are evenly spaced in time.
     """
 
     def __init__(self, brief: Brief, judge: Judge, origin: Array, path: Array) -> None:
-        self._model, self.origin = brief.robot.model, origin
+        self._model, self.origin, self.path, self.crawls = brief.robot.model, origin, path, False
         if len(path) < 2 or (length := along(path)[-1]) < 1e-9:
             self.times, self.points = np.zeros(1), path[-1:]
             return
@@ -45,7 +46,9 @@ class Track:
         step = length / (len(points) - 1)
         tangents = np.gradient(points, step, axis=0)
         bends = np.gradient(tangents, step, axis=0)
-        most = _allowed_speeds(brief, judge, origin, points, tangents)
+        full = (_SPEED_SHARE * brief.limits.speed / (np.abs(tangents) + 1e-12)).min(axis=1)
+        paces = _allowed_paces(brief, judge, origin, points, tangents * full[:, None])
+        most, self.crawls = full * paces, bool(paces[1:-_EVERY].min() < 4 * _CRAWL)
         squares = _quickest(most**2, tangents, bends, step, brief.limits.acceleration)
         speeds = np.sqrt(squares)
         times = np.concatenate(([0.0], (2 * step / (speeds[:-1] + speeds[1:])).cumsum()))
@@ -75,15 +78,11 @@ class Track:
         return q
 
 
-def _allowed_speeds(
-    brief: Brief, judge: Judge, origin: Array, points: Array, tangents: Array
-) -> Array:
-    """Return the speed at each point that the hard rows allow, and the look ahead to a stop."""
+def _allowed_paces(brief: Brief, judge: Judge, origin: Array, points: Array, full: Array) -> Array:
+    """Return the share of each point's `full` velocity that the hard rows allow, and the look ahead."""
     limits, model = brief.limits, brief.robot.model
-    shares = np.abs(tangents) + 1e-12
-    most = (_SPEED_SHARE * limits.speed / shares).min(axis=1)
     chosen = np.append(np.arange(0, len(points) - 1, _EVERY), len(points) - 1)
-    at, velocities = points[chosen], tangents[chosen] * most[chosen, None]
+    at, velocities = points[chosen], full[chosen]
     stops = (np.abs(velocities) / limits.acceleration).max(axis=1)
     paces = np.ones(len(chosen))
 
@@ -102,7 +101,9 @@ def _allowed_speeds(
     spare = np.where(rate < 0, rows.value - rows.lower, rows.upper - rows.value)
     times = np.minimum(np.maximum(spare, 0.0) / (np.abs(rate) + 1e-12), 1e12)
     # A row on a speed has that to spare. One that allows none is left for the navigator to name.
-    own = np.where(rows.has_value, _paces(times, rows.gain, stops[index], limits), _SPEED_SHARE * times)
+    own = np.where(
+        rows.has_value, _paces(times, rows.gain, stops[index], limits), _SPEED_SHARE * times
+    )
     counts = (rows.is_equality == 0) & ((rows.has_value > 0) | (times > 1e-6))
     slowest = np.where(rows.has_value, _CRAWL, 0.0)
     paces = np.maximum(paces, _CRAWL)
@@ -110,10 +111,12 @@ def _allowed_speeds(
 
     for k, pace in enumerate(paces.tolist() if limits.brakes else ()):
         while pace > _CRAWL and not judge.is_clear(
-            (at[k] + velocities[k] * (pace * (pace * stops[k] + 2 * limits.period) / _GAIN_SHARE)).tolist()
+            (
+                at[k] + velocities[k] * (pace * (pace * stops[k] + 2 * limits.period) / _GAIN_SHARE)
+            ).tolist()
         ):
             paces[k] = pace = 0.9 * pace
-    allowed: Array = most * np.interp(np.arange(len(points)), chosen, paces)
+    allowed: Array = np.interp(np.arange(len(points)), chosen, paces)
     return allowed
 
 

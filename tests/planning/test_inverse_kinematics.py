@@ -116,3 +116,20 @@ def test_the_kernel_takes_the_steps_of_plain_python(planar, monkeypatch):
 def test_counts_must_be_whole(planar, option):
     with pytest.raises(qc.InvalidInputError, match="whole number"):
         qc.solve_ik(arm.controller(planar, []), **option)
+
+
+@pytest.mark.parametrize(
+    "file", ["ur_description/urdf/ur5_robot.urdf", "xarm_description/urdf/xarm7.urdf"]
+)
+def test_an_answer_that_is_near_the_start_is_preferred(file, rng):
+    robot = qc.Robot.from_file(ROBOTS / file)
+    frame = "tool0" if "ur5" in file else "link_eef"
+    limits = np.clip([robot.model.lowerPositionLimit, robot.model.upperPositionLimit], -3.1, 3.1)
+    controller = reaching(robot, frame, robot.home)
+    for _ in range(400):
+        near = rng.uniform(*limits)
+        start = np.clip(near + rng.normal(0, 0.3, robot.nv), *limits)
+        controller.levels[0][0].target = robot.pose(frame, near)
+        result = qc.solve_ik(controller, start, restarts=100)
+        assert result.converged == (True,)
+        assert np.linalg.norm(result.q - start) < 2 * np.linalg.norm(near - start) + 0.5

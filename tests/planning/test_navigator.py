@@ -266,3 +266,59 @@ def test_it_tries_again_once_a_users_own_hard_task_is_relaxed(planar):
     loop.run(1500)
     assert "following" in loop.phases
     assert loop.miss() < 1e-3
+
+
+def filmed(loop, ticks, every, rng):
+    """Run with a target that a camera measures anew every few ticks, 3 mm off."""
+    for tick in range(ticks):
+        if tick % every == 0:
+            loop.navigator.levels[0][0].target = arm.BEHIND + rng.normal(0, 3e-3, 3) * (1, 1, 0)
+        loop.tick()
+
+
+@pytest.mark.parametrize("every", [1, 20])
+def test_a_goal_from_a_camera_hides_no_standstill_and_causes_no_needless_plan(planar, every, rng):
+    pillars = []
+    loop = Loop(navigator(planar, pillars), pillars, noise=1e-4, lag=0.02)
+    filmed(loop, 2, every, rng)
+    pillars.append(arm.pillar())
+    filmed(loop, 1400, every, rng)
+    assert loop.miss() < 0.01
+    assert [phase for phase in loop.phases if phase != "planning"] == [
+        "straight",
+        "following",
+        "straight",
+    ]
+
+
+@pytest.mark.long
+def test_it_names_a_users_task_on_speed_that_no_route_gets_past(planar):
+    class Brake(qc.Task):
+        def measure(self, state):
+            return qc.Quantity(None, np.eye(3)[0], lower=-np.inf, upper=0.0)
+
+    loop = Loop(navigator(planar, [], arm.BEHIND, Brake(name="brake")), [])
+    assert loop.run(2500).navigation == "given up"
+    assert "held back by brake" in loop.navigator.reason
+
+
+@pytest.mark.parametrize("lag", [0.0, 0.03])
+@pytest.mark.parametrize("share", [0.35, 0.5, 0.7])
+def test_at_full_speed_on_a_route_it_still_yields_to_what_moves(planar, share, lag):
+    """A ball rolls at the place where the tool will be. `Loop` checks the distance on every tick."""
+    pillars = [arm.pillar()]
+    loop = Loop(navigator(planar, pillars), pillars, noise=1e-4, lag=lag)
+    loop.run(1)
+    trajectory = loop.navigator.route.trajectory
+    time = share * trajectory.duration
+    place = planar.pose("tool", trajectory(time)).translation
+    inward = -0.3 * place / np.linalg.norm(place)
+    pillars.append(ball := qc.Sphere(0.05, place - inward * time))
+    assert arm.spare(planar, trajectory(time), [qc.Sphere(0.05, place)]) < -0.1
+    ball.velocity = inward
+    for _ in range(round(100 * time)):
+        ball.position = ball.position + 0.01 * inward
+        loop.tick()
+    del pillars[1]
+    loop.run(900)
+    assert loop.miss() < 1e-3

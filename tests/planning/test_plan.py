@@ -4,6 +4,7 @@ import numpy as np
 import pinocchio as pin
 import planar_arm as arm
 import pytest
+from example_robots import ROBOTS
 
 import qpcoop as qc
 from qpcoop import _kernel
@@ -181,3 +182,82 @@ def test_an_error_in_a_task_reaches_the_caller(planar):
 
     with pytest.raises(KeyboardInterrupt):
         qc.plan(arm.controller(planar, [arm.pillar()], arm.BEHIND, Breaks()), arm.START, LONG)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_two_arms_go_round_their_pillars_at_once_and_never_meet(planar, seed):
+    robot = qc.Robot.compose({"a": planar, "b": (planar, qc.pose((0.0, 1.35, 0.0)))})
+    pillars = [qc.Sphere(0.15, (0.85, y, 0.0)) for y in (0.0, 1.35)]
+    targets = {"a/tool": arm.BEHIND, "b/tool": (0.95, 1.95, 0.0)}
+    hard = [
+        qc.JointLimits(),
+        qc.CollisionAvoidance(pillars, arm.DISTANCE),
+        qc.SelfCollision(arm.DISTANCE),
+    ]
+    controller = qc.Controller(robot, hard, [[qc.PositionTask(*pair) for pair in targets.items()]])
+    route = qc.plan(controller, np.tile(arm.START, 2), LONG, seed=seed)
+    for q in finely(robot, route):
+        first, second = arm.balls(planar, q[:3]), arm.balls(planar, q[3:]) + 1.35j
+        assert np.abs(first[:, None] - second).min() > 2 * arm.BALL + arm.DISTANCE - 5e-4
+        assert np.abs(np.r_[first, second][:, None] - [0.85, 0.85 + 1.35j]).min() > 0.15 + arm.BALL
+    assert (first[-1], second[-1]) == pytest.approx((0.95 + 0.6j, 0.95 + 1.95j), abs=3e-4)
+    speeds = np.linalg.norm(np.diff(route.path, axis=0).reshape(-1, 2, 3), axis=2)
+    assert (speeds.min(axis=1) > 0.1 * speeds.max(axis=1)).mean() > 0.6
+
+
+def test_of_two_arms_the_one_that_cannot_reach_ends_the_search_soon(planar, monkeypatch):
+    robot = qc.Robot.compose({"a": planar, "b": (planar, qc.pose((0.0, 1.35, 0.0)))})
+    levels = [[qc.PositionTask("a/tool", arm.BEHIND), qc.PositionTask("b/tool", (0.0, 3.0, 0.0))]]
+    monkeypatch.setattr(_route, "monotonic", lambda: 0.0)
+    assert "out of reach" in qc.plan(qc.Controller(robot, [qc.JointLimits()], levels)).reason
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_wrist_at_the_end_of_its_range_is_unwound_on_the_spot(side):
+    robot = qc.Robot.from_file(ROBOTS / "ur_description/urdf/ur5_robot.urdf")
+    start = np.array([0, -1.3, 1.6, -1.9, -1.6, side * 6.2])
+    here, there = (robot.pose("tool0", start + turn * np.eye(6)[5]) for turn in (0.0, side * 0.7))
+    for seed in range(4):
+        controller = qc.Controller(robot, [qc.JointLimits()], [qc.PoseTask("tool0", there)])
+        path = qc.plan(controller, start, LONG, seed=seed).path
+        swings = [robot.pose("tool0", q).translation - here.translation for q in path]
+        assert np.abs(swings).max() < 1e-3
+        assert path[-1, 5] == pytest.approx(side * (6.9 - 2 * np.pi), abs=1e-3)
+
+
+def test_a_hand_is_planned_into_a_slot_and_out_of_it(planar):
+    """The slot leaves the last link 15 mm on either side."""
+    walls = [qc.Box((0.5, 0.05, 0.3), (1.15, y, 0.0)) for y in (-0.17, 0.17)]
+    inside, outside = np.array([0.6, -1.0, 0.4]) * 0.02, np.array([1.5, 0.5, 0.5])
+    for start, goal in (outside, inside), (inside, outside):
+        controller = arm.controller(planar, walls, planar.pose("tool", goal).translation)
+        balls = np.array(
+            [arm.balls(planar, q) for q in finely(planar, qc.plan(controller, start, LONG))]
+        )
+        beside = np.maximum(np.abs(np.abs(balls.imag) - 0.17) - 0.025, 0)
+        gaps = np.hypot(np.maximum(np.abs(balls.real - 1.15) - 0.25, 0), beside)
+        assert gaps.min() > arm.BALL + arm.DISTANCE - 5e-4
+
+
+class Fence(qc.Task):
+    """Keeps the first joint out of a band of angles."""
+
+    def __init__(self, middle, half):
+        super().__init__(name="fence")
+        self.middle, self.half = middle, half
+
+    def measure(self, state):
+        away = state.q[0] - self.middle
+        return qc.Quantity(abs(away), np.sign(away) * np.eye(3)[0], lower=self.half)
+
+
+def test_a_users_task_that_bars_the_goal_is_named(planar):
+    route = qc.plan(arm.controller(planar, [], arm.BEHIND, Fence(1.2, 1.9)), arm.START, LONG)
+    assert "past a hard limit" in route.reason and "breaks fence" in route.reason
+
+
+def test_a_users_task_that_bars_every_way_is_named(planar, monkeypatch):
+    clock = itertools.count(0, 1e-3)
+    monkeypatch.setattr(_route, "monotonic", lambda: next(clock))
+    route = qc.plan(arm.controller(planar, [], arm.BEHIND, Fence(-0.5, 0.3)), arm.START, 1.0)
+    assert "no route was found" in route.reason and "barred by 'fence'" in route.reason

@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qpcoop._support._arrays import Array
+from qpcoop.collision._sieve import samples
 from qpcoop.geometry._spatial import Pose
+from qpcoop.planning._polyline import finely
 from qpcoop.planning._search import Search, Stop
 from qpcoop.team.planned._formation import Formation
 
@@ -135,22 +137,21 @@ class Wayfinder:
                 yield _Stage(share * self._margin, (lower, upper), tests, wide)
 
     def _search(self, stage: _Stage, late: Stop) -> Array | None:
-        search = Search(
-            stage.bounds,
-            self._formation.start,
-            lambda point: self._allows(point, stage.margin),
-            resolution=min(max(0.75 * stage.margin, _FINEST), _COARSEST),
-            reach=self._formation.lever / 2,
-            seed=int(self._seeds.integers(2**31)),
-        )
+        resolution = min(max(0.75 * stage.margin, _FINEST), _COARSEST)
+
+        def joins(*ends: list[float]) -> bool:
+            return all(self._allows(point, stage.margin) for point in samples(ends, resolution))
+
+        reach, seed = self._formation.lever / 2, int(self._seeds.integers(2**31))
+        search = Search(stage.bounds, self._formation.start, joins, reach, seed)
         for goal in self._goals:
             search.add_goal(goal)
         self._tested = 0
         if not search.run(lambda: self._tested > stage.tests or late()):
             return None
         search.shorten(_SHORT_CUTS)
-        search.smooth()
-        return search.path()
+        search.smooth(resolution / 10)
+        return finely(search.corners(), resolution)
 
     def _allows(self, point: Array, margin: float) -> bool:
         self._tested += 1
