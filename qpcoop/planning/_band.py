@@ -21,13 +21,13 @@ from qpcoop.planning._space import Space
 
 BERTH, _WIDENING, _PUSH = 0.1, 0.3, 300.0
 """In m, what a route tries to keep to spare; in m/rad, how that grows from either end; and how hard."""
-_SPACING, _STIFFNESS = 0.14, 1.0
+_SPACING, _STIFFNESS = 0.14, 1.2
 """In rad or m: between the band's points, and the length over which it resists bending."""
 _ABREAST = 2.3
 """About the length of a path over the way of a typical joint."""
 _LEVER, _FURTHEST, _NEAREST = 0.5, 0.35, 0.003
 """In m: about the way of a link for a radian; and the distances that take no time to reach, or to close."""
-_PASSES, _STRIDE, _WORTHWHILE = 40, 0.3, 0.02
+_PASSES, _STRIDE, _WORTHWHILE = 40, 0.5, 0.01
 """The most passes; in rad or m, the furthest that one moves a joint; and the share that it must gain."""
 
 

@@ -29,7 +29,7 @@ _FIRST_ROUND, _GROWTH, _ROUNDS = 300, 1.6, 9
 """The judge's work after which a search gets more goals; how that grows; and how often, at first."""
 _SHORT_CUTS = 2.0
 """How many are tried for each joint that moves."""
-_CHOOSY = 1.2
+_CHOOSY = 1.1
 """A first round seeks only the goals that take at most so many times the least effort."""
 _TOOL_LEVER = 0.15
 """In m. Moving a tool so far is as much effort as turning a joint by a radian."""

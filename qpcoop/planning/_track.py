@@ -15,9 +15,9 @@ from qpcoop.trajectories._curve import Curve
 
 _SPACING, _EVERY = 0.05, 3
 """In rad or m, between the points at which the speed is chosen. At every third the tasks are measured."""
-_SPEED_SHARE, _ACCELERATION_SHARE, _GAIN_SHARE = 0.98, 0.95, 0.97
+_SPEED_SHARE, _ACCELERATION_SHARE, _GAIN_SHARE = 0.99, 0.95, 0.98
 """Of the limits. The rest mends errors."""
-_BRAKING_SHARE = 0.85
+_BRAKING_SHARE = 0.9
 """A robot that is late in braking overshoots, so it keeps more in hand."""
 _CRAWL = 0.02
 """The share of the speed that is kept where the route touches a limit."""
