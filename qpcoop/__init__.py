@@ -13,7 +13,11 @@ from qpcoop.collision._own_points import without_robot
 from qpcoop.control._controller import Controller
 from qpcoop.control._diagnostics import TaskReport
 from qpcoop.control._policy import Decision, Policy, Reading
-from qpcoop.control._step import AccelerationStep, Step
+from qpcoop.control._step import AccelerationStep, Step, TorqueStep
+from qpcoop.control.torque._contact import Cargo, Contact
+from qpcoop.control.torque._controller import TorqueController
+from qpcoop.tasks._impedance import ImpedanceTask
+from qpcoop.tasks._torque_limits import TorqueLimits
 from qpcoop.control.acceleration._controller import AccelerationController
 from qpcoop.control.acceleration._path import Path
 from qpcoop.control.dual_arm._chain_stage import CoordinationTask
@@ -105,6 +109,12 @@ __all__ = [
     "AccelerationController",
     "AccelerationLimit",
     "AccelerationStep",
+    "Cargo",
+    "Contact",
+    "ImpedanceTask",
+    "TorqueController",
+    "TorqueLimits",
+    "TorqueStep",
     "Action",
     "AdmittanceTask",
     "Agent",

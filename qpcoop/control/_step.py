@@ -146,6 +146,19 @@ class AccelerationStep(Step):
     acceleration: Array
 
 
+class TorqueStep(AccelerationStep):
+    """A step whose command is a torque. Its `acceleration` is what that should bring about.
+
+    Attributes:
+        torque: the command in N m or N, for each joint that has a motor: all but a floating base.
+        forces: by each `Contact`'s name, the force in N on the robot, in the world's axes. A flat one's
+            is followed by the torque in N m about its centre.
+    """
+
+    torque: Array
+    forces: Mapping[str, Array]
+
+
 def diagnostics_of(step: Step) -> Diagnostics:
     """Return what a step was made from."""
     return step._diagnostics  # noqa: SLF001 (what it was made from)

@@ -9,14 +9,14 @@ from qpcoop.model._robot_model import description_of
 from qpcoop.tasks._coupling import MimicJoints
 from qpcoop.tasks._loop_closure import LoopClosure
 from qpcoop.tasks._rolling import NoSideSlip
-from qpcoop.tasks._task import Task, take_into_use
+from qpcoop.tasks._task import Task, take_into_use, traits_of
 
 Levels: TypeAlias = Iterable[Task | Iterable[Task]]
 """Highest priority first. A level is a list of tasks, or one task alone."""
 
 
-def checked_tasks(tasks: Task | Iterable[Task], robot: Robot) -> tuple[Task, ...]:
-    """Return the tasks, each checked against the robot."""
+def checked_tasks(tasks: Task | Iterable[Task], robot: Robot, torques: bool = False) -> tuple[Task, ...]:
+    """Return the tasks, each checked against the robot, and against whether it is sent `torques`."""
     if not robot.nv:
         raise InvalidInputError(
             f"The robot {robot.name!r} has no moving joint, so there is nothing to control. Give it "
@@ -27,16 +27,18 @@ def checked_tasks(tasks: Task | Iterable[Task], robot: Robot) -> tuple[Task, ...
         if not isinstance(task, Task):
             hint = " Call it to make one." if isinstance(task, type) else ""
             raise InvalidInputError(f"Expected a task, not {task!r}.{hint}")
+        if traits_of(task).needs_torques and not torques:
+            raise InvalidInputError(f"{type(task).__name__} needs a qc.TorqueController.")
         task.check(robot)
         take_into_use(task)
     return listed
 
 
-def checked_hard(tasks: Iterable[Task], robot: Robot) -> tuple[Task, ...]:
+def checked_hard(tasks: Iterable[Task], robot: Robot, torques: bool = False) -> tuple[Task, ...]:
     """Return the hard tasks, with those that the robot's own mechanism adds."""
     given = [
         task
-        for task in checked_tasks(tasks, robot)
+        for task in checked_tasks(tasks, robot, torques)
         if not isinstance(task, NoSideSlip | MimicJoints | LoopClosure)
     ]
     wheels = [
@@ -49,8 +51,8 @@ def checked_hard(tasks: Iterable[Task], robot: Robot) -> tuple[Task, ...]:
     return *given, *wheels, *mimics, *loops
 
 
-def checked_levels(levels: Levels, robot: Robot) -> tuple[tuple[Task, ...], ...]:
+def checked_levels(levels: Levels, robot: Robot, torques: bool = False) -> tuple[tuple[Task, ...], ...]:
     """Return the levels, each task checked against the robot."""
     if not isinstance(levels, Iterable):
         raise InvalidInputError("levels must be a list of lists of tasks, highest priority first.")
-    return tuple(checked_tasks(level, robot) for level in levels)
+    return tuple(checked_tasks(level, robot, torques) for level in levels)

@@ -60,11 +60,13 @@ class Traits(NamedTuple):
         curved: whether it is nonlinear in the joints, and so has singularities.
         scale: the size of one of its units against 1 m or 1 rad.
         applies_margin: whether `measure` applies the margin itself.
+        needs_torques: whether only a `TorqueController` can give it its meaning.
     """
 
     curved: bool = True
     scale: float = 1.0
     applies_margin: bool = False
+    needs_torques: bool = False
 
 
 LINEAR = Traits(curved=False)
@@ -99,7 +101,7 @@ class Task(ABC):
             bounds. Round an equality it is a dead band.
         rate: feed-forward, the speed of the target or the bounds in the value's unit per s; one
             number or one per row.
-        acceleration: the change of `rate` per second, which only an `AccelerationController` uses.
+        acceleration: the change of `rate` per second, which only controllers of accelerations and torques use.
         buffer: in the value's unit, how far from a bound the reported activation starts to rise.
         smoothing: in s, for a task with a `target` that is set slowly or with jitter. Give the time between
             two targets. The target then moves smoothly, that much later, and sets `rate` itself.

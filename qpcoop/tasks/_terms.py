@@ -29,7 +29,7 @@ class Term:
 
     def __init__(self, task: Task, quantity: Measured, weight: Array) -> None:
         self.task, self.quantity, self.weight = task, quantity, weight
-        self.curved, self.scale, _ = traits_of(task)
+        self.curved, self.scale = traits_of(task)[:2]
         self.is_curved_equality = self.curved and quantity.equality
         self.is_curved_limit = self.curved and quantity.value is not None and not quantity.equality
 

@@ -5,14 +5,60 @@ from functools import cached_property
 
 import numpy as np
 
+from qpcoop._kernel import twinned
 from qpcoop._support._arrays import Array, largest
 from qpcoop.control.tick._measure import TaskGroup, measure
-from qpcoop.control.tick._table import RowTable
+from qpcoop.control.tick._table import RowTable, joined
 from qpcoop.geometry._spatial import advanced
+from qpcoop.model._robot import Robot
 from qpcoop.model._working_state import WorkingState
 
 _LEAD = 1e-7
 """In s, the step of the derivative: about the root of the rounding, which leaves it seven digits."""
+
+
+class Lookout:
+    """Measures tasks a moment ahead, along the present velocity, for the derivative of their rates.
+
+    That includes moving obstacles and targets, and no task needs second derivatives of its own.
+    """
+
+    def __init__(self, robot: Robot, dt: float) -> None:
+        self._ahead = WorkingState(robot, is_probe=True)
+        self._ahead.dt = dt
+
+    def motions(
+        self, groups: Sequence[TaskGroup], tables: Sequence[RowTable], state: WorkingState
+    ) -> list[Array]:
+        """Return what `motions_of` does, given some tasks and their rows at a state."""
+        ahead, velocity = self._ahead, state.velocity
+        lead = ahead.lead = _LEAD / max(1.0, largest(velocity))
+        ahead.velocity, ahead.wrenches = velocity, state.wrenches
+        ahead.move(advanced(state.robot.model, state.q, velocity, lead), state.time + lead)
+        later = measure(groups, ahead)
+        if _names(later) != _names(tables):
+            for now, then in zip(tables, later, strict=True):
+                codes = dict(zip(_keys(now), now.code.tolist(), strict=True))
+                then.code = np.array([codes.get(key, -1.0) for key in _keys(then)])
+        return motions_of(tables, later, velocity, lead)
+
+
+@twinned
+def motions_of(
+    tables: Sequence[RowTable], later: Sequence[RowTable], velocity: Array, lead: float
+) -> list[Array]:
+    """Return for each table two rows: each value's rate against its bounds, and its drift.
+
+    A row is found in `later` by its term and its code. One that is about to vanish has no drift.
+    """
+    motions = []
+    for now, then in zip(tables, later, strict=True):
+        rates = _rates(now, velocity)
+        by_key = dict(zip(zip(then.term, then.code, strict=True), _rates(then, velocity), strict=True))
+        keys = zip(now.term, now.code, rates, strict=True)
+        ahead = np.array([by_key.get((term, code), rate) for term, code, rate in keys])
+        motions.append(np.array((rates, (ahead - rates) / lead)))
+    return motions
 
 
 class Motion:
@@ -20,7 +66,7 @@ class Motion:
 
     Args:
         groups, tables: the tasks, and their rows at `state`. Those become views of `table`.
-        state, ahead: the present state, and one to move for the drift.
+        state, lookout: the present state, and what finds the drift.
 
     Attributes:
         rate: each value's rate against its bounds.
@@ -34,10 +80,10 @@ class Motion:
         groups: Sequence[TaskGroup],
         tables: Sequence[RowTable],
         state: WorkingState,
-        ahead: WorkingState,
+        lookout: Lookout,
     ) -> None:
-        self._groups, self._tables, self._state, self._ahead = groups, tables, state, ahead
-        table, start = _joined(tables), 0
+        self._groups, self._tables, self._state, self._lookout = groups, tables, state, lookout
+        table, start = joined(tables), 0
         for own in tables:
             own.numbers = table.numbers[start : (start := start + len(own))]
         self.table, self.rate = table, _rates(table, state.velocity)
@@ -48,36 +94,14 @@ class Motion:
 
     @cached_property
     def drift(self) -> Array:
-        """The rates' derivative along the present velocity.
-
-        It is taken numerically, so it includes moving obstacles and targets, and no task needs second
-        derivatives of its own.
-        """
-        state, ahead, velocity = self._state, self._ahead, self._state.velocity
-        lead = ahead.lead = _LEAD / max(1.0, largest(velocity))
-        ahead.velocity, ahead.wrenches = velocity, state.wrenches
-        ahead.move(advanced(state.robot.model, state.q, velocity, lead), state.time + lead)
-        later = measure(self._groups, ahead)
-        joined = _joined(later)
-        rates = _rates(joined, velocity)
-        alike = _names(later) == _names(self._tables) and np.array_equal(
-            joined.code, self.table.code
-        )
-        if not alike:
-            # A row that is about to vanish has no drift.
-            by_key = dict(zip(_keys(later), rates.tolist(), strict=True))
-            now = zip(_keys(self._tables), self.rate.tolist(), strict=True)
-            rates = np.array([by_key.get(key, rate) for key, rate in now])
-        return (rates - self.rate) / lead
+        """The rates' derivative along the present velocity."""
+        motions = self._lookout.motions(self._groups, self._tables, self._state)
+        return np.concatenate([drift for _, drift in motions])
 
     @property
     def free_rate(self) -> Array:
         """The surface's rate at zero acceleration."""
         return self.has_value * self.rate + self.lag * self.drift
-
-
-def _joined(tables: Sequence[RowTable]) -> RowTable:
-    return RowTable(np.concatenate([table.numbers for table in tables]), ())
 
 
 def _rates(table: RowTable, velocity: Array) -> Array:
@@ -89,9 +113,5 @@ def _names(tables: Sequence[RowTable]) -> list[object]:
     return [term.quantity.names for table in tables for term in table.terms]
 
 
-def _keys(tables: Sequence[RowTable]) -> list[tuple[int, float, str]]:
-    return [
-        (index, term, name)
-        for index, table in enumerate(tables)
-        for term, name in zip(table.term.tolist(), table.names(), strict=True)
-    ]
+def _keys(table: RowTable) -> list[tuple[float, str]]:
+    return list(zip(table.term.tolist(), table.names(), strict=True))

@@ -9,14 +9,13 @@ from qpcoop._support._arrays import Array, largest
 from qpcoop.cascade._cascade import Cascade
 from qpcoop.control.acceleration import _laws
 from qpcoop.control.acceleration._mandatory import Watch
-from qpcoop.control.acceleration._motion import Motion
+from qpcoop.control.acceleration._motion import Lookout, Motion
 from qpcoop.control.tick._gains import require_sound
 from qpcoop.control.tick._hard_rows import HardRows
 from qpcoop.control.tick._measure import TaskGroup
 from qpcoop.control.tick._solve import solve_levels
 from qpcoop.control.tick._tick import SolveStage, Tick
 from qpcoop.model._robot import Robot
-from qpcoop.model._working_state import WorkingState
 
 _AT_REST = 1e-3
 """In rad/s or m/s. A stop brakes exponentially, so it has to be called over at some speed."""
@@ -48,8 +47,7 @@ class AccelerationStage(SolveStage):
     """
 
     def __init__(self, robot: Robot, options: Options) -> None:
-        self._options, self._ahead = options, WorkingState(robot, is_probe=True)
-        self._ahead.dt = options.dt
+        self._options, self._lookout = options, Lookout(robot, options.dt)
         self.is_blind = False
         self.groups: Sequence[TaskGroup] = ()
         self.reset()
@@ -65,7 +63,7 @@ class AccelerationStage(SolveStage):
 
     def solve(self, tick: Tick) -> None:
         options, hard, velocity = self._options, tick.hard, tick.state.velocity
-        motion = Motion(self.groups, [hard.stated, *tick.levels], tick.state, self._ahead)
+        motion = Motion(self.groups, [hard.stated, *tick.levels], tick.state, self._lookout)
         self._prepare(velocity)
         lost = self.watch.observe(motion, hard.stated)
         if self.stopping_for and np.abs(velocity).max() < _AT_REST:

@@ -18,6 +18,7 @@ from qpcoop.model._robot_model import joints_of
 from qpcoop.model._working_state import WorkingState
 from qpcoop.tasks._collision import CollisionAvoidance
 from qpcoop.tasks._frame_task import TWIST_AXES
+from qpcoop.tasks._impedance import ImpedanceTask
 from qpcoop.tasks._joint_limits import JointLimits, JointRanges
 from qpcoop.tasks._joint_task import selection_of
 from qpcoop.tasks._keep_out import Pass
@@ -175,7 +176,7 @@ def _pairs(task: Any, state: WorkingState) -> list[Form]:
 
 
 _DESCRIPTIONS: dict[type, Callable[[Any, WorkingState], list[Form]]] = {
-    **dict.fromkeys((PoseTask, PositionTask, AttitudeTask), _frame),
+    **dict.fromkeys((PoseTask, PositionTask, AttitudeTask, ImpedanceTask), _frame),
     **dict.fromkeys((CollisionAvoidance, SelfCollision), _pairs),
     **dict.fromkeys((JointLimits, JointRanges), _limits),
     PostureTask: _posture,

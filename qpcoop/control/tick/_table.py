@@ -88,6 +88,18 @@ class RowTable:
         numbers = np.concatenate((self.numbers[:, : self.WIDTH], jacobian), axis=1)
         return RowTable(numbers, self.terms)
 
+    def widened(self, further: int) -> "RowTable":
+        """Return the same rows on further variables, which they do not involve."""
+        numbers = np.zeros((len(self.numbers), self.numbers.shape[1] + further))
+        numbers[:, :-further] = self.numbers
+        return RowTable(numbers, self.terms)
+
+    def counted_from(self, origin: Array) -> "RowTable":
+        """Return the same rows on the step from a point."""
+        moved, there = RowTable(self.numbers.copy(), self.terms), self.jacobian.dot(origin)
+        moved.least, moved.most = self.least - there, self.most - there
+        return moved
+
     def source(self, row: int) -> tuple[Term, int]:
         """Return a row's term, and its code there."""
         return self.terms[int(self.term[row])], int(self.code[row])
@@ -127,6 +139,18 @@ def table_of(terms: Sequence[Term], size: int) -> RowTable:
         if quantity.rate is not None:
             own.rate = quantity.rate
     return table
+
+
+def rows_between(matrix: Array, least: Array | float, most: Array | float) -> RowTable:
+    """Return rows that no task has measured."""
+    table = RowTable(np.zeros((len(matrix), RowTable.WIDTH + matrix.shape[1])), ())
+    table.jacobian[:], table.least, table.most, table.weight, table.joint = matrix, least, most, 1.0, -1
+    return table
+
+
+def joined(tables: Sequence[RowTable]) -> RowTable:
+    """Return a copy of the rows of several tables, without their terms."""
+    return RowTable(np.concatenate([table.numbers for table in tables]), ())
 
 
 def stacked(tables: Sequence[RowTable], size: int) -> CurvedRows:

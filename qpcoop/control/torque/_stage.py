@@ -1,0 +1,148 @@
+"""The solve stage for torques."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qpcoop._kernel import twinned
+from qpcoop._support._arrays import Array, Mask
+from qpcoop.cascade._cascade import Cascade, Result
+from qpcoop.control.acceleration._motion import Lookout
+from qpcoop.control.tick._gains import require_sound
+from qpcoop.control.tick._hard_rows import HardRows
+from qpcoop.control.tick._measure import TaskGroup
+from qpcoop.control.tick._solve import solve_levels
+from qpcoop.control.tick._table import RowTable, joined, rows_between
+from qpcoop.control.tick._tick import SolveStage, Tick
+from qpcoop.control.torque._compliance import write_compliance
+from qpcoop.control.torque._contact import Contact
+from qpcoop.control.torque._dynamics import Dynamics, apportion
+from qpcoop.control.torque._laws import write_accelerations
+from qpcoop.control.torque._support import Support
+from qpcoop.model._robot import Robot
+
+_NEARNESS = 0.1
+"""In m. Where a torque limit binds, a level's damping toward the answer without limits. With none, it would
+fling the joints that it hardly needs for the least gain."""
+
+
+class TorqueStage(SolveStage):
+    """Solves for the departure from braking, and for the contact forces.
+
+    What can always be met is hard: the torque limits, the friction cones, and that nothing drives a floating
+    base. Then come levels, in this order: the contacts, the hard tasks, the user's levels, and braking.
+
+    Args:
+        motors, active: which entries of the velocity have a motor, and which are not passive.
+
+    Attributes:
+        limits: on each entry's torque; infinite if it has none.
+        groups, touching: the tasks of the tick's tables, and the rows of the support.
+        complies: whether a level has a task that gives way to a push.
+        is_felt: which entries move a sensor that can tell, if there is any.
+        is_halted: whether to leave the user's levels out, and so to brake and hold.
+        torque, forces: the last answer, with a torque for every entry of the velocity.
+        exerted: the torques of those forces.
+        is_saturated: whether a limit on the torque has shaped it.
+    """
+
+    def __init__(
+        self, robot: Robot, dt: float, solver: str, motors: Mask, active: Mask, contacts: Sequence[Contact]
+    ) -> None:
+        self._robot, self._dt, self._solver, self._contacts = robot, dt, solver, contacts
+        self._motors, self._active, self._lookout = motors & active, active, Lookout(robot, dt)
+        self._base, self._is_all_active = None if motors.all() else ~motors, bool(active.all())
+        self.limits = np.full(robot.nv, np.inf)
+        self.groups: Sequence[TaskGroup] = ()
+        self.touching: list[RowTable] = []
+        self.is_felt: Mask | None = None
+        self.complies = self.is_halted = self.is_saturated = False
+        self.reset()
+
+    def reset(self) -> None:
+        size = self._robot.nv
+        self._unlimited, self._limited = Cascade(self._solver), Cascade(self._solver)
+        self.dynamics = Dynamics(self._robot, self._active)
+        self.dynamics.limit_to(self.limits)
+        self.support = Support(self._contacts, self.dynamics) if self._contacts else None
+        self.tasks = self.support.group.tasks if self.support else ()
+        self.torque, self.exerted, self.forces = np.zeros(size), np.zeros(size), dict[str, Array]()
+        width = size + (self.support.size if self.support else 0)
+        self._nothing = rows_between(np.zeros((0, width)), 0.0, 0.0)
+        self._braking = rows_between(np.eye(size, width)[self._motors], 0.0, 0.0)
+        self._given = np.append(np.where(self._active, np.nan, 0.0), [np.nan] * (width - size))
+
+    def solve(self, tick: Tick) -> None:
+        joints, support, state = self.dynamics, self.support, tick.state
+        stated, levels = tick.hard.stated, [] if self.is_halted else tick.levels
+        tables = [stated, *tick.levels, *self.touching]
+        motions = self._lookout.motions(self.groups, tables, state)
+        felt = self._apportion()
+        write_accelerations(tables, motions, joints, self._dt)
+        if self.complies:
+            push = joints.opposed if self.is_felt is None else np.where(self.is_felt, joints.felt, joints.opposed)
+            for table, motion in zip(tick.levels, motions[1:], strict=False):
+                write_compliance(table, motion, joints, push, state)
+        require_sound(tables)
+
+        # The torque is `matrix @ x + offset`.
+        matrix, offset, hard, above = joints.inertia, torque_at_rest(joints), self._nothing, [stated]
+        if support is not None:
+            matrix, hard = np.concatenate((matrix, -support.transmission), axis=1), support.cones
+            above = [support.level(tables[-1], motions[-1], state, felt), stated.widened(support.size)]
+            # Braking comes before the least force, or a joint would give way to spare a foot.
+            levels = [*(table.widened(support.size) for table in levels), self._braking]
+            tick.faults = [*tick.faults, *support.slipping(motions[-1][0], self._dt)]
+        if (base := self._base) is not None:
+            hard = joined([hard, rows_between(matrix[base], -offset[base], -offset[base])])
+
+        found = self._solved(self._unlimited, hard, [*above, *levels], None)
+        x, self.torque = found.x, np.empty(len(offset))
+        self.is_saturated = clip_torque(matrix, x, offset, self.limits, self.torque)
+        if self.is_saturated:
+            has = self.limits < np.inf
+            bounds = (side * self.limits[has] - offset[has] for side in (-1, 1))
+            hard = joined([hard, rows_between(matrix[has], *bounds)]).counted_from(x)
+            moved = [table.counted_from(x) for table in (*above, *levels)]
+            found = self._solved(self._limited, hard, moved, [0.0] * len(above) + [_NEARNESS] * len(levels))
+            x = x + found.x
+            clip_torque(matrix, x, offset, self.limits, self.torque)
+
+        tick.aim = x[: len(offset)]
+        tick.failed_level = found.failed and max(found.failed - len(above), 0)
+        if support is not None:
+            self.forces, self.exerted = support.forces(x[len(offset) :]), support.transmission.dot(x[len(offset) :])
+
+    def _apportion(self) -> Array | None:
+        """Split the residual. Return what the sensors feel, if they feel all the contacts."""
+        joints, support = self.dynamics, self.support
+        if support is None:
+            apportion(joints, None, False, self._dt)
+            return None
+        support.place()
+        is_felt = self.is_felt is not None and not support.transmission[self._motors & ~self.is_felt].any()
+        borne = support.borne(joints.felt if is_felt else joints.residual, self.touching[0])
+        apportion(joints, borne, is_felt, self._dt)
+        return joints.felt if is_felt else None
+
+    def _solved(
+        self, cascade: Cascade, rows: RowTable, levels: list[RowTable], damping: list[float] | None
+    ) -> Result:
+        hard = HardRows(rows, None)
+        hard.slowing, hard.given = False, None if self._is_all_active else self._given
+        return solve_levels(cascade, hard, levels, damping)
+
+
+@twinned
+def torque_at_rest(joints: Dynamics) -> Array:
+    """Return the torque that brakes, if no contact bears."""
+    torque: Array = joints.inertia.dot(joints.rest) + joints.bias - joints.opposed
+    return torque
+
+
+@twinned
+def clip_torque(matrix: Array, x: Array, offset: Array, limits: Array, torque: Array) -> bool:
+    """Write `matrix @ x + offset` into `torque`, within the limits. Return whether it passed any."""
+    wanted = matrix.dot(x) + offset
+    np.clip(wanted, -limits, limits, out=torque)
+    return bool((torque != wanted).any())
