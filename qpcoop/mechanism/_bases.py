@@ -34,6 +34,7 @@ def on_base(description: Description, base: str, speed: tuple[float, float] | No
         parent = model.addJoint(parent, joint(), pin.SE3.Identity(), name)
         frame = model.addJointFrame(parent, frame)
     model.velocityLimit = base_speeds(base, speed)
+    model.lowerEffortLimit, model.effortLimit = np.outer([-1, 1], np.full(model.nv, np.inf))
     model.lowerPositionLimit, model.upperPositionLimit = np.outer(
         [-1, 1], np.full(model.nq, np.inf)
     )

@@ -64,6 +64,7 @@ def add_part(whole: Description, name: str, part: Description, placement: Pose) 
         )
         for loop in part.loops
     ]
+    whole.inertias |= {prefix + link: inertia for link, inertia in part.inertias.items()}
     whole.cones |= {prefix + joint: angle for joint, angle in part.cones.items()}
     whole.disabled_pairs |= {
         frozenset(prefix + link for link in pair) for pair in part.disabled_pairs

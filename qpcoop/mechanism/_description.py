@@ -3,13 +3,17 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from qpcoop._support._arrays import Array
 from qpcoop.geometry._shapes import Shape
 from qpcoop.geometry._spatial import Pose
 
 BY_POSITION = ("lowerPositionLimit", "upperPositionLimit")
+OF_DRIVES = ("armature", "damping", "lowerDryFrictionLimit", "upperDryFrictionLimit")
 BY_VELOCITY = (
     *("velocityLimit", "effortLimit", "lowerVelocityLimit", "lowerEffortLimit"),
-    *("armature", "damping", "rotorInertia", "rotorGearRatio"),
+    *(*OF_DRIVES, "rotorInertia", "rotorGearRatio"),
 )
 """The vectors of a `pinocchio.Model` that must follow its joints into another."""
 
@@ -34,6 +38,25 @@ class Loop(NamedTuple):
     rigid: bool
 
 
+class LinkInertia(NamedTuple):
+    """One link's part of an inertia of the model, which merges links that are rigidly joined.
+
+    Attributes:
+        mass: in kg.
+        moments: the principal ones as the file states them, in rising order, in kg m².
+        spatial: the 6 by 6 matrix that went into the model, in the link's frame.
+    """
+
+    mass: float
+    moments: Array
+    spatial: Array
+
+    @classmethod
+    def of(cls, inertia: Any) -> "LinkInertia":
+        """Return that of a `pinocchio.Inertia` in the link's frame."""
+        return cls(inertia.mass, np.linalg.eigvalsh(inertia.inertia), inertia.matrix())
+
+
 @dataclass
 class Description:
     """A `pinocchio.Model`, with everything about the robot that it does not hold."""
@@ -45,6 +68,8 @@ class Description:
     postures: dict[str, dict[str, Any]] = field(default_factory=dict)
     mimics: list[Mimic] = field(default_factory=list)
     loops: list[Loop] = field(default_factory=list)
+    inertias: dict[str, LinkInertia | None] = field(default_factory=dict)
+    """By link of a file, its inertia, or None if the file gives it none."""
     cones: dict[str, float] = field(default_factory=dict)
     """By ball joint, the largest angle in rad by which it may turn from its zero."""
     disabled_pairs: set[frozenset[str]] = field(default_factory=set)

@@ -10,7 +10,7 @@ import pinocchio as pin
 
 from qpcoop.errors import InvalidInputError
 from qpcoop.mechanism._bases import base_speeds, on_base
-from qpcoop.mechanism._description import BY_POSITION, Description
+from qpcoop.mechanism._description import BY_POSITION, OF_DRIVES, Description
 from qpcoop.mechanism._joints import Joints
 from qpcoop.mechanism._locking import with_locked
 
@@ -94,6 +94,8 @@ def _as_floating_base(
     limits = model.velocityLimit[model.joints[root].idx_v :][:6]
     stated = np.where(limits > 0, limits, np.inf)
     limits[:] = stated if speed is None else base_speeds("floating", speed)
+    for key in OF_DRIVES:
+        getattr(model, key)[model.joints[root].idx_v :][:6] = 0.0
     renamed = dict(zip(Joints(description.model, {}).names, Joints(model, {}).names, strict=True))
     postures = {
         name: {renamed.get(key, key): value for key, value in posture.items()}

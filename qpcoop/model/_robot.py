@@ -19,6 +19,7 @@ from qpcoop.geometry._spatial import Pose, as_placement, as_pose
 from qpcoop.mechanism._composition import add_part
 from qpcoop.mechanism._description import Description
 from qpcoop.mechanism._dh import describe_dh
+from qpcoop.mechanism._drives import with_drives
 from qpcoop.mechanism._groups import Groups, with_groups
 from qpcoop.mechanism._limits import DEFAULT_SPEED, with_usable_limits
 from qpcoop.mechanism._locking import Locked, with_locked
@@ -30,7 +31,15 @@ from qpcoop.model._robot_model import RobotModel, description_of
 from qpcoop.model._state import FrameLike, State
 
 
-@fixed("base_speed", "locked", "default_speed", "mount")
+@fixed(
+    "base_speed",
+    "locked",
+    "default_speed",
+    "mount",
+    "rotor_inertia",
+    "joint_friction",
+    "joint_damping",
+)
 class Robot(RobotModel):
     """A kinematic tree on a base. It holds no state, so any number of controllers can share it.
 
@@ -46,6 +55,11 @@ class Robot(RobotModel):
             number serves for both.
         mount: where a fixed robot stands: the pose of its model's origin in the world, or a position
             alone in m. No name changes.
+        rotor_inertia: what each drive adds to its joint's inertia, gear included, in kg m² or kg.
+            One number, a mapping by joint or group, or one number per entry of the velocity, with
+            or without the base's, which are zero. What is not given stays as in the model.
+        joint_friction: dry friction in N m or N, given likewise.
+        joint_damping: viscous friction in N m s/rad or N s/m, given likewise.
 
     Warns:
         ModelWarning: Once, if any limits had to be given a meaning.
@@ -70,6 +84,9 @@ class Robot(RobotModel):
         groups: Groups | None = None,
         default_speed: ArrayLike = DEFAULT_SPEED,
         mount: Pose | None = None,
+        rotor_inertia: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        joint_friction: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        joint_damping: ArrayLike | Mapping[str, ArrayLike] | None = None,
     ) -> None:
         if not isinstance(model, Description | pin.Model):
             raise InvalidInputError(
@@ -82,6 +99,7 @@ class Robot(RobotModel):
         description = with_locked(with_groups(description, groups or {}), locked)
         if foreign:
             description = with_usable_limits(description, default_speed)
+        description = with_drives(description, rotor_inertia, joint_friction, joint_damping)
         super().__init__(with_mount(description, mount))
 
     @classmethod
@@ -99,6 +117,9 @@ class Robot(RobotModel):
         encoding: str | None = None,
         default_speed: ArrayLike = DEFAULT_SPEED,
         mount: Pose | None = None,
+        rotor_inertia: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        joint_friction: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        joint_damping: ArrayLike | Mapping[str, ArrayLike] | None = None,
     ) -> Robot:
         """Read a URDF, xacro or MJCF file. A xacro file can run code, so must be trusted.
 
@@ -111,6 +132,7 @@ class Robot(RobotModel):
             arguments: the values of a xacro file's `$(arg ...)`.
             encoding: for files in a legacy code page other than Windows-1252.
             base_speed, locked, groups, default_speed, mount: as for `Robot`.
+            rotor_inertia, joint_friction, joint_damping: as for `Robot`; by default the file's.
 
         Raises:
             FileError: A file is unreadable or wrong. The message names the line and the cause.
@@ -123,7 +145,13 @@ class Robot(RobotModel):
         description = with_usable_limits(
             with_usable_loops(description), default_speed, remind=default_speed is DEFAULT_SPEED
         )
-        return cls(description, mount=mount)
+        return cls(
+            description,
+            mount=mount,
+            rotor_inertia=rotor_inertia,
+            joint_friction=joint_friction,
+            joint_damping=joint_damping,
+        )
 
     @classmethod
     def from_mujoco(
@@ -135,6 +163,9 @@ class Robot(RobotModel):
         locked: Locked = (),
         groups: Groups | None = None,
         default_speed: ArrayLike = DEFAULT_SPEED,
+        rotor_inertia: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        joint_friction: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        joint_damping: ArrayLike | Mapping[str, ArrayLike] | None = None,
     ) -> Robot:
         """Take one robot out of a MuJoCo scene. A `MujocoDriver` makes obstacles of the rest.
 
@@ -146,6 +177,7 @@ class Robot(RobotModel):
             root: the body whose subtree is the robot, or several, as for two arms. By default, the
                 base of the one mechanism that has actuators.
             base_speed, locked, groups, default_speed: as for `Robot`.
+            rotor_inertia, joint_friction, joint_damping: as for `Robot`; by default the model's.
 
         Raises:
             InvalidInputError: No root is given, and the scene has several robots. It lists them.
@@ -155,15 +187,29 @@ class Robot(RobotModel):
 
         description = mounted(describe_mujoco(model, root), "fixed", base_speed, own_base=True)
         description = with_locked(with_groups(description, groups or {}), locked)
-        return cls(with_usable_limits(with_usable_loops(description), default_speed))
+        return cls(
+            with_usable_limits(with_usable_loops(description), default_speed),
+            rotor_inertia=rotor_inertia,
+            joint_friction=joint_friction,
+            joint_damping=joint_damping,
+        )
 
     @classmethod
-    def load(cls, name: str, base: str | None = None, *, mount: Pose | None = None) -> Robot:
+    def load(
+        cls,
+        name: str,
+        base: str | None = None,
+        *,
+        mount: Pose | None = None,
+        rotor_inertia: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        joint_friction: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        joint_damping: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    ) -> Robot:
         """Return a built-in robot, on its own kind of base unless another is given.
 
         Args:
             name: `planar3r`, `puma762`, `youbot` or `pr2`.
-            base, mount: as for `Robot`.
+            base, mount, rotor_inertia, joint_friction, joint_damping: as for `Robot`.
         """
         folders = {path.parent.name: path for path in data_folder("robots").glob("*/robot.toml")}
         if name not in folders:
@@ -177,6 +223,9 @@ class Robot(RobotModel):
             base or settings["base"],
             base_speed=settings.get("base_speed"),
             mount=mount,
+            rotor_inertia=rotor_inertia,
+            joint_friction=joint_friction,
+            joint_damping=joint_damping,
         )
 
     @classmethod
@@ -188,6 +237,9 @@ class Robot(RobotModel):
         tool: Pose = (0.0, 0.0, 0.0),
         base: str = "fixed",
         mount: Pose | None = None,
+        rotor_inertia: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        joint_friction: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        joint_damping: ArrayLike | Mapping[str, ArrayLike] | None = None,
     ) -> Robot:
         """Build a chain with joints `joint_1`..., the table's frames `link_0`..., and `tool`.
 
@@ -197,10 +249,17 @@ class Robot(RobotModel):
                 in rad/s or m/s. The joint's position is added to `theta`, or to `d`.
             convention: `standard`, or `modified` (Craig's), where `a` and `alpha` precede the joint.
             tool: the tool's pose in the last link.
-            base, mount: as for `Robot`.
+            base, mount, rotor_inertia, joint_friction, joint_damping: as for `Robot`.
         """
         description = describe_dh(table, convention, as_placement(tool, "The tool's pose"))
-        return cls(description, base, mount=mount)
+        return cls(
+            description,
+            base,
+            mount=mount,
+            rotor_inertia=rotor_inertia,
+            joint_friction=joint_friction,
+            joint_damping=joint_damping,
+        )
 
     @classmethod
     def compose(cls, parts: Mapping[str, Robot | tuple[Robot, Pose]]) -> Robot:

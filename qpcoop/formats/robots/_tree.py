@@ -9,6 +9,7 @@ import pinocchio as pin
 from qpcoop._support._arrays import Array
 from qpcoop.formats.robots._xml import Element
 from qpcoop.geometry._spatial import Pose
+from qpcoop.mechanism._description import LinkInertia
 
 MOST_JOINTS = 1000
 MOST_FRAMES = 5000
@@ -55,6 +56,7 @@ class Limits(NamedTuple):
     effort: float = math.inf
     friction: float = 0.0
     damping: float = 0.0
+    armature: float = 0.0
 
 
 def direction(element: Element, key: str, default: tuple[float, ...]) -> Array:
@@ -89,9 +91,16 @@ def joint_along(kind: str, axis: Array) -> Any:
 
 
 class Tree:
-    """A model that grows from the world outward."""
+    """A model that grows from the world outward.
+
+    Attributes:
+        inertias: those that were added, by link.
+        cautions: what was changed, and may matter.
+    """
 
     def __init__(self, name: str) -> None:
+        self.inertias: dict[str, LinkInertia] = {}
+        self.cautions: list[str] = []
         self.model = pin.Model()
         self.model.name = name
         self.world = Place(0, 0, pin.SE3.Identity())
@@ -116,12 +125,17 @@ class Tree:
             bounds[:] = [[-1.01], [1.01]]
         elif joint.nq > 1:
             bounds[:, {3: 2, 6: 3}[joint.nv] :] = [[-math.inf], [math.inf]]
+        for key in "friction", "damping", "armature":
+            if (value := getattr(limits, key)) < 0:
+                self.cautions.append(source.remark(f"has a negative {key}, {value:g}, taken as 0."))
+                limits = limits._replace(**{key: 0.0})
         index = self.model.addJoint(
             at.joint,
             joint,
             at.pose,
             name,
-            *both_ways(limits.effort),
+            # Files write zero for a limit that they do not know.
+            *both_ways(limits.effort or math.inf),
             # With no lower limit of its own, a joint follows edits to the upper one both ways.
             np.full(joint.nv, -math.inf),
             np.full(joint.nv, limits.speed),
@@ -129,6 +143,7 @@ class Tree:
             *both_ways(limits.friction),
             np.full(joint.nv, limits.damping),
         )
+        self.model.armature[-joint.nv :] = limits.armature
         return self.add_frame(source, name, pin.JOINT, Place(index, at.frame, pin.SE3.Identity()))
 
     def add_frame(self, source: Origin, name: str, kind: Any, at: Place) -> Place:
@@ -138,7 +153,8 @@ class Tree:
         frame = pin.Frame(name, at.joint, at.frame, at.pose, kind)
         return at._replace(frame=self.model.addFrame(frame, False))
 
-    def add_mass(self, inertia: Any, at: Place) -> None:
-        """Add a rigid body's inertia, which is given in the frame of a place."""
+    def add_mass(self, link: str, inertia: Any, at: Place) -> None:
+        """Add a link's inertia, which is given in the link's frame, at the link's place."""
+        self.inertias[link] = LinkInertia.of(inertia)
         if inertia.mass or inertia.inertia.any():
             self.model.appendBodyToJoint(at.joint, inertia, at.pose)

@@ -29,8 +29,9 @@ def describe_urdf(root: Element, finder: Finder) -> Description:
     links, joints = by_name(root.all("link")), by_name(root.all("joint"))
     if not links:
         raise root.error("has no <link>. If this is an SRDF, pass it as srdf= beside its URDF.")
-    cautions: list[str] = []
-    description = Description(_model(root, links, joints, cautions), cautions=cautions)
+    tree = _tree(root, links, joints)
+    inertias = dict.fromkeys(links) | tree.inertias
+    description = Description(tree.model, inertias=inertias, cautions=tree.cautions)
     description.mimics = _mimics(joints, description.cautions)
     colors = [m for m in root.walk() if m.tag == "material" and m.all("color") and m.get("name")]
     palette = {material.get("name"): material for material in reversed(colors)}
@@ -45,9 +46,7 @@ def describe_urdf(root: Element, finder: Finder) -> Description:
     return description
 
 
-def _model(
-    root: Element, links: dict[str, Element], joints: dict[str, Element], cautions: list[str]
-) -> Any:
+def _tree(root: Element, links: dict[str, Element], joints: dict[str, Element]) -> Tree:
     below: dict[str, list[Element]] = {name: [] for name in links}
     above: dict[str, Element] = {}
     for _, joint in sorted(joints.items()):
@@ -68,14 +67,14 @@ def _model(
         name, place = waiting.pop()
         link = unreached.pop(name)
         if name in above:
-            place = _add_joint(tree, above[name], place.moved(_origin(above[name])), cautions)
+            place = _add_joint(tree, above[name], place.moved(_origin(above[name])))
         place = tree.add_frame(link, name, pin.BODY, place)
         if link.all("inertial"):
-            tree.add_mass(_inertia(link.first("inertial")), place)
+            tree.add_mass(name, _inertia(link.first("inertial")), place)
         waiting += [(joint.first("child").get("link"), place) for joint in reversed(below[name])]
     if unreached:
         raise above[next(iter(unreached))].error("is in or below a loop. A URDF is a tree.")
-    return tree.model
+    return tree
 
 
 def _end(joint: Element, end: str, links: dict[str, Element]) -> str:
@@ -92,11 +91,11 @@ def _origin(element: Element) -> Pose:
     return placement
 
 
-def _add_joint(tree: Tree, joint: Element, at: Place, cautions: list[str]) -> Place:
+def _add_joint(tree: Tree, joint: Element, at: Place) -> Place:
     name, kind = joint.text("name"), joint.choice("type", _JOINT_TYPES)
     if kind == "fixed":
         return tree.add_frame(joint, name, pin.FIXED_JOINT, at)
-    limits = _within_soft_limits(joint, _limits(joint), cautions)
+    limits = _within_soft_limits(joint, _limits(joint), tree.cautions)
     if kind == "floating":
         return tree.add_joint(joint, name, pin.JointModelFreeFlyer(), at, limits)
     if kind == "planar":

@@ -1,8 +1,9 @@
 """What the reader needs of a MuJoCo model, whether it comes from a file or from memory."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
+from qpcoop._support._arrays import Array
 from qpcoop.formats.robots._tree import Origin
 from qpcoop.geometry._shapes import Mesh, ShapeOptions
 
@@ -22,6 +23,7 @@ class Compiled(NamedTuple):
         mesh: returns a geom's mesh, unless nothing is known about it.
         cautions: what was left out or changed, and may matter.
         reserved: names that an unnamed body or joint may not get, beside the model's own.
+        impossible_moments: by body, the principal moments in the file, where the model has their mean.
     """
 
     model: Any
@@ -32,3 +34,4 @@ class Compiled(NamedTuple):
     mesh: Callable[[Any, int, ShapeOptions], Mesh | None]
     cautions: list[str]
     reserved: Iterable[str] = ()
+    impossible_moments: Mapping[int, Array] = {}

@@ -32,6 +32,8 @@ def compiled(source: Source) -> Compiled:
     _prepare_equalities(spec, source)
     for joint in spec.joints:
         _prepare_joint(joint, source)
+        if not joint.actfrcrange.any():
+            joint.actfrclimited = mujoco.mjtLimited.mjLIMITED_FALSE
     meshes = Meshes(spec, source)
     model = _weighed(spec, meshes, source)
     parts = {
@@ -51,6 +53,11 @@ def compiled(source: Source) -> Compiled:
         mesh=meshes.shape,
         cautions=source.cautions + scenery,
         reserved=source.names,
+        impossible_moments={
+            body.id: moments
+            for body in spec.bodies
+            if (moments := source.impossible_moments(source.element(body.info))) is not None
+        },
     )
 
 

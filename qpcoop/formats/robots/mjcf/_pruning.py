@@ -10,14 +10,17 @@ from functools import cache
 import mujoco
 import numpy as np
 
+from qpcoop._support._arrays import Array
 from qpcoop.formats.robots._tree import direction
 from qpcoop.formats.robots._xml import Element, by_name
 from qpcoop.formats.robots.mjcf._compiled import NOT_HELD, RANGE_NOT_HELD
 
 _IN_BODY = "body frame replicate attach composite flexcomp inertial joint freejoint geom site"
+_ACTUATORS = "general motor position velocity intvelocity pid damper cylinder dcmotor"
 _CHILDREN = {
-    "mujoco": "compiler default extension asset worldbody contact equality keyframe",
-    "default": "default mesh material joint geom site equality",
+    "mujoco": "compiler default extension asset worldbody contact equality actuator keyframe",
+    "default": f"default mesh material joint geom site equality {_ACTUATORS}",
+    "actuator": _ACTUATORS,
     "asset": "mesh material model",
     "contact": "pair exclude",
     "equality": "connect weld joint",
@@ -42,22 +45,27 @@ _ONLY = {
 _UNUSED = re.compile(
     # Contacts and forces.
     r"sol\w+|condim|friction|margin|gap|priority|adhesion|surfacevel|fluid\w+|stiffness|spring\w+|"
-    r"\w*gravcomp|actuatorfrclimited|sleep|simple|user|hfield|maxhullvert|"
+    r"\w*gravcomp|sleep|simple|user|hfield|maxhullvert|"
     # Files, which have been found already, and settings that would remove named parts.
     r"\w+dir|strippath|fusestatic|fuse|discardvisual|autolimits|"
     # Names that XML itself adds.
     r"xmlns|\w+:\w+"
 )
-_LIMITS = ("range", "actuatorfrcrange")
+_LIMITS = ("range", "actuatorfrcrange", "ctrlrange", "forcerange")
 _NUMBERS = {
     *(*_ORIENTATIONS, *_LIMITS, "pos", "fromto", "size", "axis", "ref", "anchor", "relpose"),
     *("mass", "density", "diaginertia", "fullinertia", "armature", "damping", "frictionloss"),
     *("scale", "refpos", "refquat", "rgba", "polycoef", "qpos", "offset", "settotalmass"),
+    *("gear", "gainprm"),
 }
 
 
-def prune(root: Element) -> list[str]:
-    """Change a file in place, and return what its user should know about that."""
+def prune(root: Element, *, actuators: bool) -> list[str]:
+    """Change a file in place, and return what its user should know about that.
+
+    With `actuators`, those that act directly on a joint stay.
+    """
+    _prune_actuators(root, actuators)
     cautions = [
         equality.remark(NOT_HELD)
         for equality in root.entries("equality")
@@ -82,6 +90,18 @@ def prune(root: Element) -> list[str]:
             element.attributes["type"] = "capsule"
     _settle_names(root)
     return list(dict.fromkeys(cautions))
+
+
+def _prune_actuators(root: Element, keep: bool) -> None:
+    for part in root.walk():
+        if part.tag == "actuator":
+            part.children = [
+                child
+                for child in part.children
+                if keep and (child.get("joint") or child.get("jointinparent"))
+            ]
+        elif part.tag == "default" and not keep:
+            part.children = [c for c in part.children if c.tag not in _ACTUATORS.split()]
 
 
 @cache
@@ -129,15 +149,20 @@ def _prune_attributes(element: Element) -> list[str]:
     ]
 
 
+def impossible_moments(inertial: Element) -> Array | None:
+    """Return the principal moments in rising order, if no solid can have them."""
+    diagonal = [*inertial.numbers("diaginertia", 3, (0, 0, 0)), 0, 0, 0]
+    xx, yy, zz, xy, xz, yz = inertial.numbers("fullinertia", 6, diagonal)
+    least, middle, most = np.linalg.eigvalsh([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
+    return None if least >= 0 and least + middle >= most else np.array([least, middle, most])
+
+
 def _make_possible(inertial: Element) -> list[str]:
     """Give a body whose moments no solid can have their mean, as `balanceinertia` does."""
     inertial.attributes.setdefault("pos", "0 0 0")
     if inertial.number("mass") < 0:
         raise inertial.error("has a negative mass.")
-    diagonal = [*inertial.numbers("diaginertia", 3, (0, 0, 0)), 0, 0, 0]
-    xx, yy, zz, xy, xz, yz = inertial.numbers("fullinertia", 6, diagonal)
-    least, middle, most = moments = np.linalg.eigvalsh([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
-    if least >= 0 and least + middle >= most:
+    if (moments := impossible_moments(inertial)) is None:
         return []
     inertial.attributes.pop("fullinertia", None)
     inertial.attributes["diaginertia"] = f"{np.abs(moments).mean():.17g} " * 3

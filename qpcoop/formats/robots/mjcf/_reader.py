@@ -1,23 +1,27 @@
 """A compiled model as a robot. Positions are MuJoCo's `qpos`, but a quaternion ends with w."""
 
-import math
+import copy
 from typing import Any
 
 import mujoco
 import numpy as np
 import pinocchio as pin
 
+from qpcoop._support._paths import is_file
+from qpcoop.errors import FileError
 from qpcoop.formats.robots._paths import Packages
 from qpcoop.formats.robots._tree import Limits, Place, Tree, body_inertia, joint_along
 from qpcoop.formats.robots._xml import Element
 from qpcoop.formats.robots.mjcf._compiled import Compiled
 from qpcoop.formats.robots.mjcf._compiler import compiled
+from qpcoop.formats.robots.mjcf._drives import drive_of
 from qpcoop.formats.robots.mjcf._equalities import add_equalities
 from qpcoop.formats.robots.mjcf._geoms import add_geoms
 from qpcoop.formats.robots.mjcf._names import Names
 from qpcoop.formats.robots.mjcf._poses import pose_of, position_entries, rest_pose
 from qpcoop.formats.robots.mjcf._source import Source
 from qpcoop.formats.robots.mjcf._structure import on_bodies
+from qpcoop.geometry._shapes import Mesh
 from qpcoop.mechanism._description import Description
 from qpcoop.mechanism._joints import Joints
 from qpcoop.mechanism._mounting import free_root
@@ -27,7 +31,23 @@ _KINDS = mujoco.mjtJoint
 
 def describe_mjcf(root: Element, packages: Packages, encoding: str | None) -> Description:
     """Return the robot in a `<mujoco>` element."""
-    return describe(compiled(Source(root, packages, encoding)))
+    try:
+        # A source changes the elements that it is given.
+        model = compiled(Source(_copied(root), packages, encoding, actuators=True))
+    except FileError as fault:
+        # A fault that is not in the actuators is raised again here.
+        model = compiled(Source(root, packages, encoding, actuators=False))
+        model.cautions.append(f"The actuators are left out, and their effort limits too. {fault}")
+    return describe(model)
+
+
+def _copied(root: Element) -> Element:
+    """Unlike `deepcopy`, this copes with the deepest nesting that a file may have."""
+    twin = copy.copy(root)
+    for element in twin.walk():
+        element.attributes = dict(element.attributes)
+        element.children = [copy.copy(child) for child in element.children]
+    return twin
 
 
 def describe(compiled: Compiled) -> Description:
@@ -53,10 +73,27 @@ class _Reader:
             parent = model.body_parentid[body]
             above = places.get(parent) or places.get(0, world).moved(rest_pose(model, parent))
             places[body] = self._add_body(body, above)
-        self.description.cautions = self._cautions() + compiled.cautions
+        self.description.cautions = self._cautions() + self._tree.cautions + compiled.cautions
         self.description.postures = self._postures()
         add_geoms(self.description, compiled, names.bodies)
         add_equalities(self.description, compiled, names)
+        self._add_inertias(compiled)
+
+    def _add_inertias(self, compiled: Compiled) -> None:
+        """A body of no mass is meant so, unless it has a joint or a mesh that could not be weighed."""
+        description = self.description
+        unweighed = {
+            shape.frame
+            for shape in (*description.visuals, *description.collisions)
+            if isinstance(shape, Mesh) and not is_file(shape.path)
+        }
+        for body in compiled.bodies:
+            name = self._names.bodies[body]
+            link = self._tree.inertias[name]
+            if body in compiled.impossible_moments:
+                link = link._replace(moments=compiled.impossible_moments[body])
+            doubtful = name in unweighed or self._model.body_jntnum[body]
+            description.inertias[name] = None if doubtful and not link.spatial.any() else link
 
     def _cautions(self) -> list[str]:
         cautions, tree = [], self._tree.model
@@ -89,7 +126,9 @@ class _Reader:
         at = self._tree.add_frame(element, self._names.bodies[body], pin.BODY, at)
         xx, yy, zz = built.inertia
         inertia = body_inertia(element, built.mass.item(), [xx, 0, yy, 0, 0, zz])
-        self._tree.add_mass(inertia, at.moved(pose_of(built.ipos, built.iquat)))
+        self._tree.add_mass(
+            self._names.bodies[body], pose_of(built.ipos, built.iquat).act(inertia), at
+        )
         for site in on_bodies(self._model.site_bodyid, [body]):
             if self._model.site(site).name:
                 self._add_site(site, at)
@@ -108,11 +147,7 @@ class _Reader:
         """Add one of a body's joints, and return the place of the body after it."""
         element, built = self._origin("joint", joint), self._model.joint(joint)
         name, kind = self._names.joints[joint], _KINDS(built.type[0])
-        limits = Limits(
-            effort=np.abs(self._model.jnt_actfrcrange[joint]).max() or math.inf,
-            friction=built.frictionloss[0],
-            damping=built.damping[0],
-        )
+        limits = Limits(**drive_of(self._model, joint)._asdict())
         before = anchor = pose_of(built.pos)
         if kind == _KINDS.mjJNT_FREE:
             # Its position is the body's pose in the world.
@@ -131,7 +166,6 @@ class _Reader:
             if built.limited[0]:
                 limits = limits._replace(lower=built.range[0], upper=built.range[1])
         after = self._tree.add_joint(element, name, model, at.moved(before), limits)
-        self._tree.model.armature[-model.nv :] = built.armature
         return after.moved(anchor.inverse())
 
     def _postures(self) -> dict[str, dict[str, Any]]:

@@ -10,11 +10,12 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from xml.sax.saxutils import quoteattr
 
+from qpcoop._support._arrays import Array
 from qpcoop._support._paths import is_file
 from qpcoop.formats.robots._paths import Finder, Packages
 from qpcoop.formats.robots._tree import MOST_FRAMES, MOST_JOINTS
 from qpcoop.formats.robots._xml import MOST_DEPTH, MOST_ELEMENTS, MOST_INCLUDES, Element, read_xml
-from qpcoop.formats.robots.mjcf._pruning import prune
+from qpcoop.formats.robots.mjcf._pruning import impossible_moments, prune
 
 
 class Source:
@@ -28,7 +29,11 @@ class Source:
         cautions: what was left out or changed, and may matter.
     """
 
-    def __init__(self, root: Element, packages: Packages, encoding: str | None) -> None:
+    def __init__(
+        self, root: Element, packages: Packages, encoding: str | None, *, actuators: bool
+    ) -> None:
+        self._actuators = actuators
+        self._moments: dict[int, Array | None] = {}
         self.root, self._packages, self._encoding = root, packages, encoding
         self.attached: dict[str, bytes] = {}
         self.names: set[str] = set()
@@ -44,13 +49,23 @@ class Source:
         known = found and 0 < int(found[1]) <= len(self._lines)
         return self._lines[int(found[1]) - 1] if found and known else self.root
 
+    def impossible_moments(self, body: Element) -> Array | None:
+        """Return a body's principal moments as written, if they had to be replaced."""
+        return self._moments.get(id(body))
+
     def _model(self, root: Element, inside: tuple[Path, ...]) -> tuple[str, Counter[str]]:
         """Return a model's text, and how many elements of each kind it will make."""
         inside = (*inside, root.path.resolve())
         root.children = self._with_includes(root, root, {inside[-1]}, len(inside))
         self.names |= {part.get("name") for world in root.all("worldbody") for part in world.walk()}
         self._find_meshes(root)
-        self.cautions += prune(root)
+        self._moments |= {
+            id(body): impossible_moments(body.first("inertial"))
+            for world in root.all("worldbody")
+            for body in world.walk()
+            if body.all("inertial")
+        }
+        self.cautions += prune(root, actuators=self._actuators)
         models = {}
         for model in root.entries("asset", "model"):
             path = self._file(model, root)
