@@ -14,10 +14,6 @@ from qpcoop.control._controller import Controller
 from qpcoop.control._diagnostics import TaskReport
 from qpcoop.control._policy import Decision, Policy, Reading
 from qpcoop.control._step import AccelerationStep, Step, TorqueStep
-from qpcoop.control.torque._contact import Cargo, Contact
-from qpcoop.control.torque._controller import TorqueController
-from qpcoop.tasks._impedance import ImpedanceTask
-from qpcoop.tasks._torque_limits import TorqueLimits
 from qpcoop.control.acceleration._controller import AccelerationController
 from qpcoop.control.acceleration._path import Path
 from qpcoop.control.dual_arm._chain_stage import CoordinationTask
@@ -25,6 +21,8 @@ from qpcoop.control.dual_arm._master_slave import MasterSlaveController
 from qpcoop.control.dual_arm._virtual_chain import VirtualChainController
 from qpcoop.control.missions._action import Action, Situation
 from qpcoop.control.missions._mission import Mission
+from qpcoop.control.torque._contact import Cargo, Contact
+from qpcoop.control.torque._controller import TorqueController
 from qpcoop.drivers._driver import Clock, Driver
 from qpcoop.drivers._loop import Ending
 from qpcoop.drivers.mujoco._driver import MujocoDriver
@@ -80,6 +78,7 @@ from qpcoop.tasks._coupling import JointCoupling
 from qpcoop.tasks._distance import DistanceTask
 from qpcoop.tasks._force import ForceTask
 from qpcoop.tasks._force_limit import ForceLimit
+from qpcoop.tasks._impedance import ImpedanceTask
 from qpcoop.tasks._jog import JogTask
 from qpcoop.tasks._joint_limits import JointLimits
 from qpcoop.tasks._joint_velocity import DampingTask, JointVelocityTask, LowAccelerationTask
@@ -93,6 +92,7 @@ from qpcoop.tasks._rolling import RollingTask
 from qpcoop.tasks._self_collision import SelfCollision
 from qpcoop.tasks._speed_limits import BaseSpeedLimit, SpeedLimit
 from qpcoop.tasks._task import Task
+from qpcoop.tasks._torque_limits import TorqueLimits
 from qpcoop.tasks._twist import TwistTask
 from qpcoop.tasks._workspace import HalfSpaceLimit, HeightLimit
 from qpcoop.team._agent import Agent
@@ -109,12 +109,6 @@ __all__ = [
     "AccelerationController",
     "AccelerationLimit",
     "AccelerationStep",
-    "Cargo",
-    "Contact",
-    "ImpedanceTask",
-    "TorqueController",
-    "TorqueLimits",
-    "TorqueStep",
     "Action",
     "AdmittanceTask",
     "Agent",
@@ -124,12 +118,14 @@ __all__ = [
     "BaseSpeedLimit",
     "Box",
     "Capsule",
+    "Cargo",
     "CentreOfMass",
     "CentreOfMassTask",
     "Check",
     "Clock",
     "CollisionAvoidance",
     "ConeLimit",
+    "Contact",
     "Controller",
     "CoordinationTask",
     "Cylinder",
@@ -152,6 +148,7 @@ __all__ = [
     "HeightLimit",
     "IKResult",
     "ImpairedTransport",
+    "ImpedanceTask",
     "InvalidInputError",
     "JogTask",
     "JointCoupling",
@@ -219,6 +216,9 @@ __all__ = [
     "Teleoperation",
     "TiltLimit",
     "Tool",
+    "TorqueController",
+    "TorqueLimits",
+    "TorqueStep",
     "Trajectory",
     "Transport",
     "TwistTask",

@@ -85,7 +85,8 @@ PyObject *observe(Arena *arena, PyObject *const *arguments) {
         double share = smaller(-expm1(-BANDWIDTH * period), QUICKEST);
         double *unexpected = RAW(arena, double, size);
         EACH (j, size)
-            unexpected[j] = (velocity[j] - motors.at[j].velocity) / period - motors.at[j].acceleration;
+            unexpected[j] =
+                (velocity[j] - motors.at[j].velocity) / period - motors.at[j].acceleration;
         EACH (j, size) {
             Motor *joint = &motors.at[j];
             double sample = joint->assumed + dot(row(inertia, j), unexpected, size);
@@ -98,7 +99,8 @@ PyObject *observe(Arena *arena, PyObject *const *arguments) {
         joint->bias =
             bias[j] + joint->friction * tanh(velocity[j] / SLIDING) + joint->damping * velocity[j];
         joint->weight = weight[j];
-        joint->spare = larger(joint->strength - joint->has_limit * fabs(weight[j]), OF_STRENGTH * joint->strength);
+        joint->spare = larger(joint->strength - joint->has_limit * fabs(weight[j]),
+                              OF_STRENGTH * joint->strength);
         joint->velocity = velocity[j];
     }
     Py_RETURN_NONE;
@@ -169,7 +171,8 @@ static void write_table(Arena *arena, Table table, Matrix motion, const double *
             const Row *line = row_of(table, end);
             double error = line->lower == line->upper ? fabs(line->value - line->lower) : 0;
             closing = smaller(closing, clip(line->gain, 1e-9, QUICKEST / period) / 2);
-            if (error > 0) closing = smaller(closing, sqrt(2 * CLOSING_SHARE * abilities[end] / error));
+            if (error > 0)
+                closing = smaller(closing, sqrt(2 * CLOSING_SHARE * abilities[end] / error));
         }
         for (int i = first; i < end; i++) closings[i] = closing;
     }
@@ -208,7 +211,8 @@ PyObject *write_accelerations(Arena *arena, PyObject *const *arguments) {
         if (table.size != motors.size) refuse(arena, "The tables differ in width.");
         Matrix motion = read_matrix(arena, item(arena, arguments[1], k), 2, table.count);
         double *abilities = RAW(arena, double, table.count);
-        EACH (i, table.count) abilities[i] = ability_of(row_of(table, i)->jacobian, motors, mobility);
+        EACH (i, table.count)
+            abilities[i] = ability_of(row_of(table, i)->jacobian, motors, mobility);
         EACH (j, motors.size) origin[j] = motors.at[j].rest + (k == 0) * motors.at[j].yielding;
         write_table(arena, table, motion, abilities, origin, period);
     }
@@ -246,7 +250,8 @@ PyObject *time_to_stop(Arena *arena, PyObject *const *arguments) {
     Matrix mobility = read_mobility(arena, arguments[0], motors.size);
     double longest = 0;
     EACH (j, motors.size)
-        longest = larger(longest, fabs(motors.at[j].velocity) * slowness_of(&motors.at[j], mobility, j));
+        longest =
+            larger(longest, fabs(motors.at[j].velocity) * slowness_of(&motors.at[j], mobility, j));
     return PyFloat_FromDouble(longest);
 }
 

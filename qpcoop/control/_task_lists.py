@@ -15,7 +15,9 @@ Levels: TypeAlias = Iterable[Task | Iterable[Task]]
 """Highest priority first. A level is a list of tasks, or one task alone."""
 
 
-def checked_tasks(tasks: Task | Iterable[Task], robot: Robot, torques: bool = False) -> tuple[Task, ...]:
+def checked_tasks(
+    tasks: Task | Iterable[Task], robot: Robot, torques: bool = False
+) -> tuple[Task, ...]:
     """Return the tasks, each checked against the robot, and against whether it is sent `torques`."""
     if not robot.nv:
         raise InvalidInputError(
@@ -51,7 +53,9 @@ def checked_hard(tasks: Iterable[Task], robot: Robot, torques: bool = False) -> 
     return *given, *wheels, *mimics, *loops
 
 
-def checked_levels(levels: Levels, robot: Robot, torques: bool = False) -> tuple[tuple[Task, ...], ...]:
+def checked_levels(
+    levels: Levels, robot: Robot, torques: bool = False
+) -> tuple[tuple[Task, ...], ...]:
     """Return the levels, each task checked against the robot."""
     if not isinstance(levels, Iterable):
         raise InvalidInputError("levels must be a list of lists of tasks, highest priority first.")

@@ -101,7 +101,7 @@ class Task(ABC):
             bounds. Round an equality it is a dead band.
         rate: feed-forward, the speed of the target or the bounds in the value's unit per s; one
             number or one per row.
-        acceleration: the change of `rate` per second, which only controllers of accelerations and torques use.
+        acceleration: the change of `rate` per second, which no velocity controller uses.
         buffer: in the value's unit, how far from a bound the reported activation starts to rise.
         smoothing: in s, for a task with a `target` that is set slowly or with jitter. Give the time between
             two targets. The target then moves smoothly, that much later, and sets `rate` itself.

@@ -49,7 +49,9 @@ class TorqueLimits(Task):
         limits_of(self, robot)
 
     def measure(self, state: State) -> Quantity:
-        raise InvalidInputError("TorqueLimits has no rows of its own. List it among the hard tasks.")
+        raise InvalidInputError(
+            "TorqueLimits has no rows of its own. List it among the hard tasks."
+        )
 
 
 def motors_of(robot: RobotModel) -> np.ndarray:
@@ -62,10 +64,17 @@ def limits_of(task: TorqueLimits, robot: RobotModel) -> Array:
     """Return two rows: each motor's limit less the task's margin, and that on its change."""
     motors, limits = motors_of(robot), []
     stated = np.asarray(robot.model.effortLimit)[motors]
-    defaults = np.where((stated > 0) & (stated < 1e10), stated, np.inf), np.full(len(stated), np.inf)
-    for given, default, what in zip((task.limit, task.change), defaults, ("limit", "change"), strict=True):
+    defaults = (
+        np.where((stated > 0) & (stated < 1e10), stated, np.inf),
+        np.full(len(stated), np.inf),
+    )
+    for given, default, what in zip(
+        (task.limit, task.change), defaults, ("limit", "change"), strict=True
+    ):
         given = given[motors] if given is not None and given.shape == motors.shape else given
-        limits.append(default if given is None else per_row(given, len(stated), f"The torque {what}"))
+        limits.append(
+            default if given is None else per_row(given, len(stated), f"The torque {what}")
+        )
     if task.limit is None and not np.isfinite(limits[0]).any():
         raise InvalidInputError(f"The model of {robot.name!r} states no torque limit. Give limit=.")
     if not (limits[0] > task.margin).all():

@@ -54,7 +54,9 @@ def motions_of(
     motions = []
     for now, then in zip(tables, later, strict=True):
         rates = _rates(now, velocity)
-        by_key = dict(zip(zip(then.term, then.code, strict=True), _rates(then, velocity), strict=True))
+        by_key = dict(
+            zip(zip(then.term, then.code, strict=True), _rates(then, velocity), strict=True)
+        )
         keys = zip(now.term, now.code, rates, strict=True)
         ahead = np.array([by_key.get((term, code), rate) for term, code, rate in keys])
         motions.append(np.array((rates, (ahead - rates) / lead)))

@@ -28,14 +28,19 @@ class VelocityEstimate:
     def coast(self, acceleration: Array, period: float) -> None:
         """Go on without a reading."""
         if self._q is not None:
-            self._q = advanced(self._model, self._q, self._velocity + acceleration * (period / 2), period)
+            self._q = advanced(
+                self._model, self._q, self._velocity + acceleration * (period / 2), period
+            )
             self._velocity = self._velocity + acceleration * period
 
     def after(self, q: Array, acceleration: Array, period: float) -> Array:
         """Return the velocity at a reading, given the acceleration since the last. It starts from rest."""
         self.coast(acceleration, period)
         if self._q is not None:
-            pole, surprise = math.exp(-self._bandwidth * period), way_between(self._model, self._q, q)
+            pole, surprise = (
+                math.exp(-self._bandwidth * period),
+                way_between(self._model, self._q, q),
+            )
             self._velocity = self._velocity + surprise * ((1 - pole) ** 2 / period)
             q = advanced(self._model, self._q, surprise, 1 - pole**2)
         self._q = q

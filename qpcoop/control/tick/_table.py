@@ -144,7 +144,13 @@ def table_of(terms: Sequence[Term], size: int) -> RowTable:
 def rows_between(matrix: Array, least: Array | float, most: Array | float) -> RowTable:
     """Return rows that no task has measured."""
     table = RowTable(np.zeros((len(matrix), RowTable.WIDTH + matrix.shape[1])), ())
-    table.jacobian[:], table.least, table.most, table.weight, table.joint = matrix, least, most, 1.0, -1
+    table.jacobian[:], table.least, table.most, table.weight, table.joint = (
+        matrix,
+        least,
+        most,
+        1.0,
+        -1,
+    )
     return table
 
 

@@ -22,7 +22,7 @@ def write_compliance(
 ) -> None:
     """Replace the bounds of a level's springs, and of its forces that bear on something.
 
-    Their rows get the acceleration J M⁻¹ Jᵀ (force + push), for a push that is given as torques on the joints.
+    Their rows get the acceleration J M⁻¹ Jᵀ (force + push). The push is given as torques on the joints.
     """
     for index, term in enumerate(table.terms):
         task = term.task
@@ -37,9 +37,14 @@ def write_compliance(
         reach = jacobian.dot(joints.mobility)
         frame = reach.dot(jacobian.T)
         # With all six axes, so that a push along one which another task holds moves no other.
-        wrench, own = np.linalg.solve(frame + _IMMOBILE, reach.dot(push))[axes], frame[axes][:, axes]
+        wrench, own = (
+            np.linalg.solve(frame + _IMMOBILE, reach.dot(push))[axes],
+            frame[axes][:, axes],
+        )
         if isinstance(task, ImpedanceTask):
-            wanted = _sprung(task, axes, own, wrench - task.stiffness[axes] * rows.error, rate, state.dt)
+            wanted = _sprung(
+                task, axes, own, wrench - task.stiffness[axes] * rows.error, rate, state.dt
+            )
         elif isinstance(task, ForceTask):
             wanted = own.dot(wrench + task.force[axes]) - min(BRAKING, QUICKEST / state.dt) * rate
         table.least[chosen] = table.most[chosen] = wanted - drift - rows.jacobian.dot(joints.rest)

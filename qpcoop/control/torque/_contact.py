@@ -34,7 +34,8 @@ class Cargo(FrameTask):
     """An object that a `TorqueController` holds by friction alone, through the `Contact`s that are `on` it.
 
     Args:
-        frame: at its centre of mass, moving with a hand, as `robot.grasp` gives one. Tasks on it move the object.
+        frame: at its centre of mass, moving with a hand, as `robot.grasp` gives one.
+            Tasks on this frame move the object.
         mass: in kg. It may be set.
         size: in m, the sides of a box of about its inertia, along the frame's axes.
         name: for messages and logs.
@@ -48,7 +49,12 @@ class Cargo(FrameTask):
     _traits = Traits(needs_torques=True)
 
     def __init__(
-        self, frame: FrameLike, mass: float, size: ArrayLike = (0.1, 0.1, 0.1), *, name: str = "cargo"
+        self,
+        frame: FrameLike,
+        mass: float,
+        size: ArrayLike = (0.1, 0.1, 0.1),
+        *,
+        name: str = "cargo",
     ) -> None:
         super().__init__(frame, name=name)
         self.mass, self.load = mass, 1.0
@@ -87,8 +93,8 @@ class Contact(FrameTask):
         friction: the coefficient. It may be set.
         radius: in m, of a ball that rolls; or how far behind the frame a face lies.
         size: in m, the sides of a flat face, along the frame's other two axes in order. By default a point.
-        normal: the direction in which the robot is pushed. It is in the world's axes for a point on the world,
-            and else in the frame's.
+        normal: the direction in which the robot is pushed. It is in the world's axes for a point on the
+            world, and else in the frame's.
         on: the `Cargo` that it holds; by default the world.
         preload: in N, the least that it presses with at full load. It may be set.
         name: for `step.forces`, messages and logs; by default the frame's.
@@ -169,7 +175,9 @@ def cone_of(contact: Contact) -> Array:
     A face's are from Caron, Pham and Nakamura, "Stability of surface contacts for humanoid robots".
     """
     slope = contact.friction / math.sqrt(2)
-    rows = [(-side * axis[0], -side * axis[1], slope, 0, 0, 0) for axis in np.eye(2) for side in (1, -1)]
+    rows: list[tuple[float, ...]] = [
+        (-side * axis[0], -side * axis[1], slope, 0, 0, 0) for axis in np.eye(2) for side in (1, -1)
+    ]
     if contact.size is None:
         return np.array(rows, float)[:, :3]
     x, y = contact.size / 2

@@ -101,7 +101,9 @@ class TorqueController(BaseController[TorqueStep]):
 
     @hard.setter
     def hard(self, tasks: Iterable[Task]) -> None:
-        misplaced: dict[type, str] = {ImpedanceTask: "gives way, so it cannot be hard. Put it in a level"}
+        misplaced: dict[type, str] = {
+            ImpedanceTask: "gives way, so it cannot be hard. Put it in a level"
+        }
         self._pipeline.hard = _placed(checked_hard(tasks, self._robot, True), misplaced)
 
     @property
@@ -112,7 +114,9 @@ class TorqueController(BaseController[TorqueStep]):
     @levels.setter
     def levels(self, levels: Levels) -> None:
         checked = checked_levels(levels, self._robot, True)
-        self._pipeline.set_levels(tuple(_placed(own, {TorqueLimits: "must be hard"}) for own in checked))
+        self._pipeline.set_levels(
+            tuple(_placed(own, {TorqueLimits: "must be hard"}) for own in checked)
+        )
 
     def reset(self) -> None:
         super().reset()

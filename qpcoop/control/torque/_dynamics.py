@@ -89,7 +89,9 @@ class Dynamics:
         if len(velocity) == 1:
             self.inertia, self.mobility = self.inertia[None], self.mobility[None]
         weight = pin.computeGeneralizedGravity(model, data, q)
-        observe(self, pin.nonLinearEffects(model, data, q, velocity), weight, velocity, felt, period)
+        observe(
+            self, pin.nonLinearEffects(model, data, q, velocity), weight, velocity, felt, period
+        )
 
 
 @twinned
@@ -99,11 +101,15 @@ def observe(
     """Add friction to Pinocchio's bias, and learn the residual from the change of the momentum."""
     joints.bias = bias + joints.friction * np.tanh(velocity / SLIDING) + joints.damping * velocity
     joints.weight = weight
-    joints.spare = np.maximum(joints.strength - joints.has_limit * np.abs(weight), OF_STRENGTH * joints.strength)
+    joints.spare = np.maximum(
+        joints.strength - joints.has_limit * np.abs(weight), OF_STRENGTH * joints.strength
+    )
     if joints.expects:
         share = min(-math.expm1(-BANDWIDTH * period), QUICKEST)
         surprise = joints.inertia.dot((velocity - joints.velocity) / period - joints.acceleration)
-        joints.residual += share * ((joints.assumed + surprise) * joints.is_active - joints.residual)
+        joints.residual += share * (
+            (joints.assumed + surprise) * joints.is_active - joints.residual
+        )
         if felt is not None:
             joints.felt += share * (felt * joints.is_active - joints.felt)
     joints.velocity = velocity
@@ -114,7 +120,11 @@ def apportion(joints: Dynamics, borne: Array | None, is_felt: bool, period: floa
     """Split the residual. `borne` only changes contact forces, and `is_felt` says if sensors told of it."""
     joints.assumed = joints.residual - (0.0 if borne is None else borne)
     error = (joints.residual if is_felt else joints.assumed) - joints.felt
-    most = OF_FRICTION * joints.friction + OF_BIAS * np.abs(joints.bias) + OF_STRENGTH * joints.strength
+    most = (
+        OF_FRICTION * joints.friction
+        + OF_BIAS * np.abs(joints.bias)
+        + OF_STRENGTH * joints.strength
+    )
     excess = error - np.clip(error, -most, most)
     joints.opposed, joints.yielding = joints.assumed - excess, joints.mobility.dot(excess)
     rest = -min(BRAKING, QUICKEST / period) * joints.velocity * joints.is_active

@@ -60,7 +60,8 @@ def write_accelerations(
 def _abilities(jacobian: Array, joints: "Dynamics") -> Array:
     """Return each row's acceleration under the greatest force along it that every joint has to spare."""
     load = np.maximum((np.abs(jacobian) / joints.spare).max(axis=1), 1e-9)
-    return np.maximum((jacobian.dot(joints.mobility) * jacobian).sum(axis=1) / load, 1e-9)
+    reach: Array = (jacobian.dot(joints.mobility) * jacobian).sum(axis=1)
+    return np.maximum(reach / load, 1e-9)
 
 
 def _most_gained(
@@ -73,7 +74,10 @@ def _most_gained(
     """
     root = np.sqrt(1 + 2 * gain**2 * np.maximum(distance, 0.0) / ability)
     allowed = 2 * gain * distance / (1 + root)
-    most = tight * (np.maximum(allowed, -returning) - speed) - (allowed > -returning) * gain / root * speed
+    most = (
+        tight * (np.maximum(allowed, -returning) - speed)
+        - (allowed > -returning) * gain / root * speed
+    )
     return np.where(distance < np.inf, most, np.inf)
 
 

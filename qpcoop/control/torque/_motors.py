@@ -25,7 +25,10 @@ class Motors:
 
     def __init__(self, tasks: Sequence[TorqueLimits], robot: Robot, active: Mask) -> None:
         self.tasks, self._revisions, self.active = tasks, revisions_of(tasks), active
-        self._motors, self._names = np.flatnonzero(motors_of(robot)), joints_of(robot).velocity_names
+        self._motors, self._names = (
+            np.flatnonzero(motors_of(robot)),
+            joints_of(robot).velocity_names,
+        )
         self._sent = active[self._motors].astype(float)
         limits = np.full((2, robot.nv), np.inf)
         for task in tasks:

@@ -55,7 +55,9 @@ class TorquePipeline(Pipeline):
         sensors: Sequence[WristSensor],
         passive: JointNames,
     ) -> None:
-        names = None if passive is None else [passive] if isinstance(passive, str) else list(passive)
+        names = (
+            None if passive is None else [passive] if isinstance(passive, str) else list(passive)
+        )
         still = passive_joints(robot, names)
         active = np.ones(robot.nv, bool) if still is None else still.active
         stage = TorqueStage(robot, dt, solver, motors_of(robot), active, contacts)
@@ -81,7 +83,10 @@ class TorquePipeline(Pipeline):
     def hard(self, tasks: Sequence[Task]) -> None:
         limits = [task for task in tasks if isinstance(task, TorqueLimits)]
         self._limit_to(Motors(limits, self.robot, self.motors.active))
-        self._stated, self._hard = tuple(tasks), HardTasks([t for t in tasks if t not in limits], self.robot)
+        self._stated, self._hard = (
+            tuple(tasks),
+            HardTasks([t for t in tasks if t not in limits], self.robot),
+        )
         self._take_up_tasks()
 
     def set_levels(self, levels: tuple[tuple[Task, ...], ...]) -> None:
@@ -93,10 +98,14 @@ class TorquePipeline(Pipeline):
         self.solver.dynamics.limit_to(motors.limits)
 
     def _take_up_tasks(self) -> None:
-        own = [s for task in self.tasks if isinstance(s := getattr(task, "sensor", None), WristSensor)]
+        own = [
+            s for task in self.tasks if isinstance(s := getattr(task, "sensor", None), WristSensor)
+        ]
         # One wrench must not count twice.
         self.sensors = tuple({s.frame: s for s in reversed((*self.given_sensors, *own))}.values())
-        self.solver.complies = any(isinstance(task, ImpedanceTask | ForceTask) for task in self.tasks)
+        self.solver.complies = any(
+            isinstance(task, ImpedanceTask | ForceTask) for task in self.tasks
+        )
 
     def estimate(
         self,
@@ -115,7 +124,7 @@ class TorquePipeline(Pipeline):
         read = reading.tobytes(), b"" if velocity is None else state.velocity.tobytes()
         self._has_changed |= self._read is not None and read[0] != self._read[0]
         if reading is before or read == self._read:
-            # A sensor that has frozen would say that no torque has any effect, and the observer would wind up.
+            # A frozen sensor would say that no torque has any effect, and the observer would wind up.
             joints.expects = False
             state.velocity = predicted if self._has_changed else state.velocity
             self._estimate.coast(joints.acceleration, self._elapsed)
@@ -176,7 +185,9 @@ class TorquePipeline(Pipeline):
         tick.command, departure = wanted, tick.aim
         if last is not None and (changes := self.motors.changes) is not None:
             share = 1 / max(largest((wanted - last) / (changes * self.dt)), 1.0)
-            tick.command = np.clip(last + share * (wanted - last), -self.motors.limits, self.motors.limits)
+            tick.command = np.clip(
+                last + share * (wanted - last), -self.motors.limits, self.motors.limits
+            )
             departure = departure + joints.mobility.dot(tick.command - wanted)
         self.history.decided = self.history.sent = expect(joints, departure, self.dt)
         self._torque, joints.expects = tick.command, self.estimator.reading is not None
@@ -185,7 +196,9 @@ class TorquePipeline(Pipeline):
         """Say how it went."""
         history, solver, motors = self.history, self.solver, self.motors
         history.time, history.fresh = tick.state.time, False
-        step = self._step_of(tick.command, TorqueStep(tick.aim, Status.OK, tick.hard.stated, tick.levels))
+        step = self._step_of(
+            tick.command, TorqueStep(tick.aim, Status.OK, tick.hard.stated, tick.levels)
+        )
         step.progress, diagnostics = tick.progress, diagnostics_of(step)
         diagnostics.velocity, diagnostics.notes = history.sent, tick.state.alarms.notes
         if motors.tasks:
@@ -200,16 +213,28 @@ class TorquePipeline(Pipeline):
     def coast_down(self, time: float) -> TorqueStep:
         """Return a command that needs no reading: what held the robot up where it was last seen."""
         joints, solver, motors = self.solver.dynamics, self.solver, self.motors
-        wanted = np.clip(joints.weight - joints.opposed - solver.exerted, -motors.limits, motors.limits)
+        wanted = np.clip(
+            joints.weight - joints.opposed - solver.exerted, -motors.limits, motors.limits
+        )
         if self._torque is not None and motors.changes is not None:
-            wanted = np.clip(wanted, *(self._torque + side * motors.changes * self.dt for side in (-1, 1)))
+            wanted = np.clip(
+                wanted, *(self._torque + side * motors.changes * self.dt for side in (-1, 1))
+            )
         rest = self.history.decided = self.history.sent = np.zeros(self.robot.nv)
-        self._torque, self.history.time, joints.expects, joints.acceleration = wanted, time, False, rest
+        self._torque, self.history.time, joints.expects, joints.acceleration = (
+            wanted,
+            time,
+            False,
+            rest,
+        )
         return self._step_of(wanted, TorqueStep(rest, Status.OK, None, ()))
 
     def _step_of(self, torque: Array, step: TorqueStep) -> TorqueStep:
         step.torque, step.forces = self.motors.of(torque), self.solver.forces
-        step.acceleration, step.velocity = self.solver.dynamics.acceleration.copy(), self.history.sent.copy()
+        step.acceleration, step.velocity = (
+            self.solver.dynamics.acceleration.copy(),
+            self.history.sent.copy(),
+        )
         return step
 
     def _is_wary(self, hard: HardTasks) -> bool:

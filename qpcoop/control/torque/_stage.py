@@ -47,7 +47,13 @@ class TorqueStage(SolveStage):
     """
 
     def __init__(
-        self, robot: Robot, dt: float, solver: str, motors: Mask, active: Mask, contacts: Sequence[Contact]
+        self,
+        robot: Robot,
+        dt: float,
+        solver: str,
+        motors: Mask,
+        active: Mask,
+        contacts: Sequence[Contact],
     ) -> None:
         self._robot, self._dt, self._solver, self._contacts = robot, dt, solver, contacts
         self._motors, self._active, self._lookout = motors & active, active, Lookout(robot, dt)
@@ -80,16 +86,28 @@ class TorqueStage(SolveStage):
         felt = self._apportion()
         write_accelerations(tables, motions, joints, self._dt)
         if self.complies:
-            push = joints.opposed if self.is_felt is None else np.where(self.is_felt, joints.felt, joints.opposed)
+            push = (
+                joints.opposed
+                if self.is_felt is None
+                else np.where(self.is_felt, joints.felt, joints.opposed)
+            )
             for table, motion in zip(tick.levels, motions[1:], strict=False):
                 write_compliance(table, motion, joints, push, state)
         require_sound(tables)
 
         # The torque is `matrix @ x + offset`.
-        matrix, offset, hard, above = joints.inertia, torque_at_rest(joints), self._nothing, [stated]
+        matrix, offset, hard, above = (
+            joints.inertia,
+            torque_at_rest(joints),
+            self._nothing,
+            [stated],
+        )
         if support is not None:
             matrix, hard = np.concatenate((matrix, -support.transmission), axis=1), support.cones
-            above = [support.level(tables[-1], motions[-1], state, felt), stated.widened(support.size)]
+            above = [
+                support.level(tables[-1], motions[-1], state, felt),
+                stated.widened(support.size),
+            ]
             # Braking comes before the least force, or a joint would give way to spare a foot.
             levels = [*(table.widened(support.size) for table in levels), self._braking]
             tick.faults = [*tick.faults, *support.slipping(motions[-1][0], self._dt)]
@@ -104,14 +122,19 @@ class TorqueStage(SolveStage):
             bounds = (side * self.limits[has] - offset[has] for side in (-1, 1))
             hard = joined([hard, rows_between(matrix[has], *bounds)]).counted_from(x)
             moved = [table.counted_from(x) for table in (*above, *levels)]
-            found = self._solved(self._limited, hard, moved, [0.0] * len(above) + [_NEARNESS] * len(levels))
+            found = self._solved(
+                self._limited, hard, moved, [0.0] * len(above) + [_NEARNESS] * len(levels)
+            )
             x = x + found.x
             clip_torque(matrix, x, offset, self.limits, self.torque)
 
         tick.aim = x[: len(offset)]
         tick.failed_level = found.failed and max(found.failed - len(above), 0)
         if support is not None:
-            self.forces, self.exerted = support.forces(x[len(offset) :]), support.transmission.dot(x[len(offset) :])
+            self.forces, self.exerted = (
+                support.forces(x[len(offset) :]),
+                support.transmission.dot(x[len(offset) :]),
+            )
 
     def _apportion(self) -> Array | None:
         """Split the residual. Return what the sensors feel, if they feel all the contacts."""
@@ -120,7 +143,10 @@ class TorqueStage(SolveStage):
             apportion(joints, None, False, self._dt)
             return None
         support.place()
-        is_felt = self.is_felt is not None and not support.transmission[self._motors & ~self.is_felt].any()
+        is_felt = (
+            self.is_felt is not None
+            and not support.transmission[self._motors & ~self.is_felt].any()
+        )
         borne = support.borne(joints.felt if is_felt else joints.residual, self.touching[0])
         apportion(joints, borne, is_felt, self._dt)
         return joints.felt if is_felt else None

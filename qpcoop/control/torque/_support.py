@@ -44,7 +44,7 @@ class Support:
         self._linear = np.add.outer(ends[:-1], range(3)).astype(int)
         self._slips, self._revisions = np.zeros((len(contacts), 3)), [object()]
         self._surplus = np.zeros((len(self._cargo), 6))
-        self._bearing: list[tuple[float, ...]] = []
+        self._bearing: Sequence[object] = ()
 
     def place(self) -> None:
         """Take up where the contacts have just been measured, and any edit of them."""
@@ -83,7 +83,7 @@ class Support:
         if not len(held):
             return 0.0 * residual
         reach = held.dot(self._joints.mobility)
-        return least_squares(reach.dot(held.T), reach.dot(residual), _RANK).dot(held)
+        return np.asarray(least_squares(reach.dot(held.T), reach.dot(residual), _RANK).dot(held))
 
     def level(self, table: RowTable, motion: Array, state: State, felt: Array | None) -> RowTable:
         """Return rows on all variables that keep the contacts still, and give each cargo the forces it needs.
@@ -101,7 +101,10 @@ class Support:
             inertia, spin = _inertia_of(cargo, state), rate[3:]
             needed = inertia.dot(drift + matrix[:, :first].dot(self._joints.rest) - GRAVITY)
             needed[3:] += cross(spin, inertia[3:, 3:].dot(spin))
-            matrix[:, :first], matrix[:, first:] = inertia.dot(matrix[:, :first]), self._grasp(cargo, state)
+            matrix[:, :first], matrix[:, first:] = (
+                inertia.dot(matrix[:, :first]),
+                self._grasp(cargo, state),
+            )
             if felt is not None:
                 unexpected = matrix[:, first:].dot(least_squares(self.transmission, felt, _RANK))
                 # Any more is a table or a hand, for which no squeeze should wind up.
@@ -114,9 +117,11 @@ class Support:
         return rows.take(self._counts)
 
     def _grasp(self, cargo: Cargo, state: State) -> Array:
-        """Return the wrench about a cargo's centre that it exerts on the robot, for a unit of each variable."""
+        """Return a cargo's wrench on the robot, about its centre, for a unit of each variable."""
         grasp, centre = np.zeros((6, self.size)), state.locate(cargo.frame)[0]
-        for contact, columns, placed in zip(self._contacts, self._columns, self._placed, strict=True):
+        for contact, columns, placed in zip(
+            self._contacts, self._columns, self._placed, strict=True
+        ):
             if contact.on is cargo:
                 twists = carried_at(centre, np.eye(6), placed.axes, placed.point)
                 grasp[:, columns] = twists[: len(placed.jacobian)].T
@@ -127,20 +132,32 @@ class Support:
         slips = self._slips * math.exp(-period / _FORGETTING) + rate[self._linear] * period
         self._slips = slips * self._is_full
         moved = np.abs(self._slips).max(axis=1).tolist()
-        return [f"{c.name}: it slips" for c, way in zip(self._contacts, moved, strict=True) if way > _SLIP]
+        return [
+            f"{c.name}: it slips"
+            for c, way in zip(self._contacts, moved, strict=True)
+            if way > _SLIP
+        ]
 
     def forces(self, variables: Array) -> dict[str, Array]:
         """Return each contact's force, or wrench about its centre, on the robot and in the world's axes."""
         local, forces = variables * self._scales, {}
-        for contact, columns, placed in zip(self._contacts, self._columns, self._placed, strict=True):
+        for contact, columns, placed in zip(
+            self._contacts, self._columns, self._placed, strict=True
+        ):
             own = local[columns]
-            forces[contact.name] = placed.axes.dot(own) if len(own) == 3 else rotated(placed.axes, own)
+            forces[contact.name] = (
+                placed.axes.dot(own) if len(own) == 3 else rotated(placed.axes, own)
+            )
         return forces
 
 
 def _inertia_of(cargo: Cargo, state: State) -> Array:
     """Return the 6x6 inertia of what the robot bears of a cargo, about its centre and in the world's axes."""
-    rotation, mass, squares = state.locate(cargo.frame)[0].rotation, cargo.mass * cargo.load, cargo.size**2
+    rotation, mass, squares = (
+        state.locate(cargo.frame)[0].rotation,
+        cargo.mass * cargo.load,
+        cargo.size**2,
+    )
     inertia = mass * np.eye(6)
     inertia[3:, 3:] = (rotation * (mass * (squares.sum() - squares) / 12)).dot(rotation.T)
     return inertia
