@@ -21,6 +21,7 @@ from matplotlib.figure import Figure
 import qpcoop as qc
 from qpcoop._support._machine import machine
 from qpcoop.bench.peers import clutter_table, compare_in_clutter, compare_peers, peer_table
+from qpcoop.bench.peers._torques import torque_table
 from qpcoop.cascade._tally import counting
 from qpcoop.log._summary import versions
 from qpcoop.running._loop import tick_count
@@ -37,6 +38,10 @@ def clutter() -> None:
 
 def peers() -> None:
     publish_table(PAGE, "peers", *peer_table(compare_peers(placo_python=PLACO_PYTHON)))
+
+
+def torques() -> None:
+    publish_table(PAGE, "torques", *torque_table(4000, PLACO_PYTHON))
 
 
 def play(problem: qc.Problem) -> tuple[list[list[float]], list[bool]]:
@@ -250,7 +255,7 @@ def headline() -> None:
 
 def main() -> None:
     sections = {
-        one.__name__: one for one in (clutter, peers, scenes, growth, plain, memory, logging)
+        one.__name__: one for one in (clutter, peers, torques, scenes, growth, plain, memory, logging)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("section", nargs="*", help=f"of {', '.join(sections)}; all by default")

@@ -74,7 +74,7 @@ PyObject *new_vector(const double *values, int count);
     /* checks.c */ X(require_finite, 2) X(finite_per_row, 3) X(checked_rows, 3) \
     /* cloud.c, scan.c */ X(cloud_touches, 7) X(point_distances, 4) X(sort_points, 1) \
     /* ellipsoids.c */ X(shared_volume, 2) \
-    /* evidence.c */ X(weigh, 5) \
+    /* evidence.c */ X(weigh, 5) X(too_fast, 3) \
     /* frames.c */ X(displaced_matrix, 2) X(mean_matrix, 1) X(shifted_between, 3) X(rotated, 2) \
     X(wrench_to_world, 3) X(midway, 5) X(origins_of, 2) X(angle_to_axis, 4) \
     /* gains.c */ X(write_rates, 2) X(unsound_task, 1) X(stand_still, 2) \

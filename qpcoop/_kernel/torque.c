@@ -35,7 +35,9 @@ static Motors read_motors(Arena *arena, PyObject *dynamics) {
 }
 
 static Matrix read_mobility(Arena *arena, PyObject *dynamics, int size) {
-    return read_matrix(arena, FIELD(dynamics, mobility), size, size);
+    Matrix mobility = view_matrix(arena, FIELD(dynamics, mobility), size);
+    if (mobility.rows != size) refuse(arena, "An array has the wrong shape.");
+    return mobility;
 }
 
 static inline double rate_against(const Row *line, const double *velocity, int size) {
@@ -72,6 +74,22 @@ PyObject *motions_of(Arena *arena, PyObject *const *arguments) {
     return Py_NewRef(motions);
 }
 
+/* Of a positive definite matrix, in place, by Gauss and Jordan. It needs no pivoting. */
+static void invert(Matrix matrix) {
+    EACH (k, matrix.rows) {
+        double *pivot = row(matrix, k);
+        double inverse = 1 / pivot[k];
+        pivot[k] = 1;
+        EACH (j, matrix.columns) pivot[j] *= inverse;
+        EACH (i, matrix.rows) {
+            if (i == k) continue;
+            double factor = row(matrix, i)[k];
+            row(matrix, i)[k] = 0;
+            add_scaled(row(matrix, i), -factor, pivot, matrix.columns);
+        }
+    }
+}
+
 PyObject *observe(Arena *arena, PyObject *const *arguments) {
     Motors motors = read_motors(arena, arguments[0]);
     int size = motors.size;
@@ -80,8 +98,11 @@ PyObject *observe(Arena *arena, PyObject *const *arguments) {
     const double *velocity = read_vector(arena, arguments[3], size);
     const double *felt = read_optional(arena, arguments[4], size);
     double period = read_number(arena, arguments[5]);
+    Matrix inertia = read_matrix(arena, FIELD(arguments[0], inertia), size, size);
+    Matrix mobility = read_mobility(arena, arguments[0], size);
+    memcpy(mobility.at, inertia.at, sizeof(double) * size * size);
+    invert(mobility);
     if (FLAG(arguments[0], expects)) {
-        Matrix inertia = read_matrix(arena, FIELD(arguments[0], inertia), size, size);
         double share = smaller(-expm1(-BANDWIDTH * period), QUICKEST);
         double *unexpected = RAW(arena, double, size);
         EACH (j, size)

@@ -9,6 +9,7 @@ from qpcoop._support._files import writable_folder, write_text
 from qpcoop._support._machine import machine
 from qpcoop.bench._markdown import markdown_table
 from qpcoop.bench.peers import clutter_table, compare_in_clutter, compare_peers, peer_table
+from qpcoop.bench.peers._torques import torque_table
 from qpcoop.cli._common import console
 from qpcoop.errors import MissingExtraError
 
@@ -18,7 +19,7 @@ def bench_peers(
         "out/peers"
     ),
     ticks: Annotated[
-        int, typer.Option(metavar="N", help="For how many ticks the reference job's targets move.")
+        int, typer.Option(metavar="N", help="For how many ticks the targets move, but in the cluttered job.")
     ] = 4000,
     placo_python: Annotated[
         str | None, typer.Option(metavar="PATH", help="The Python of an environment with PlaCo.")
@@ -27,7 +28,7 @@ def bench_peers(
         int, typer.Option(min=0, help="How many scenes the cluttered job has; 0 leaves it out.")
     ] = 8,
 ) -> None:
-    """Time two closed-loop jobs on qpcoop and on Pink, mink and PlaCo, where they are installed."""
+    """Time closed-loop jobs on qpcoop and on Pink, mink and PlaCo, where they are installed."""
     writable_folder(out)
     _publish(out / "peers", *peer_table(compare_peers(ticks, placo_python)))
     if scenes:
@@ -36,6 +37,11 @@ def bench_peers(
             _publish(out / "clutter", *clutter_table(compare_in_clutter(scenes, placo_python)))
         except MissingExtraError as error:
             console.print(f"Left out. {error}", markup=False, soft_wrap=True)
+    console.print("A Panda and a Go1 by torques:\n")
+    try:
+        _publish(out / "torques", *torque_table(ticks, placo_python))
+    except MissingExtraError as error:
+        console.print(f"Left out. {error}", markup=False, soft_wrap=True)
 
 
 def _publish(stem: Path, header: list[str], rows: list[list[str]]) -> None:

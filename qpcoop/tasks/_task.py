@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypedDict, TypeVar, Unpac
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._support._arrays import Array, as_array, non_negative, positive, require_finite
+from qpcoop._support._arrays import Array, as_array, finite_copy, non_negative, positive, require_finite
 from qpcoop._support._setting import Setting
 from qpcoop.cascade import Rows
 from qpcoop.cascade._rows import as_weights
@@ -35,11 +35,13 @@ def as_finite(value: object, what: str) -> Array:
 
 
 def _as_feed_forward(value: object, what: str) -> Array | None:
+    if type(value) is np.ndarray and (plain := finite_copy(value, value.size, 1.0)) is not None:
+        return plain
     return None if value is None else as_finite(value, what)
 
 
 T = TypeVar("T")
-_MOVING = ("target", "rate")
+_MOVING = ("target", "rate", "acceleration")
 _store = object.__setattr__
 
 
@@ -139,7 +141,7 @@ class Task(ABC):
     _follower: Follower | None = None
     """Moves the target, once that has been a trajectory or has been smoothed."""
     _revision: object = None
-    """Is replaced whenever the task is given more than a new target or rate."""
+    """Is replaced whenever the task is given more than a new target or feed-forward."""
     _is_built_in = False
     _in_use = False
     """Whether this is a task of the library that a controller has taken."""

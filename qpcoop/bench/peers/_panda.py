@@ -20,7 +20,7 @@ def panda_files() -> tuple[Path, Path]:
         package = metadata.distribution("example-robot-data")
     except metadata.PackageNotFoundError:
         raise MissingExtraError(
-            "The cluttered job needs example-robot-data. "
+            "This job needs example-robot-data. "
             'In qpcoop\'s folder, run: pip install ".[examples]"'
         ) from None
     robots = Path(str(package.locate_file("cmeel.prefix/share/example-robot-data/robots")))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from qpcoop.model._working_state import WorkingState
 
 _LEAD = 1e-7
 """In s, the step of the derivative: about the root of the rounding, which leaves it seven digits."""
+_TERMS = attrgetter("terms")
 
 
 class Lookout:
@@ -36,7 +38,7 @@ class Lookout:
         ahead.velocity, ahead.wrenches = velocity, state.wrenches
         ahead.move(advanced(state.robot.model, state.q, velocity, lead), state.time + lead)
         later = measure(groups, ahead)
-        if _names(later) != _names(tables):
+        if list(map(_TERMS, later)) != list(map(_TERMS, tables)) and _names(later) != _names(tables):
             for now, then in zip(tables, later, strict=True):
                 codes = dict(zip(_keys(now), now.code.tolist(), strict=True))
                 then.code = np.array([codes.get(key, -1.0) for key in _keys(then)])

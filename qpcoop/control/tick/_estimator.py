@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from qpcoop._support._arrays import Array
-from qpcoop.control.tick._evidence import CREEP, PATIENCE, PUSH, Evidence, Verdict, weigh
+from qpcoop.control.tick._evidence import CREEP, PATIENCE, Evidence, Verdict, too_fast, weigh
 from qpcoop.control.tick._hard_rows import HardRows
 from qpcoop.control.tick._history import CommandHistory
 from qpcoop.control.tick._lag import Lag
@@ -97,10 +97,10 @@ class Estimator:
         earlier, self._velocity = self._velocity, velocity
         if self._repeats and earlier is not None and np.array_equal(velocity, earlier):
             return None
-        recent = np.maximum(self._evidence.peak, np.abs(history.sent))
-        wild = np.abs(velocity) > (joints_of(self._robot).speed if history.fresh else recent) + PUSH
-        self._wild_speeds = self._wild_speeds + 1 if np.count_nonzero(wild) else 0
-        if self._wild_speeds:
+        usual = joints_of(self._robot).speed if history.fresh else history.sent
+        wild = too_fast(self._evidence, velocity, usual)
+        self._wild_speeds = 0 if wild is None else self._wild_speeds + 1
+        if wild is not None:
             self._name(wild, "reading: the velocity of {} is implausible")
         # One that lasts is no glitch, and an acceleration can only brake a speed that it knows of.
         return None if 0 < self._wild_speeds <= _GLITCH else velocity

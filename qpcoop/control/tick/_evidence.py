@@ -133,6 +133,13 @@ def weigh(evidence: Evidence, move: Array, velocity: Array, period: float, wary:
     return int(Verdict.REPEATED * bridged.any() + Verdict.STALLED * joints.is_stalled.any())
 
 
+@twinned
+def too_fast(evidence: Evidence, velocity: Array, usual: Array) -> Array | None:
+    """Return 1 for each joint that reads much faster than is `usual` or was commanded of late; or None."""
+    wild = np.abs(velocity) > np.maximum(evidence.peak, np.abs(usual)) + PUSH
+    return wild.astype(float) if wild.any() else None
+
+
 def _learn_noise(evidence: Evidence, move: Array, surprise: Array) -> None:
     evidence.moves[evidence.count], evidence.surprises[evidence.count] = move, surprise
     evidence.count = (evidence.count + 1) % BATCH

@@ -137,23 +137,25 @@ class Contact(FrameTask):
         )
         first = np.eye(3)[int(np.abs(self.normal).argmax() == 0)]
         first = as_direction(first - first.dot(self.normal) * self.normal, "An axis")
-        self._axes = np.column_stack((first, cross(self.normal, first), self.normal))
+        axes = np.column_stack((first, cross(self.normal, first), self.normal))
+        self._form = axes, self.radius, on
         self._zero = np.zeros(3 if size is None else 6)
         self._names = ("along", "across", "normal", "roll", "pitch", "twist")[: len(self._zero)]
         self._placed: Placed | None = None
 
     def measure(self, state: State) -> Quantity:
         """Return its velocity against what it bears on."""
-        placed, jacobian = state.locate(self.frame)
-        is_upright, count = self.size is None and self.on is None, len(self._zero)
-        axes = self._axes if is_upright else placed.rotation.dot(self._axes)
-        lever = axes[:, 2] * -self.radius
-        relative = own = rotated(axes.T, shifted(jacobian, lever))[:count]
-        point = placed.translation + lever
-        if self.on is not None:
-            relative = own - carried_at(*state.locate(self.on.frame), axes, point)[:count]
+        (placed, jacobian), (axes, radius, on) = state.locate(self.frame), self._form
+        count, point = len(self._zero), placed.translation
+        axes = axes if count == 3 and on is None else placed.rotation.dot(axes)
+        if radius:
+            lever = axes[:, 2] * -radius
+            point, jacobian = point + lever, shifted(jacobian, lever)
+        relative = own = rotated(axes.T, jacobian)[:count]
+        if on is not None:
+            relative = own - carried_at(*state.locate(on.frame), axes, point)[:count]
         if not lead_of(state):
-            self._placed = Placed(axes, point, own)
+            object.__setattr__(self, "_placed", Placed(axes, point, own))
         return Measured(None, relative, self._zero, self._zero, self._names)
 
 

@@ -73,7 +73,7 @@ class Dynamics:
         self._data, self.numbers = model.createData(), np.zeros((robot.nv, self.WIDTH))
         self.friction, self.damping, self.is_active = model.friction, model.damping, active
         self.mass: float = pin.computeTotalMass(model)
-        self.inertia = self.mobility = np.eye(robot.nv)
+        self.inertia, self.mobility = np.eye(robot.nv), np.eye(robot.nv)
         self.expects = False
 
     def limit_to(self, limits: Array) -> None:
@@ -85,20 +85,17 @@ class Dynamics:
     def move(self, q: Array, velocity: Array, felt: Array | None, period: float) -> None:
         """Take a state, and what the sensors feel beyond the contact forces that were commanded."""
         model, data = self._model, self._data
-        self.inertia, self.mobility = pin.crba(model, data, q), pin.computeMinverse(model, data, q)
-        if len(velocity) == 1:
-            self.inertia, self.mobility = self.inertia[None], self.mobility[None]
+        self.inertia = pin.crba(model, data, q).reshape(self.mobility.shape)
         weight = pin.computeGeneralizedGravity(model, data, q)
-        observe(
-            self, pin.nonLinearEffects(model, data, q, velocity), weight, velocity, felt, period
-        )
+        observe(self, pin.nonLinearEffects(model, data, q, velocity), weight, velocity, felt, period)
 
 
 @twinned
 def observe(
     joints: Dynamics, bias: Array, weight: Array, velocity: Array, felt: Array | None, period: float
 ) -> None:
-    """Add friction to Pinocchio's bias, and learn the residual from the change of the momentum."""
+    """Complete Pinocchio's terms, and learn the residual from the change of the momentum."""
+    joints.mobility[:] = np.linalg.inv(joints.inertia)
     joints.bias = bias + joints.friction * np.tanh(velocity / SLIDING) + joints.damping * velocity
     joints.weight = weight
     joints.spare = np.maximum(

@@ -61,7 +61,7 @@ def _abilities(jacobian: Array, joints: "Dynamics") -> Array:
     """Return each row's acceleration under the greatest force along it that every joint has to spare."""
     load = np.maximum((np.abs(jacobian) / joints.spare).max(axis=1), 1e-9)
     reach: Array = (jacobian.dot(joints.mobility) * jacobian).sum(axis=1)
-    return np.maximum(reach / load, 1e-9)
+    return np.asarray(np.maximum(reach / load, 1e-9))
 
 
 def _most_gained(

@@ -30,6 +30,7 @@ class Motors:
             joints_of(robot).velocity_names,
         )
         self._sent = active[self._motors].astype(float)
+        self._is_whole = self._sent.sum() == robot.nv
         limits = np.full((2, robot.nv), np.inf)
         for task in tasks:
             limits[:, self._motors] = np.minimum(limits[:, self._motors], limits_of(task, robot))
@@ -42,7 +43,7 @@ class Motors:
 
     def of(self, torque: Array) -> Array:
         """Return the command, given a torque for every entry of the velocity. A passive joint gets none."""
-        command: Array = torque[self._motors] * self._sent
+        command: Array = torque.copy() if self._is_whole else torque[self._motors] * self._sent
         return command
 
     def overloaded(self, holding: Array) -> list[str]:

@@ -63,6 +63,7 @@ class TorquePipeline(Pipeline):
         stage = TorqueStage(robot, dt, solver, motors_of(robot), active, contacts)
         self.given_sensors = self.sensors = tuple(sensors)
         self._stated: tuple[Task, ...] = ()
+        self._aimed: list[Task] = []
         self.motors = Motors((), robot, active)
         super().__init__(robot, dt, stage, passive=names)
 
@@ -73,6 +74,7 @@ class TorquePipeline(Pipeline):
         self._torque: Array | None = None
         self._has_changed = self.is_stopping = False
         self._elapsed = self.dt
+        self._take_up_tasks()
 
     @property
     def hard(self) -> tuple[Task, ...]:
@@ -101,6 +103,9 @@ class TorquePipeline(Pipeline):
         own = [
             s for task in self.tasks if isinstance(s := getattr(task, "sensor", None), WristSensor)
         ]
+        support = self.solver.support
+        self.solver.groups = [*self.groups, support.group] if support else self.groups
+        self._aimed = [task for task in self.tasks if hasattr(task, "target")]
         # One wrench must not count twice.
         self.sensors = tuple({s.frame: s for s in reversed((*self.given_sensors, *own))}.values())
         self.solver.complies = any(
@@ -120,7 +125,6 @@ class TorquePipeline(Pipeline):
         tick = super().estimate(q, velocity, time, wrenches, dt)
         state, reading = tick.state, self.estimator.reading
         assert reading is not None
-        self._elapsed = self.dt if dt is None else float(dt)
         read = reading.tobytes(), b"" if velocity is None else state.velocity.tobytes()
         self._has_changed |= self._read is not None and read[0] != self._read[0]
         if reading is before or read == self._read:
@@ -137,7 +141,7 @@ class TorquePipeline(Pipeline):
 
     def reference(self, tick: Tick) -> None:
         """Move the targets, those that wait no faster than the motors can follow."""
-        if any(map(follower_of, self.tasks)):
+        if any(map(follower_of, self._aimed)):
             joints = self.solver.dynamics
             limit = CLOSING_SHARE * joints.mobility.diagonal() * joints.spare
             self._move_targets(tick, limit if limit.all() else None, True)
@@ -150,7 +154,6 @@ class TorquePipeline(Pipeline):
         solver.dynamics.move(state.q, state.velocity, self._felt(state), self._elapsed)
         # Rows on obstacles have to be there in time.
         state.stopping = time_to_stop(solver.dynamics)
-        solver.groups = [*self.groups, solver.support.group] if solver.support else self.groups
         tables = measure(solver.groups, state)
         if self.passive is not None:
             tables[: len(self.groups)] = map(self.passive.ours, tables[: len(self.groups)])
@@ -236,6 +239,10 @@ class TorquePipeline(Pipeline):
             self.history.sent.copy(),
         )
         return step
+
+    def _schedule(self, tick: Tick, elapsed: float, limit: Array | None) -> None:
+        """The laws need no schedule."""
+        tick.schedule, self._elapsed = self.schedule, elapsed
 
     def _is_wary(self, hard: HardTasks) -> bool:
         return True

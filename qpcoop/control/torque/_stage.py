@@ -57,7 +57,7 @@ class TorqueStage(SolveStage):
     ) -> None:
         self._robot, self._dt, self._solver, self._contacts = robot, dt, solver, contacts
         self._motors, self._active, self._lookout = motors & active, active, Lookout(robot, dt)
-        self._base, self._is_all_active = None if motors.all() else ~motors, bool(active.all())
+        self._base = None if motors.all() else ~motors
         self.limits = np.full(robot.nv, np.inf)
         self.groups: Sequence[TaskGroup] = ()
         self.touching: list[RowTable] = []
@@ -76,7 +76,10 @@ class TorqueStage(SolveStage):
         width = size + (self.support.size if self.support else 0)
         self._nothing = rows_between(np.zeros((0, width)), 0.0, 0.0)
         self._braking = rows_between(np.eye(size, width)[self._motors], 0.0, 0.0)
-        self._given = np.append(np.where(self._active, np.nan, 0.0), [np.nan] * (width - size))
+        self._hard = HardRows(self._nothing, None)
+        self._hard.slowing = False
+        if not self._active.all():
+            self._hard.given = np.append(np.where(self._active, np.nan, 0.0), [np.nan] * (width - size))
 
     def solve(self, tick: Tick) -> None:
         joints, support, state = self.dynamics, self.support, tick.state
@@ -154,9 +157,8 @@ class TorqueStage(SolveStage):
     def _solved(
         self, cascade: Cascade, rows: RowTable, levels: list[RowTable], damping: list[float] | None
     ) -> Result:
-        hard = HardRows(rows, None)
-        hard.slowing, hard.given = False, None if self._is_all_active else self._given
-        return solve_levels(cascade, hard, levels, damping)
+        self._hard.stated = rows
+        return solve_levels(cascade, self._hard, levels, damping)
 
 
 @twinned

@@ -80,3 +80,40 @@ def clutter(job: "Job") -> "Contestant":
         return True
 
     return tick, lambda: [robot.get_joint(joint) for joint in job["joints"]]
+
+
+def torques(job: "Job") -> "Contestant":
+    import placo
+
+    robot = placo.RobotWrapper(job["urdf"], placo.Flags.ignore_collisions)
+    for joint, position in zip(job["joints"], job["start"], strict=True):
+        robot.set_joint(joint, position)
+    robot.update_kinematics()
+    solver, motion = placo.DynamicsSolver(robot), [tuple(np.array(one)) for one in job["motion"]]
+    solver.mask_fbase(job["base"] == "fixed")
+    solver.dt = job["dt"]
+    solver.enable_joint_limits(True)
+    solver.enable_velocity_limits(True)
+    solver.enable_torque_limits(True)
+    follow = solver.add_frame_task(job["frame"], robot.get_T_world_frame(job["frame"]))
+    place = follow.position()
+    place.kp = follow.orientation().kp = job["gain"] ** 2
+    for foot in job["feet"]:
+        planted = solver.add_position_task(foot, robot.get_T_world_frame(foot)[:3, 3].copy())
+        planted.configure(foot, "hard", 1.0)
+        solver.add_unilateral_point_contact(planted).mu = job["friction"] / np.sqrt(2)
+    if not job["feet"]:
+        posture = solver.add_joints_task()
+        posture.set_joints(dict(zip(job["joints"], job["start"], strict=True)))
+        posture.configure("posture", "soft", job["posture_cost"] ** 2)
+        posture.kp = 25.0
+    # By default it trades the tasks for less torque.
+    solver.torque_cost = 1e-8
+
+    def tick(index: int) -> bool:
+        place.target_world, place.dtarget_world, place.ddtarget_world = motion[index]
+        solved = solver.solve(True).success
+        robot.update_kinematics()
+        return bool(solved)
+
+    return tick, lambda: robot.get_T_world_frame(job["frame"])[:3, 3].tolist()

@@ -80,3 +80,28 @@ def clutter(job: Job) -> Contestant:
         return step.status == "ok"
 
     return tick, lambda: q
+
+
+def torques(job: Job) -> Contestant:
+    robot, dt = qc.Robot.from_file(job["urdf"], base=job["base"]), job["dt"]
+    q = robot.configuration(dict(zip(job["joints"], job["start"], strict=True)))
+    velocity, motion = np.zeros(robot.nv), np.pad(job["motion"], ((0, 0), (0, 0), (0, 3)))
+    targets = [pin.SE3(np.array(job["attitude"]), place[:3]).homogeneous for place in motion[:, 0]]
+    feed = [(rate, acceleration) for _, rate, acceleration in motion]
+    follow = qc.PoseTask(job["frame"], targets[0], gain=job["gain"])
+    feet = [qc.Contact(foot, job["friction"]) for foot in job["feet"]]
+    # With its feet down and its trunk held, a quadruped has no freedom left for a posture.
+    levels: list[qc.Task] = [follow] if feet else [follow, qc.PostureTask(q)]
+    hard = [qc.TorqueLimits(), qc.JointLimits()]
+    controller = qc.TorqueController(robot, hard, levels, dt, job["solver"], contacts=feet)
+
+    def tick(index: int) -> bool:
+        nonlocal q, velocity
+        follow.target, (follow.rate, follow.acceleration) = targets[index], feed[index]
+        step = controller.step(q, velocity)
+        velocity = step.velocity
+        q = robot.integrate(q, velocity, dt)
+        return step.status == "ok"
+
+    state = robot.state(q)
+    return tick, lambda: state.update(q).position(job["frame"])
