@@ -110,7 +110,6 @@ class Contact(FrameTask):
     size: Array | None
     normal: Array
     on: Cargo | None
-    _gain = 40.0
     _traits = Traits(needs_torques=True)
 
     def __init__(

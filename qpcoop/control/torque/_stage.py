@@ -24,6 +24,8 @@ from qpcoop.model._robot import Robot
 _NEARNESS = 0.1
 """In m. Where a torque limit binds, a level's damping toward the answer without limits. With none, it would
 fling the joints that it hardly needs for the least gain."""
+_SLIGHT = 1e-4
+"""The damping of the levels above those. Of many optima, it picks the one with the least acceleration."""
 
 
 class TorqueStage(SolveStage):
@@ -117,7 +119,8 @@ class TorqueStage(SolveStage):
         if (base := self._base) is not None:
             hard = joined([hard, rows_between(matrix[base], -offset[base], -offset[base])])
 
-        found = self._solved(self._unlimited, hard, [*above, *levels], None)
+        slight = [_SLIGHT] * len(above)
+        found = self._solved(self._unlimited, hard, [*above, *levels], slight + [0.0] * len(levels))
         x, self.torque = found.x, np.empty(len(offset))
         self.is_saturated = clip_torque(matrix, x, offset, self.limits, self.torque)
         if self.is_saturated:
@@ -126,7 +129,7 @@ class TorqueStage(SolveStage):
             hard = joined([hard, rows_between(matrix[has], *bounds)]).counted_from(x)
             moved = [table.counted_from(x) for table in (*above, *levels)]
             found = self._solved(
-                self._limited, hard, moved, [0.0] * len(above) + [_NEARNESS] * len(levels)
+                self._limited, hard, moved, slight + [_NEARNESS] * len(levels)
             )
             x = x + found.x
             clip_torque(matrix, x, offset, self.limits, self.torque)
@@ -150,12 +153,12 @@ class TorqueStage(SolveStage):
             self.is_felt is not None
             and not support.transmission[self._motors & ~self.is_felt].any()
         )
-        borne = support.borne(joints.felt if is_felt else joints.residual, self.touching[0])
+        borne = support.borne(self.touching[0], is_felt)
         apportion(joints, borne, is_felt, self._dt)
         return joints.felt if is_felt else None
 
     def _solved(
-        self, cascade: Cascade, rows: RowTable, levels: list[RowTable], damping: list[float] | None
+        self, cascade: Cascade, rows: RowTable, levels: list[RowTable], damping: list[float]
     ) -> Result:
         self._hard.stated = rows
         return solve_levels(cascade, self._hard, levels, damping)

@@ -11,14 +11,17 @@ from qpcoop.control.tick._measure import TaskGroup
 from qpcoop.control.tick._table import RowTable, rows_between
 from qpcoop.control.torque._contact import Cargo, Contact, carried_at, cone_of, placement_of
 from qpcoop.control.torque._dynamics import Dynamics
+from qpcoop.control.torque._laws import QUICKEST, TIGHT
 from qpcoop.geometry._spatial import GRAVITY, cross, rotated
 from qpcoop.model._state import State
 from qpcoop.tasks._task import revisions_of
 
 _SLIP, _FORGETTING = 0.01, 0.5
-"""In m, how far a contact at full load may move; and in s, within what time."""
+"""In m, how far a contact at full load may move; and in s, within what time if it is on the world."""
 _WEIGHING = 10.0
 """In 1/s, how fast sensors correct what is known of a cargo's weight."""
+_DOUBT = 0.1
+"""The share by which the torque of gravity at each joint is taken to be wrong."""
 _RANK = 1e-9
 
 
@@ -43,6 +46,8 @@ class Support:
         self._columns, self.size = list(map(slice, ends, ends[1:])), ends[-1]
         self._linear = np.add.outer(ends[:-1], range(3)).astype(int)
         self._slips, self._revisions = np.zeros((len(contacts), 3)), [object()]
+        self._strain: Array = np.zeros(self.size)
+        self._is_grip = np.array([[contact.on is not None] for contact in contacts])
         self._surplus = np.zeros((len(self._cargo), 6))
         self._bearing: Sequence[object] = ()
 
@@ -61,7 +66,7 @@ class Support:
 
     def _tabulate(self, weight: float) -> None:
         first, self._scales = len(self._joints.numbers), np.zeros(self.size)
-        blocks, least, most = [], list[float](), list[float]()
+        blocks, squeezing, least, most = [], [], list[float](), list[float]()
         for contact, columns in zip(self._contacts, self._columns, strict=True):
             lever = 1.0 if contact.size is None else float(contact.size.mean()) / 2
             units = np.array((1, 1, 1, lever, lever, lever))[: columns.stop - columns.start]
@@ -73,17 +78,32 @@ class Support:
             cap = weight * load / (1 - load) if load < 1 else np.inf
             least += [*[0.0] * len(cone), min(contact.preload * load, cap)]
             most += [*[np.inf] * len(cone), cap]
+            # By how much each row must hold, for each newton that the normal force may fall short.
+            squeezing.append(np.append(cone[:, 2], 0.0) * (contact.on is not None) * (load**2 / (scale or 1)))
         self.cones = rows_between(np.concatenate(blocks), np.array(least), np.array(most))
+        self._least, self._squeezing = np.array(least), np.concatenate(squeezing)
         self._counts = np.append(self._scales > 0, np.ones(6 * len(self._cargo), bool))
+        self._keeps_shape = self._is_grip[:, 0].repeat([c.stop - c.start for c in self._columns]) & (self._scales > 0)
+        self._keeps_shape[self._linear[:, 2]] = False
         self._is_full = np.array([[contact.load == 1] for contact in self._contacts])
 
-    def borne(self, residual: Array, table: RowTable) -> Array:
-        """Return the part of a residual that only changes the contact forces, and moves nothing."""
-        held = table.jacobian[: self.size][self._counts[: self.size]]
-        if not len(held):
-            return 0.0 * residual
-        reach = held.dot(self._joints.mobility)
-        return np.asarray(least_squares(reach.dot(held.T), reach.dot(residual), _RANK).dot(held))
+    def borne(self, table: RowTable, is_felt: bool) -> Array:
+        """Return the part of the residual that only changes the contact forces, and moves nothing.
+
+        Unless sensors feel the contacts, the model's error hides in that part. A cargo is then squeezed
+        harder, by as much as that error might take off the squeeze.
+        """
+        joints, counts = self._joints, self._counts[: self.size]
+        held = table.jacobian[: self.size] * counts[:, None]
+        reach = held.dot(joints.mobility)
+        residual = joints.felt if is_felt else joints.residual
+        if not self._cargo:
+            return np.asarray(least_squares(reach.dot(held.T), reach.dot(residual), _RANK).dot(held))
+        forces = least_squares(reach.dot(held.T), reach, _RANK)
+        doubts = _DOUBT * np.abs(joints.weight) + joints.friction
+        doubt = np.linalg.norm(forces[self._linear[:, 2]] * doubts, axis=1).max()
+        self.cones.least = self._least + self._squeezing * doubt * (not is_felt)
+        return np.asarray(forces.dot(residual).dot(held))
 
     def level(self, table: RowTable, motion: Array, state: State, felt: Array | None) -> RowTable:
         """Return rows on all variables that keep the contacts still, and give each cargo the forces it needs.
@@ -95,6 +115,11 @@ class Support:
         """
         rows, first = table.widened(self.size), len(self._joints.numbers)
         rows.curvature = 0.0
+        if self._cargo:
+            # Both sides of a grip are the robot's, so it knows the grip's shape, and can keep that.
+            self._strain = (self._strain + motion[0, : self.size] * state.dt) * self._keeps_shape
+            pole = min(TIGHT / 2, QUICKEST / state.dt)
+            rows.most[: self.size] = rows.least[: self.size] = rows.least[: self.size] - pole**2 * self._strain
         for index, cargo in enumerate(self._cargo):
             own = slice(self.size + 6 * index, self.size + 6 * index + 6)
             (rate, drift), matrix = motion[:, own], rows.jacobian[own]
@@ -129,7 +154,9 @@ class Support:
 
     def slipping(self, rate: Array, period: float) -> list[str]:
         """Return, in words, the contacts that move although they are fully loaded."""
-        slips = self._slips * math.exp(-period / _FORGETTING) + rate[self._linear] * period
+        # Hands that have closed on nothing come to rest, and still hold nothing.
+        kept = np.where(self._is_grip, 1.0, math.exp(-period / _FORGETTING))
+        slips = self._slips * kept + rate[self._linear] * period
         self._slips = slips * self._is_full
         moved = np.abs(self._slips).max(axis=1).tolist()
         return [
