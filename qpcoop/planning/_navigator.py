@@ -102,14 +102,12 @@ class Navigator(Grasping):
         self._glanced, self._since, self._pause = -math.inf, 0.0, _FIRST_PAUSE
 
     def __getstate__(self) -> dict[str, object]:
-        """Leave coal's geometry out of a copy, which builds it again."""
-        return vars(self) | {"_judge": None, "_last": None}
+        """Leave out coal's geometry, which a copy builds again, and a plan under way, which it repeats."""
+        return vars(self) | {"_judge": None, "_last": None, "_asked": False}
 
     def __copy__(self) -> Self:
         """Return a navigator of the same tasks that goes on from here, and does its own planning."""
-        twin = copy.deepcopy(self, self._pipeline.kept_in_copies())
-        vars(twin)["_asked"] = False
-        return twin
+        return copy.deepcopy(self, self._pipeline.kept_in_copies())
 
     def __enter__(self) -> Self:
         return self
@@ -348,7 +346,9 @@ class Navigator(Grasping):
         every = math.ceil(len(ahead) / 8) or 1
         points = ahead[self._inspected % every :: every]
         if any(judge.broken(point, _BLOCKED) for point in points):
-            self._routes = 0
+            # A route out of a breach is barred by that very breach, and so counts as one that failed.
+            if not judge.broken(self._way.track.points[0], _BLOCKED):
+                self._routes = 0
             self._stop_to_plan(brief, time)
         elif self._stalled(time, self._pilot.left(), float):
             self._stop_to_plan(brief, time)

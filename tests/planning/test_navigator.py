@@ -1,5 +1,7 @@
+import copy
 import gc
 import itertools
+import pickle
 import subprocess
 import sys
 import threading
@@ -322,3 +324,21 @@ def test_at_full_speed_on_a_route_it_still_yields_to_what_moves(planar, share, l
     del pillars[1]
     loop.run(900)
     assert loop.miss() < 1e-3
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))])
+def test_a_copy_that_is_made_during_a_plan_makes_that_plan_itself(planar, copied):
+    pillars = [arm.pillar()]
+    with navigator(planar, pillars, wait=False) as first:
+        while first.step(arm.START).navigation != "planning" or not first._asked:
+            time.sleep(0.002)
+        twin = copied(first)
+    with twin:
+        Loop(twin, pillars).until("following")
+
+
+def test_a_robot_that_is_jammed_inside_its_distance_is_given_up_on(planar):
+    jammed = navigator(planar, [arm.pillar()])
+    modes = [jammed.step((-0.22, 0.0, 0.0)).navigation for _ in range(1000)]
+    assert modes[-1] == "given up" and "routes have not led to the goal" in jammed.reason
