@@ -44,13 +44,14 @@ class Finder:
 
     def find(self) -> Track | str:
         """Return a route's track, or why there is none."""
-        origin = np.zeros(self._brief.robot.nv)
-        if (start := self._cleared(origin, 50)) is None:
+        if (way_out := self._way_out(np.zeros(self._brief.robot.nv), 50)) is None:
             row = self._newton.broken(self.space.origin, self._brief.hard)
             return f"the start breaks {row}, and cannot get clear"
+        start = way_out[-1]
+        first = evenly(way_out, _SPACING)[:-1] if len(way_out) > 1 else way_out[:0]
         whole = Seeker(self._setting, self._brief, start, self._seed)
         for corners in self._ways(whole, start):
-            if (track := self._polished(corners, origin[None][: start is not origin])) is not None:
+            if (track := self._polished(corners, first)) is not None:
                 return track
         if not whole.found:
             return self._why_no_goal(whole)
@@ -167,20 +168,20 @@ class Finder:
         for line in itertools.pairwise(points.tolist()):
             is_free = self.judge.blocker(line, FINE) is None
             for point in (np.array(line) if is_free else evenly(np.array(line), FINE))[1:]:
-                if (cleared := point if is_free else self._cleared(point, 4)) is None:
+                if (way := point[None] if is_free else self._way_out(point, 4)) is None:
                     return None
-                path.append(cleared)
+                path.append(way[-1])
         return np.array(path) if np.diff(along(np.array(path))).max() < 1.1 * _SPACING else None
 
-    def _cleared(self, point: Array, steps: int) -> Array | None:
-        """Return a point if the hard tasks hold there, or else one nearby, or None."""
+    def _way_out(self, point: Array, steps: int) -> Array | None:
+        """Return a point and the steps, if it needs any, to where the hard tasks hold; None if they fail."""
         lower, upper = self.space.ranges
         if (
             self.judge.broken(point) is None
             and ((lower - MET <= point) & (point <= upper + MET)).all()
         ):
-            return point
-        q = self.space.q(point)
-        moved = self._newton.descend(q, self._brief.hard, (), MET, steps, _LEAVING).q
-        point = point + pin.difference(self._brief.robot.model, q, moved)
-        return point if self.judge.broken(point) is None else None
+            return point[None]
+        visited = [q := self.space.q(point)]
+        self._newton.descend(q, self._brief.hard, (), MET, steps, _LEAVING, visited=visited)
+        way = point + np.array([pin.difference(self._brief.robot.model, q, to) for to in visited])
+        return way if self.judge.broken(way[-1]) is None else None

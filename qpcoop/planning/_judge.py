@@ -1,7 +1,7 @@
 """Whether the hard tasks hold at a point, or along a line."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pinocchio as pin
@@ -33,7 +33,7 @@ class Judge:
     The joints' ranges are left to the bounds of a search.
 
     Attributes:
-        unshaped, gain: the hard tasks of which `closing` does not tell, and the least gain of the others.
+        unshaped: the hard tasks of which `closing` does not tell.
         work: what it has done so far, in lines. Searches end by this, and not by a clock.
     """
 
@@ -55,7 +55,6 @@ class Judge:
                 is_equality = all(thin(term).all() for term in terms)
                 (self._others if is_equality else self._limits).append(task)
         self.unshaped = [task for task in brief.hard if task not in self._shapes.values()]
-        self.gain = min((task.gain for task in self._shapes.values()), default=math.inf)
         self._sweep = Sweep(list(self._shapes), state, origin)
         self._is_slow = bool(self._limits) or len(self._sweep.compiled) < len(self._shapes)
 
@@ -108,14 +107,19 @@ class Judge:
 
     def closing(
         self, points: Array, velocities: Array, time: float
-    ) -> tuple[NDArray[np.intp], Array, Array]:
-        """Return the pairs of shapes that some velocities could bring to their distance within a time.
+    ) -> Iterator[tuple[float, NDArray[np.intp], Array, Array]]:
+        """Yield each gain, and its pairs of shapes that some velocities could bring to their distance.
 
-        For each there is the point's index, what it has to spare, and the rate at which that grows.
+        That is within `time`, or the gain's inverse if that is longer. For each pair there is the point's
+        index, what it has to spare, and the rate at which that grows.
         """
-        near = self._sweep.near(points, _FURTHEST, velocities * time)
-        index = near[:, 0].astype(int)
-        return index, near[:, 2], (near[:, 3:] * velocities[index]).sum(axis=1)
+        gains = dict.fromkeys(task.gain for task in self._shapes.values())
+        for gain in gains:
+            own = [sieve for sieve, task in self._shapes.items() if task.gain == gain]
+            sweep = Sweep(own, self._brief.state, self._origin) if len(gains) > 1 else self._sweep
+            near = sweep.near(points, _FURTHEST, velocities * max(time, 1 / max(gain, 1e-12)))
+            index = near[:, 0].astype(int)
+            yield gain, index, near[:, 2], (near[:, 3:] * velocities[index]).sum(axis=1)
 
     def _broken_among(
         self, tasks: list[Task], point: Array, slack: float, equalities: bool

@@ -53,3 +53,11 @@ def curved(points: Array, tangents: Array, places: Array) -> Array:
     bow = (1 - share) * (tangents[before] - chord) - share * (tangents[before + 1] - chord)
     between: Array = points[before] + share * (chord + (1 - share) * bow)
     return between
+
+
+def bends_of(points: Array, tangents: Array) -> Array:
+    """Return that cubic's second derivative at each point. It jumps there, and this is the larger side."""
+    chords, after, before = np.diff(points, axis=0), np.zeros_like(points), np.zeros_like(points)
+    after[:-1] = 6 * chords - 4 * tangents[:-1] - 2 * tangents[1:]
+    before[1:] = 4 * tangents[1:] + 2 * tangents[:-1] - 6 * chords
+    return np.where(np.abs(after) > np.abs(before), after, before)

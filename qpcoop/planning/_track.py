@@ -4,13 +4,14 @@ from functools import cached_property
 
 import numpy as np
 import pinocchio as pin
+from scipy.interpolate import CubicSpline
 
 from qpcoop._support._arrays import Array
 from qpcoop.control.tick._gains import ROOM_FOR_LAG
 from qpcoop.control.tick._table import RowTable
 from qpcoop.planning._brief import Brief, Limits
-from qpcoop.planning._judge import Judge
-from qpcoop.planning._polyline import along, curved, evenly
+from qpcoop.planning._judge import SLACK, Judge
+from qpcoop.planning._polyline import along, bends_of, curved, evenly
 from qpcoop.trajectories._curve import Curve
 
 _SPACING, _EVERY = 0.05, 3
@@ -21,8 +22,8 @@ _BRAKING_SHARE = 0.9
 """A robot that is late in braking overshoots, so it keeps more in hand."""
 _CRAWL = 0.02
 """The share of the speed that is kept where the route touches a limit."""
-_KNOTS = 0.04
-"""In s, between the points of the timed curve."""
+_KNOTS, _MOST_KNOTS = 0.04, 10_000
+"""In s, between the points of the timed curve, unless that makes more than so many."""
 
 
 class Track:
@@ -45,19 +46,21 @@ class Track:
         points = evenly(path, _SPACING, max(len(path), 9))
         step = length / (len(points) - 1)
         tangents = np.gradient(points, step, axis=0)
-        bends = np.gradient(tangents, step, axis=0)
+        bends = bends_of(points, tangents * step) / step**2
         full = (_SPEED_SHARE * brief.limits.speed / (np.abs(tangents) + 1e-12)).min(axis=1)
         paces = _allowed_paces(brief, judge, origin, points, tangents * full[:, None])
         most, self.crawls = full * paces, bool(paces[1:-_EVERY].min() < 4 * _CRAWL)
         squares = _quickest(most**2, tangents, bends, step, brief.limits.acceleration)
         speeds = np.sqrt(squares)
         times = np.concatenate(([0.0], (2 * step / (speeds[:-1] + speeds[1:])).cumsum()))
-        self.times = np.linspace(0.0, times[-1], max(2 + int(times[-1] / _KNOTS), 9))
+        count = min(max(2 + int(times[-1] / _KNOTS), 9), _MOST_KNOTS)
+        self.times = np.linspace(0.0, times[-1], count)
         # Between two points the speed changes at a constant rate.
         before = np.minimum(times.searchsorted(self.times, "right"), len(times) - 1) - 1
         since, rate = self.times - times[before], np.diff(squares)[before] / (2 * step)
         places = before + since * (speeds[before] + rate * since / 2) / step
         self.points = curved(points, tangents * step, places)
+        self.times *= _stretch(self.times, self.points, brief.limits)
 
     @property
     def duration(self) -> float:
@@ -86,10 +89,9 @@ def _allowed_paces(brief: Brief, judge: Judge, origin: Array, points: Array, ful
     stops = (np.abs(velocities) / limits.acceleration).max(axis=1)
     paces = np.ones(len(chosen))
 
-    longest = max(1 / judge.gain, limits.period + limits.lag, stops.max() + ROOM_FOR_LAG)
-    index, spare, rate = judge.closing(at, velocities, longest)
-    times = np.maximum(spare, 0.0) / np.maximum(-rate, 1e-12)
-    np.minimum.at(paces, index, _paces(times, judge.gain, stops[index], limits))
+    longest = max(limits.period + limits.lag, stops.max() + ROOM_FOR_LAG)
+    for gain, index, spare, rate in judge.closing(at, velocities, longest):
+        np.minimum.at(paces, index, _paces(_times(spare, -rate), gain, stops[index], limits))
 
     tables, groups = [], brief.groups(judge.unshaped)
     for point in at:
@@ -99,7 +101,7 @@ def _allowed_paces(brief: Brief, judge: Judge, origin: Array, points: Array, ful
     index = np.arange(len(chosen)).repeat([len(table) for table in tables])
     rate = (rows.jacobian * velocities[index]).sum(axis=1)
     spare = np.where(rate < 0, rows.value - rows.lower, rows.upper - rows.value)
-    times = np.minimum(np.maximum(spare, 0.0) / (np.abs(rate) + 1e-12), 1e12)
+    times = _times(spare, np.abs(rate), SLACK * rows.scale * rows.has_value)
     # A row on a speed has that to spare. One that allows none is left for the navigator to name.
     own = np.where(
         rows.has_value, _paces(times, rows.gain, stops[index], limits), _SPEED_SHARE * times
@@ -120,6 +122,14 @@ def _allowed_paces(brief: Brief, judge: Judge, origin: Array, points: Array, ful
     return allowed
 
 
+def _times(spare: Array, closing: Array, slack: Array | float = SLACK) -> Array:
+    """Return when rows that close at some rates would be at their bounds.
+
+    The slack keeps a row that rests at its bound, as a shut gripper does, from slowing anything.
+    """
+    return np.minimum(np.maximum(spare, slack) / np.maximum(closing, 1e-12), 1e12)
+
+
 def _paces(times: Array, gain: Array | float, stops: Array, limits: Limits) -> Array:
     """Return the share of the full speed that a tick's gain allows, as `_brakeable_gains` has it.
 
@@ -132,6 +142,18 @@ def _paces(times: Array, gain: Array | float, stops: Array, limits: Limits) -> A
         delay = 2 * limits.period + ROOM_FOR_LAG
         paces = np.minimum(paces, 2 * times / (delay + np.sqrt(delay**2 + 4 * stops * times)))
     return np.asarray(_GAIN_SHARE * paces)
+
+
+def _stretch(times: Array, points: Array, limits: Limits) -> float:
+    """Return how many times slower the spline through some points must go to keep the joints' limits.
+
+    The speeds were chosen at a few places, between which a sharp turn asks for more.
+    """
+    rest = 1, np.zeros(points.shape[1])
+    spline = CubicSpline(times, points, bc_type=("not-a-knot", rest))
+    # A cubic's acceleration is greatest at a knot.
+    load = np.abs(spline(times, 2) / limits.acceleration).max()
+    return float(max(1.0, load**0.5, np.abs(spline(times, 1) / limits.speed).max()))
 
 
 def _quickest(most: Array, tangents: Array, bends: Array, step: float, limit: Array) -> Array:
