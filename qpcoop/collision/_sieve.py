@@ -10,7 +10,7 @@ import pinocchio as pin
 from numpy.typing import NDArray
 
 from qpcoop import _kernel
-from qpcoop._support._arrays import Array
+from qpcoop._support._arrays import Array, Mask
 from qpcoop.collision._body import Body
 from qpcoop.collision._pairs import WITNESS, Pairs
 from qpcoop.geometry._gauge import Memory
@@ -29,6 +29,7 @@ class Sieve:
     """Pairs and the distances that they must keep, in groups that one test can clear.
 
     A link is all that one joint carries. A group has a link's pairs with another link or an obstacle.
+    Pairs that only `passive` joints move are left out.
 
     Attributes:
         is_convex: whether the kernel can measure every pair.
@@ -36,9 +37,15 @@ class Sieve:
         levers: for each group and joint, the most by which a unit of motion changes any distance.
     """
 
-    def __init__(self, pairs: Pairs, least: Array, state: State) -> None:
-        self.pairs, self._least, self._most = pairs, least, float(least.max(initial=0.0))
+    def __init__(
+        self, pairs: Pairs, least: Array, state: State, passive: Mask | None = None
+    ) -> None:
         body, parts = pairs.body, len(pairs.body.parts)
+        if passive is not None:
+            still = np.zeros((len(pairs.obstacles), len(passive)))
+            moves = np.not_equal(*np.vstack((body.moved_by, still))[pairs.indices.T])
+            least = np.where(moves.any(axis=1) & ~moves.dot(~passive), -np.inf, least)
+        self.pairs, self._least, self._most = pairs, least, float(least.max(initial=0.0))
         link_of = np.searchsorted(body.joints, [part.joint for part in body.parts])
         owner = np.concatenate((link_of, len(body.joints) + np.arange(len(pairs.obstacles))))
         self._group_of = owner[pairs.indices].dot((len(owner), 1))
@@ -55,7 +62,8 @@ class Sieve:
                 if shape.kind == "halfspace":
                     moving = np.flatnonzero(body.moved_by.any(axis=1)).tolist()
                     gliding[moving, index] = [body.glides(state, part, shape) for part in moving]
-            self._group(np.flatnonzero(~gliding[tuple(pairs.indices.T)]), link_of, state)
+            counts = ~gliding[tuple(pairs.indices.T)] & (least > -np.inf)
+            self._group(np.flatnonzero(counts), link_of, state)
 
     def _group(self, chosen: NDArray[np.intp], link_of: NDArray[np.intp], state: State) -> None:
         pairs, body = self.pairs, self.pairs.body

@@ -170,6 +170,14 @@ class Brief:
         terms = all_terms(tasks, self.state)
         return [t for t in terms if t.quantity.value is not None and type(t.task) is not JogTask]
 
+    def spare(self, term: Term) -> Array:
+        """Return how far each row is within its bounds: without end, if only passive joints move it."""
+        spare: Array = np.minimum(*margins(term))
+        if self.passive is not None:
+            moves = support(term.quantity.jacobian)
+            spare[moves.any(axis=1) & ~moves.dot(self.active)] = np.inf
+        return spare
+
     def groups(self, *tasks: Sequence[Task]) -> list[TaskGroup]:
         """Return a group for each list of tasks, to be measured many times."""
         known, keys = self._groups, list(map(tuple, tasks))

@@ -1,7 +1,7 @@
 """Whether the hard tasks hold at a point, or along a line."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pinocchio as pin
@@ -44,11 +44,12 @@ class Judge:
         self._others: list[Task] = []
         self._groups: dict[object, int] = {}
         state, self.work = brief.go(origin), 0
+        passive = None if brief.passive is None else ~brief.active
         for task in brief.hard:
             # A subclass may measure otherwise, and a user's task may have rows only at times.
             if isinstance(task, ShapeTask) and type(task) in (CollisionAvoidance, SelfCollision):
                 spacing = spacing_of(task, state, Pass.LOOK_AHEAD)
-                self._shapes[Sieve(spacing.pairs, spacing.least, state)] = task
+                self._shapes[Sieve(spacing.pairs, spacing.least, state, passive)] = task
             elif isinstance(task, KeepOut) or not is_built_in(task):
                 self._limits.append(task)
             elif terms := [term for term in brief.terms([task]) if not term.quantity.box]:
@@ -107,19 +108,22 @@ class Judge:
 
     def closing(
         self, points: Array, velocities: Array, time: float
-    ) -> Iterator[tuple[float, NDArray[np.intp], Array, Array]]:
-        """Yield each gain, and its pairs of shapes that some velocities could bring to their distance.
+    ) -> tuple[NDArray[np.intp], Array, Array, Array]:
+        """Return the pairs of shapes that some velocities could bring to their distance within a time.
 
-        That is within `time`, or the gain's inverse if that is longer. For each pair there is the point's
-        index, what it has to spare, and the rate at which that grows.
+        That is `time`, or the inverse of their task's gain if that is longer. For each there is the point's
+        index, what it has to spare, the rate at which that grows, and that gain.
         """
         gains = dict.fromkeys(task.gain for task in self._shapes.values())
+        rows = [np.empty((0, 3 + points.shape[1]))]
         for gain in gains:
             own = [sieve for sieve, task in self._shapes.items() if task.gain == gain]
             sweep = Sweep(own, self._brief.state, self._origin) if len(gains) > 1 else self._sweep
-            near = sweep.near(points, _FURTHEST, velocities * max(time, 1 / max(gain, 1e-12)))
-            index = near[:, 0].astype(int)
-            yield gain, index, near[:, 2], (near[:, 3:] * velocities[index]).sum(axis=1)
+            rows.append(sweep.near(points, _FURTHEST, velocities * max(time, 1 / max(gain, 1e-12))))
+        near = np.concatenate(rows)
+        index = near[:, 0].astype(int)
+        rates = (near[:, 3:] * velocities[index]).sum(axis=1)
+        return index, near[:, 2], rates, np.repeat([0.0, *gains], list(map(len, rows)))
 
     def _broken_among(
         self, tasks: list[Task], point: Array, slack: float, equalities: bool
@@ -127,7 +131,7 @@ class Judge:
         if tasks:
             self._go(point)
         for term in self._brief.terms(tasks):
-            spare = np.minimum(*margins(term))
+            spare = self._brief.spare(term)
             if (
                 not (spare if equalities else spare[~thin(term)]).min(initial=np.inf)
                 >= -slack * term.scale

@@ -13,7 +13,7 @@ from qpcoop.control.tick._gains import GainSchedule, apply_gains
 from qpcoop.control.tick._solve import solve_levels
 from qpcoop.control.tick._table import RowTable
 from qpcoop.geometry._spatial import advanced
-from qpcoop.planning._brief import Brief, worst
+from qpcoop.planning._brief import Brief
 from qpcoop.tasks._task import Task
 
 
@@ -96,8 +96,9 @@ class Newton:
     def broken(self, q: Array, tasks: Sequence[Task]) -> str:
         """Return the name of the row of some tasks with the largest error at `q`."""
         self._brief.go(q)
-        term = max(self._brief.terms(tasks), key=lambda term: worst([term]))
-        return term.row_label(int(np.abs(term.quantity.error).argmax()))
+        spares = ((term, self._brief.spare(term)) for term in self._brief.terms(tasks))
+        term, spare = min(spares, key=lambda pair: pair[1].min(initial=np.inf))
+        return term.row_label(int(spare.argmin()))
 
 
 def _met(errors: Sequence[float], tolerance: float) -> int:

@@ -90,8 +90,8 @@ def _allowed_paces(brief: Brief, judge: Judge, origin: Array, points: Array, ful
     paces = np.ones(len(chosen))
 
     longest = max(limits.period + limits.lag, stops.max() + ROOM_FOR_LAG)
-    for gain, index, spare, rate in judge.closing(at, velocities, longest):
-        np.minimum.at(paces, index, _paces(_times(spare, -rate), gain, stops[index], limits))
+    index, spare, rate, gain = judge.closing(at, velocities, longest)
+    np.minimum.at(paces, index, _paces(_times(spare, -rate), gain, stops[index], limits))
 
     tables, groups = [], brief.groups(judge.unshaped)
     for point in at:
@@ -130,7 +130,7 @@ def _times(spare: Array, closing: Array, slack: Array | float = SLACK) -> Array:
     return np.minimum(np.maximum(spare, slack) / np.maximum(closing, 1e-12), 1e12)
 
 
-def _paces(times: Array, gain: Array | float, stops: Array, limits: Limits) -> Array:
+def _paces(times: Array, gain: Array, stops: Array, limits: Limits) -> Array:
     """Return the share of the full speed that a tick's gain allows, as `_brakeable_gains` has it.
 
     At full speed, each row would be at its bound after its entry of `times`, and a stop would take that

@@ -261,3 +261,33 @@ def test_a_users_task_that_bars_every_way_is_named(planar, monkeypatch):
     monkeypatch.setattr(_route, "monotonic", lambda: next(clock))
     route = qc.plan(arm.controller(planar, [], arm.BEHIND, Fence(-0.5, 0.3)), arm.START, 1.0)
     assert "no route was found" in route.reason and "barred by 'fence'" in route.reason
+
+
+def test_passive_joints_that_break_their_coupling_bar_no_route(tmp_path):
+    """Two fingers on a real object are seldom read as exactly alike."""
+    robot = arm.load(tmp_path, ("revolute",) * 3, '<mimic joint="j2"/>')
+    start, goal = np.array([-0.9, 0.2, 0.21]), np.array([0.5, 0.2, 0.21])
+    target = robot.pose("tool", goal).translation
+    route = qc.plan(arm.controller(robot, [], target, passive="j2"), start, LONG)
+    assert route.found and route.path[-1] == pytest.approx(goal, abs=1e-3)
+    cup = qc.Sphere(0.01, robot.pose("l2", goal).translation + np.array([0, 0, 0.135]), name="cup")
+    assert "to cup" in qc.plan(arm.controller(robot, [cup], target, passive="j2"), start).reason
+
+
+@pytest.mark.parametrize("kernel", [True, pytest.param(False, marks=pytest.mark.long)])
+def test_a_passive_arm_inside_its_distance_bars_no_route(planar, kernel, monkeypatch):
+    if not kernel:
+        monkeypatch.setattr(_kernel, "native", None)
+    robot = qc.Robot.compose({"a": planar, "b": (planar, qc.pose((0.0, 3.0, 0.0)))})
+    pillars = [arm.pillar(), qc.Sphere(0.1, (1.2, 3.1 + arm.BALL + arm.DISTANCE / 2, 0.0))]
+    controller = qc.Controller(
+        robot,
+        [qc.JointLimits(), qc.CollisionAvoidance(pillars, arm.DISTANCE)],
+        [qc.PositionTask("a/tool", arm.BEHIND)],
+        passive=["b/j1", "b/j2", "b/j3"],
+    )
+    start = np.r_[arm.START, 0, 0, 0]
+    assert controller.step(start).status == "ok"
+    route = qc.plan(controller, start, LONG)
+    assert min(arm.spare(planar, q[:3], pillars) for q in finely(robot, route)) > -5e-4
+    assert arm.miss(planar, route.path[-1, :3], arm.BEHIND) < 2e-4 and not route.path[:, 3:].any()

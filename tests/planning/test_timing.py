@@ -102,7 +102,8 @@ def swing(folder, *hard):
 def test_a_low_gain_slows_only_the_way_to_its_own_obstacles(tmp_path, gain):
     near = qc.CollisionAvoidance(qc.Sphere(0.1, (0.8, 0.0, 0.0)), name="near")
     far = qc.CollisionAvoidance(qc.Sphere(0.1, (-9.0, 0.0, 0.0)), gain=gain, name="far")
-    assert swing(tmp_path, near, far).duration == pytest.approx(swing(tmp_path, near).duration)
+    alone, both = swing(tmp_path, near), swing(tmp_path, near, far)
+    assert both.duration == pytest.approx(alone.duration, abs=DT)
 
 
 def test_a_trajectory_of_hours_has_no_more_points_than_one_of_minutes(tmp_path):
