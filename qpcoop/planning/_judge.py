@@ -33,7 +33,7 @@ class Judge:
     The joints' ranges are left to the bounds of a search.
 
     Attributes:
-        unshaped, gain: the hard tasks of which `closing` does not tell, and the least gain of the others.
+        unshaped: the hard tasks of which `closing` does not tell.
         work: what it has done so far, in lines. Searches end by this, and not by a clock.
     """
 
@@ -44,18 +44,18 @@ class Judge:
         self._others: list[Task] = []
         self._groups: dict[object, int] = {}
         state, self.work = brief.go(origin), 0
+        passive = None if brief.passive is None else ~brief.active
         for task in brief.hard:
             # A subclass may measure otherwise, and a user's task may have rows only at times.
             if isinstance(task, ShapeTask) and type(task) in (CollisionAvoidance, SelfCollision):
                 spacing = spacing_of(task, state, Pass.LOOK_AHEAD)
-                self._shapes[Sieve(spacing.pairs, spacing.least, state)] = task
+                self._shapes[Sieve(spacing.pairs, spacing.least, state, passive)] = task
             elif isinstance(task, KeepOut) or not is_built_in(task):
                 self._limits.append(task)
             elif terms := [term for term in brief.terms([task]) if not term.quantity.box]:
                 is_equality = all(thin(term).all() for term in terms)
                 (self._others if is_equality else self._limits).append(task)
         self.unshaped = [task for task in brief.hard if task not in self._shapes.values()]
-        self.gain = min((task.gain for task in self._shapes.values()), default=math.inf)
         self._sweep = Sweep(list(self._shapes), state, origin)
         self._is_slow = bool(self._limits) or len(self._sweep.compiled) < len(self._shapes)
 
@@ -108,14 +108,22 @@ class Judge:
 
     def closing(
         self, points: Array, velocities: Array, time: float
-    ) -> tuple[NDArray[np.intp], Array, Array]:
+    ) -> tuple[NDArray[np.intp], Array, Array, Array]:
         """Return the pairs of shapes that some velocities could bring to their distance within a time.
 
-        For each there is the point's index, what it has to spare, and the rate at which that grows.
+        That is `time`, or the inverse of their task's gain if that is longer. For each there is the point's
+        index, what it has to spare, the rate at which that grows, and that gain.
         """
-        near = self._sweep.near(points, _FURTHEST, velocities * time)
+        gains = dict.fromkeys(task.gain for task in self._shapes.values())
+        rows = [np.empty((0, 3 + points.shape[1]))]
+        for gain in gains:
+            own = [sieve for sieve, task in self._shapes.items() if task.gain == gain]
+            sweep = Sweep(own, self._brief.state, self._origin) if len(gains) > 1 else self._sweep
+            rows.append(sweep.near(points, _FURTHEST, velocities * max(time, 1 / max(gain, 1e-12))))
+        near = np.concatenate(rows)
         index = near[:, 0].astype(int)
-        return index, near[:, 2], (near[:, 3:] * velocities[index]).sum(axis=1)
+        rates = (near[:, 3:] * velocities[index]).sum(axis=1)
+        return index, near[:, 2], rates, np.repeat([0.0, *gains], list(map(len, rows)))
 
     def _broken_among(
         self, tasks: list[Task], point: Array, slack: float, equalities: bool
@@ -123,7 +131,7 @@ class Judge:
         if tasks:
             self._go(point)
         for term in self._brief.terms(tasks):
-            spare = np.minimum(*margins(term))
+            spare = self._brief.spare(term)
             if (
                 not (spare if equalities else spare[~thin(term)]).min(initial=np.inf)
                 >= -slack * term.scale
