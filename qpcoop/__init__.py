@@ -64,9 +64,11 @@ from qpcoop.sim._problem import Problem
 from qpcoop.sim._scenes import load_scene
 from qpcoop.sim.physics._calibration import Miscalibration
 from qpcoop.sim.physics._gripper import Gripper
+from qpcoop.sim.physics._mechanics import ModelMismatch
 from qpcoop.sim.physics._mujoco import MujocoPlant
 from qpcoop.sim.physics._noise import SensorNoise
 from qpcoop.sim.physics._odometry import OdometryError
+from qpcoop.sim.physics._push import Push
 from qpcoop.sim.physics._tool import Tool
 from qpcoop.sim.processes._network import Network
 from qpcoop.tasks._acceleration_limit import AccelerationLimit
@@ -165,6 +167,7 @@ __all__ = [
     "Miscalibration",
     "MissingExtraError",
     "Mission",
+    "ModelMismatch",
     "ModelWarning",
     "MujocoDriver",
     "MujocoPlant",
@@ -185,6 +188,7 @@ __all__ = [
     "PositionTask",
     "PostureTask",
     "Problem",
+    "Push",
     "QpcoopError",
     "Quantity",
     "Reading",

@@ -10,8 +10,9 @@ import pinocchio as pin
 
 from qpcoop._support._arrays import Array, excess, non_negative
 from qpcoop.checks._thresholds import PerJoint, Thresholds
-from qpcoop.errors import unknown_name
+from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.geometry._spatial import Pose, as_pose, displacement
+from qpcoop.log._friction import LIGHT_TOUCH, bearings
 from qpcoop.log._smoothness import TREMBLING_FLOOR, commanded, reversals
 from qpcoop.log._summary import INTERNAL_FORCE, by_source
 from qpcoop.sim._check import Check, StockCheck
@@ -19,12 +20,14 @@ from qpcoop.sim._check import Check, StockCheck
 __all__ = [
     "acceleration",
     "clearance",
+    "friction",
     "goal",
     "grasp",
     "internal_force",
     "jerk",
     "joint_limits",
     "reached",
+    "torque",
     "trembling",
 ]
 
@@ -201,6 +204,48 @@ def internal_force(at_most: float) -> list[Check]:
         at_most: in N.
     """
     return [replace(INTERNAL_FORCE, at_most=non_negative(at_most, "The internal force's bound"))]
+
+
+def torque(share: float = 1.0) -> list[Check]:
+    """No commanded torque exceeds a share of its limit: that of `TorqueLimits`, or else the model's.
+
+    Args:
+        share: 1 for the limit itself, and less to keep a reserve.
+    """
+
+    def peak(log: Mapping[str, Any]) -> float:
+        limits = by_source(log, "torque_limits")
+        if not any(np.isfinite(limit).any() for limit in limits.values()):
+            raise InvalidInputError("The log has no torques with a limit.")
+        shares = [np.abs(log[f"{name}/torque"] / limit).max() for name, limit in limits.items()]
+        return float(np.max(shares))
+
+    return [Check("peak torque / limit", peak, at_most=non_negative(share, "The share of torque"))]
+
+
+def friction(share: float = 0.95, above: float = LIGHT_TOUCH, after: float = 0.0) -> list[Check]:
+    """Under torques, no tool of a `MujocoPlant` truly uses more than a share of its friction.
+
+    The share is the net force along the surface over the most that friction could bear. At 1 it slides.
+
+    Args:
+        share: below 1, or a sliding contact would pass.
+        above: in N. A contact does not count while its force is less, as when a foot lands.
+        after: in s, the time from which it counts.
+    """
+    least, start = non_negative(above, "The least force"), non_negative(after, "The time")
+
+    def peak(log: Mapping[str, Any]) -> float:
+        shares = np.array(
+            [own.loaded(least)[log["t"] >= start] for own in bearings(log, true=True)]
+        )
+        if np.isnan(shares).all():
+            raise InvalidInputError(f"The log has no tool that bears over {least:g} N by friction.")
+        return float(np.nanmax(shares))
+
+    return [
+        Check("peak share of friction", peak, at_most=non_negative(share, "The share of friction"))
+    ]
 
 
 def _commanded(quantity: str, log: Mapping[str, Any], robot: str) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 
 _ONCE_PER_RUN = (
     "joint_names",
+    "motor_names",
     "position_limits",
     "speed_limits",
     "backward_speed_limits",
@@ -13,6 +14,7 @@ _ONCE_PER_RUN = (
     "names",
     "task",
 )
+_NAMES = ("rows", "names", "joint_names", "motor_names")
 _OF_ROUTES = ("/route/start", "/route/count", "/route/points")
 _POSE, _TWIST = ("x", "y", "z", "qx", "qy", "qz", "qw"), ("vx", "vy", "vz", "wx", "wy", "wz")
 _PARTS = {
@@ -24,6 +26,7 @@ _PARTS = {
     "push": ("fx", "fy", "fz", "tx", "ty", "tz"),
     "wrench": ("fx", "fy", "fz", "tx", "ty", "tz"),
     "contact": ("fx", "fy", "fz"),
+    "force": ("fx", "fy", "fz"),
     "slip": ("distance", "angle"),
 }
 
@@ -48,7 +51,7 @@ def columns_of(log: Mapping[str, Any]) -> dict[str, Any]:
             columns[key] = values
             continue
         table = values.reshape(len(values), math.prod(values.shape[1:]))
-        beside = (log.get(f"{folder}/{names}", ()) for names in ("rows", "names", "joint_names"))
+        beside = (log.get(f"{folder}/{names}", ()) for names in _NAMES)
         options = [_PARTS.get(leaf, ()), *beside, range(table.shape[1])]
         names = next(names for names in options if len(set(names)) == len(names) == table.shape[1])
         columns |= {f"{key}/{name}": column for name, column in zip(names, table.T, strict=True)}

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qpcoop._support._arrays import Array
 from qpcoop.control._diagnostics import TASK_FIGURES
 from qpcoop.control._policy import Decision, Reading
 from qpcoop.control._step import Step, diagnostics_of
@@ -22,6 +24,7 @@ from qpcoop.sim._carrying import measure_grasp, measure_squeeze, wrist_key
 from qpcoop.sim._payload import Payload, push_on
 from qpcoop.sim._plant import ground_truth_of
 from qpcoop.sim._problem import Problem
+from qpcoop.tasks._torque_limits import motors_of
 
 FORMAT = 1
 
@@ -52,7 +55,7 @@ class Recorder:
         self._put("t", time)
         self._record_plant(time, readings)
         for name, command in decision.commands.items():
-            self._put(f"{name}/command", command)
+            self._put(f"{name}/{'torque' if self._takes_torque else 'command'}", command)
         for name, set_point in decision.positions.items():
             robot = self._problem.robots[name]
             self._put(
@@ -82,7 +85,8 @@ class Recorder:
         log |= {key: series.first(self.ticks) for key, series in self._series.items()}
         for name, robot in self._problem.robots.items():
             log |= _by_part(name, robot, log)
-        log["command_order"] = np.array(1 + self._problem.plant.takes_acceleration)
+        if not self._takes_torque:
+            log["command_order"] = np.array(1 + self._problem.plant.takes_acceleration)
         for source, statuses in self._statuses.items():
             log[f"{source}/status"] = np.array(
                 [statuses.get(k, "") for k in range(self.ticks)], str
@@ -91,6 +95,11 @@ class Recorder:
             log[f"{prefix}/rows"], values = np.array(rows.names, str), rows.first(self.ticks)
             log |= {f"{prefix}/{figure}": values[:, k] for k, figure in enumerate(TASK_FIGURES)}
         return log | self._constants | self.scenery.arrays() | self.routes.arrays()
+
+    @property
+    def _takes_torque(self) -> bool:
+        """Torques have a key of their own, so that no reader of `command` takes them for velocities."""
+        return self._problem.plant.takes_torque
 
     def _put(self, key: str, value: ArrayLike) -> None:
         if isinstance(value, list) and value and isinstance(value[0], str):
@@ -175,13 +184,38 @@ def _by_part(name: str, robot: Robot, log: dict[str, Any]) -> dict[str, Any]:
         for key in ("velocity", "command", "effort")
         if f"{name}/{key}" in log
     }
+    motor_names, by_motor = _by_motor(name, robot, log)
+    layouts = (
+        (joints.names, by_position),
+        (joints.velocity_names, by_velocity),
+        (motor_names, by_motor),
+    )
     split: dict[str, Any] = {}
     for part, prefix in {part: f"{part}/" for part in robot.parts}.items() or [(name, "")]:
-        for names, series in (joints.names, by_position), (joints.velocity_names, by_velocity):
+        for names, series in layouts:
             own = [joint.startswith(prefix) for joint in names]
             split |= {f"{part}/{key}": values[..., own] for key, values in series.items()}
-        own_names = [
-            joint.removeprefix(prefix) for joint in joints.names if joint.startswith(prefix)
-        ]
-        split[f"{part}/joint_names"] = np.array(own_names)
+        split[f"{part}/joint_names"] = _own_names(joints.names, prefix)
+        if by_motor:
+            split[f"{part}/motor_names"] = _own_names(motor_names, prefix)
     return split
+
+
+def _own_names(names: list[str], prefix: str) -> Any:
+    return np.array([name.removeprefix(prefix) for name in names if name.startswith(prefix)])
+
+
+def _by_motor(name: str, robot: Robot, log: dict[str, Any]) -> tuple[list[str], dict[str, Array]]:
+    """Take a robot's torques and their limits out of the log, and return them after the motors' names."""
+    if f"{name}/torque" not in log:
+        return [], {}
+    motors, torque = motors_of(robot), log.pop(f"{name}/torque")
+    names = list(compress(joints_of(robot).velocity_names, motors))
+    if torque.shape[1:] != (len(names),):
+        # The plant has refused these with an error, which one from here would hide.
+        return [], {}
+    stated = robot.model.effortLimit[motors]
+    # Files write zero, or a huge number, for a limit that they do not know.
+    stated = np.where((stated > 0) & (stated < 1e10), stated, np.inf)
+    given = log.pop(f"{name}/torque_limits", np.full_like(torque, np.inf))
+    return names, {"torque": torque, "torque_limits": np.where(given < np.inf, given, stated)}

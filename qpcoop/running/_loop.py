@@ -9,6 +9,7 @@ import numpy as np
 from qpcoop.errors import InvalidInputError
 from qpcoop.log._recorder import Recorder
 from qpcoop.log._summary import summarise
+from qpcoop.sim._plant import execute
 from qpcoop.sim._problem import Problem, check_problem
 
 OnTick = Callable[[Recorder], None]
@@ -43,8 +44,7 @@ def simulate(problem: Problem, on_tick: OnTick | None = None) -> Outcome:
                 on_tick(recorder)
             if problem.until is not None and problem.until(time):
                 break
-            plant.position_commands = decision.positions
-            plant.advance(decision.commands, time, dt)
+            execute(plant, decision, time, dt)
     except (KeyboardInterrupt, Exception) as caught:
         error = caught
         message = f"stopped by {type(caught).__name__}: {caught}".removesuffix(": ")

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from qpcoop._support._arrays import Array, as_array, as_vector, non_negative
 from qpcoop._support._setting import fixed
-from qpcoop.control._policy import Policy, Reading
+from qpcoop.control._policy import Decision, Policy, Reading
+from qpcoop.control._step import TorqueStep
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.geometry._shapes import Shape
 from qpcoop.geometry._spatial import Pose
@@ -61,9 +62,11 @@ class Plant(ABC):
         position_commands: by robot, the set-points that go with the commands, if the controller
             gives any. The run loop sets this before each `advance`.
         takes_acceleration: whether its commands are accelerations. It must match the controller.
+        takes_torque: whether they are torques, one for each joint that has a motor. Likewise.
     """
 
     takes_acceleration = False
+    takes_torque = False
     carried: Pose | None = None
     position_commands: Mapping[str, Array] = MappingProxyType({})
     q: dict[str, Array]
@@ -71,6 +74,13 @@ class Plant(ABC):
 
     def reset(self, problem: Staging) -> None:
         """Put the problem's robots at rest at their start."""
+        if getattr(problem.controller, "commands_torque", False) != self.takes_torque:
+            raise InvalidInputError(
+                f"{type(self).__name__} takes torques, which this controller does not command."
+                if self.takes_torque
+                else f"{type(self).__name__} cannot execute torques. Give the problem "
+                "plant=qc.MujocoPlant()."
+            )
         if getattr(problem.controller, "commands_acceleration", False) != self.takes_acceleration:
             raise InvalidInputError(
                 f"{type(self).__name__} cannot execute this controller's commands. Accelerations "
@@ -116,6 +126,7 @@ class Plant(ABC):
     "servo_lag",
     "sag",
     "takes_acceleration",
+    "takes_torque",
 )
 class KinematicPlant(Plant):
     """Robots that move at the commanded velocity. Nothing saturates, so every fault shows.
@@ -198,7 +209,7 @@ class KinematicPlant(Plant):
             self.q[name] = robot.integrate(self.q[name], velocity, dt)
 
 
-@fixed("disturbance", "takes_acceleration")
+@fixed("disturbance", "takes_acceleration", "takes_torque")
 class DoubleIntegratorPlant(Plant):
     """Robots that accelerate as commanded, plus a disturbance that no controller is told of.
 
@@ -240,6 +251,18 @@ class SimulatedDriver:
 
     def send(self, velocity: Array) -> None:
         self._q, self._velocity = self._robot.integrate(self._q, velocity, self._dt), velocity
+
+
+def execute(plant: Plant, decision: Decision, time: float, dt: float) -> None:
+    """Advance a plant by one decision."""
+    # A policy that wraps a torque controller may not pass on `commands_torque`.
+    if not plant.takes_torque and any(isinstance(s, TorqueStep) for s in decision.steps.values()):
+        raise InvalidInputError(
+            "A TorqueController decided this tick, but the plant was not set up for torques. The "
+            "problem's controller needs commands_torque = True, and its plant must be a MujocoPlant."
+        )
+    plant.position_commands = decision.positions
+    plant.advance(decision.commands, time, dt)
 
 
 def ground_truth_of(plant: Plant, time: float) -> GroundTruth | None:

@@ -12,6 +12,7 @@ from qpcoop.cascade._cascade import observing
 from qpcoop.cascade._rows import CurvedRows, Rows, stack
 from qpcoop.errors import InvalidInputError, QpcoopError
 from qpcoop.running._loop import tick_count
+from qpcoop.sim._plant import execute
 from qpcoop.sim._problem import Problem
 
 
@@ -72,8 +73,7 @@ def _drive(problem: Problem, on_tick: Callable[[], None]) -> None:
         on_tick()
         if problem.until is not None and problem.until(time):
             return
-        plant.position_commands = decision.positions
-        plant.advance(decision.commands, time, dt)
+        execute(plant, decision, time, dt)
 
 
 class _Sampler:

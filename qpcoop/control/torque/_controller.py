@@ -1,5 +1,6 @@
 """The torque controller."""
 
+import math
 from collections.abc import Iterable
 
 from qpcoop._support._arrays import positive
@@ -9,7 +10,7 @@ from qpcoop.control._base import BaseController
 from qpcoop.control._policy import Decision
 from qpcoop.control._step import TorqueStep
 from qpcoop.control._task_lists import Levels, checked_hard, checked_levels, checked_tasks
-from qpcoop.control.torque._contact import Cargo, Contact
+from qpcoop.control.torque._contact import Cargo, Contact, placement_of
 from qpcoop.control.torque._pipeline import TorquePipeline
 from qpcoop.errors import InvalidInputError
 from qpcoop.force._sensor import WristSensor, as_sensor
@@ -19,7 +20,7 @@ from qpcoop.tasks._acceleration_limit import AccelerationLimit
 from qpcoop.tasks._impedance import ImpedanceTask
 from qpcoop.tasks._joint_task import JointNames
 from qpcoop.tasks._task import Task
-from qpcoop.tasks._torque_limits import TorqueLimits
+from qpcoop.tasks._torque_limits import TorqueLimits, motors_of
 
 _ANYWHERE = {
     AccelerationLimit: "is for velocity commands. Use TorqueLimits",
@@ -127,3 +128,18 @@ class TorqueController(BaseController[TorqueStep]):
         step = decision.steps[name]
         assert isinstance(step, TorqueStep)
         decision.commands[name] = step.torque
+        limits = self._pipeline.motors.limits
+        decision.record[f"{name}/torque_limits"] = limits[motors_of(self._robot)]
+        for contact in (contact for contact in self.contacts if contact.name in step.forces):
+            key, force = (
+                f"{name}/contacts/{contact.name.replace('/', '_')}",
+                step.forces[contact.name],
+            )
+            along, across, pressed = force[:3].dot(placement_of(contact).axes).tolist()
+            decision.record[f"{key}/force"] = force[:3]
+            # Below a micronewton, the ratio is one of roundings.
+            decision.record[f"{key}/friction"] = (
+                math.hypot(along, across) / (contact.friction * pressed)
+                if pressed > 1e-6
+                else math.nan
+            )

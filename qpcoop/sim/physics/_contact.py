@@ -46,3 +46,18 @@ def contact_forces(mujoco: Any, model: Any, data: Any) -> Array:
         forces[first] -= force
         forces[second] += force
     return forces
+
+
+def friction_shares(mujoco: Any, model: Any, data: Any, friction: float) -> Array:
+    """Return each body's net force of friction over the most that it could be, or NaN if that is 0."""
+    along, pressed, wrench = np.zeros((model.nbody, 3)), np.zeros(model.nbody), np.zeros(6)
+    frames, bodies = data.contact.frame, model.geom_bodyid[data.contact.geom].tolist()
+    for index, (first, second) in enumerate(bodies):
+        mujoco.mj_contactForce(model, data, index, wrench)
+        force = wrench[1:3] @ frames[index, 3:].reshape(2, 3)
+        along[first] -= force
+        along[second] += force
+        pressed[first] += wrench[0]
+        pressed[second] += wrench[0]
+    most = friction * pressed
+    return np.asarray(np.linalg.norm(along, axis=1) / np.where(most > 0, most, np.nan))

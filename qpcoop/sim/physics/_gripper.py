@@ -51,6 +51,7 @@ class Fingers:
 
     Attributes:
         leader: the driven one.
+        columns: it and those that mimic it.
         gears: for each that mimics it, its index, multiplier and offset.
     """
 
@@ -68,18 +69,18 @@ class Fingers:
             for mimic in mimics
             if mimic.leader == gripper.joint
         ]
-        self._columns = [self.leader, *(gear[0] for gear in self.gears)]
+        self.columns = [self.leader, *(gear[0] for gear in self.gears)]
         self._ratios = np.array([1.0, *(gear[1] for gear in self.gears)])
 
     def limit(self, efforts: Array) -> None:
         """Put the gripper's force among the limits of all drives."""
-        efforts[self._columns] = self._gripper.force
+        efforts[self.columns] = self._gripper.force
 
     def steer(self, command: Array, positions: Array) -> None:
         """Put the fingers' velocities into the command for all joints."""
         target, top = self._gripper.target, self._gripper.speed
         wanted = 0.0 if target is None else _GAIN * (target - positions[self.leader])
-        command[self._columns] = np.clip(wanted, -top, top) * self._ratios
+        command[self.columns] = np.clip(wanted, -top, top) * self._ratios
 
 
 def fingers_of(

@@ -23,6 +23,7 @@ from qpcoop.sim._payload import Payload, holds_of
 from qpcoop.sim.physics._contact import SURFACE, TOOL, as_solids
 from qpcoop.sim.physics._gripper import Fingers
 from qpcoop.sim.physics._inertia import payload_inertia, principal_inertia, solid_inertia
+from qpcoop.sim.physics._mechanics import Mechanics
 from qpcoop.sim.physics._tool import Tool
 
 # As rigid as MuJoCo allows. A weld's stiffness is in proportion to the lighter body's mass, and
@@ -36,6 +37,8 @@ _FRICTION = {"cone": "elliptic", "noslip_iterations": "5"}
 # `impratio` leaves all friction to the pass against slip, which does not, but which lets a box
 # between two palms rattle. The tests of a sliding tool and of a held box each fail with the other.
 _IMPRATIO_TO_SLIDE, _IMPRATIO_TO_HOLD = "1e-5", "100"
+# By default a joint's dry friction is soft, and it creeps under a torque that should not move it.
+_STICKING = {"solreffriction": "0.004 1", "solimpfriction": "0.9999 0.9999 0.001"}
 
 
 class Hand(NamedTuple):
@@ -60,11 +63,25 @@ def hands_of(payload: Payload | None) -> list[Hand]:
     return list(hands.values())
 
 
-def joint_axes(robot: RobotModel) -> Array:
-    """Return each joint's twist at unit speed in its own frame, or say which has no MJCF twin."""
+def floating_bases(robot: RobotModel) -> list[int]:
+    """Return the indices of the free joints between the world and a robot."""
+    model = robot.model
+    return [
+        index
+        for index in range(1, model.njoints)
+        if model.joints[index].shortname() == "JointModelFreeFlyer" and not model.parents[index]
+    ]
+
+
+def joint_axes(robot: RobotModel, may_float: bool = True) -> Array:
+    """Return each joint's twist at unit speed in its own frame, or say which has no MJCF twin.
+
+    A floating base has zeros.
+    """
     model, axes = robot.model, np.zeros((robot.nv, 6))
     data, neutral = model.createData(), pin.neutral(model)
-    for index in range(1, model.njoints):
+    floating = floating_bases(robot) if may_float else []
+    for index in (index for index in range(1, model.njoints) if index not in floating):
         joint = model.joints[index]
         if joint.nv == 1:
             jacobian = pin.computeJointJacobian(model, data, neutral, index)
@@ -72,8 +89,9 @@ def joint_axes(robot: RobotModel) -> Array:
         if joint.nv != 1 or axes[joint.idx_v].reshape(2, 3).any(axis=1).all():
             raise InvalidInputError(
                 "MujocoPlant drives revolute, continuous and prismatic joints, on a fixed or a "
-                f"planar base, but the joint {model.names[index]!r} of {robot.name!r} is a "
-                f"{joint.shortname()}. Use a KinematicPlant."
+                "planar base or, under torques, a floating one. But the joint "
+                f"{model.names[index]!r} of {robot.name!r} is a {joint.shortname()}. For "
+                "velocities, use a KinematicPlant."
             )
     return axes
 
@@ -105,10 +123,10 @@ class World(NamedTuple):
         return bool(self.surfaces) or any(tool.shapes for tool in self.wrists.values())
 
 
-def describe(world: World, rotors: Mapping[str, Array]) -> str:
-    """Return the model, given the inertia that each joint's rotor adds.
+def describe(world: World, mechanics: Mapping[str, Mechanics]) -> str:
+    """Return the model, given each robot's masses, rotors and friction.
 
-    The joints are `joint0`... in the order of all robots' velocities, and the payload's is
+    The joints are `joint0`... by their first entry among all robots' velocities, and the payload's is
     `payload`. Each wrist, in order, has the body `wrist0`..., and a force then a torque sensor. The
     welds are in the order of their hands, and come before the grippers' gears.
     """
@@ -116,8 +134,9 @@ def describe(world: World, rotors: Mapping[str, Array]) -> str:
     option = SubElement(root, "option", gravity=_numbers(GRAVITY[:3]))
     if world.has_contact:
         is_gripped = world.payload is not None and not world.welded
+        stands = any(map(floating_bases, world.robots.values()))
         option.attrib |= _FRICTION
-        option.set("impratio", _IMPRATIO_TO_HOLD if is_gripped else _IMPRATIO_TO_SLIDE)
+        option.set("impratio", _IMPRATIO_TO_HOLD if is_gripped or stands else _IMPRATIO_TO_SLIDE)
         friction = {"friction": _numbers(world.friction), "condim": "3" if world.friction else "1"}
         SubElement(SubElement(root, "default"), "geom", _CONTACT | friction, mass="0")
     else:
@@ -126,7 +145,7 @@ def describe(world: World, rotors: Mapping[str, Array]) -> str:
     _add_shapes(ground, world.surfaces, SURFACE, 0)
     bodies, first = {}, 0
     for name, robot in world.robots.items():
-        bodies[name] = _add_robot(ground, robot, rotors[name], first)
+        bodies[name] = _add_robot(ground, robot, mechanics[name], first)
         first += robot.nv
     if (payload := world.payload) is not None:
         body = SubElement(ground, "body", name="payload")
@@ -150,7 +169,7 @@ def pose_from(numbers: Array) -> Pose:
     return pin.XYZQUATToSE3(numbers[[0, 1, 2, 4, 5, 6, 3]])
 
 
-def _add_robot(world: Element, robot: Robot, rotors: Array, first: int) -> list[Element]:
+def _add_robot(world: Element, robot: Robot, own: Mechanics, first: int) -> list[Element]:
     """Add one body for each joint, and return them by the joint's index."""
     model, axes, bodies = robot.model, joint_axes(robot), [world]
     for index in range(1, model.njoints):
@@ -159,15 +178,24 @@ def _add_robot(world: Element, robot: Robot, rotors: Array, first: int) -> list[
         body = SubElement(
             bodies[model.parents[index]], "body", _placed(model.jointPlacements[index])
         )
-        SubElement(
-            body,
-            "joint",
-            name=f"joint{first + column}",
-            type="slide" if linear.any() else "hinge",
-            axis=_numbers(linear + angular),
-            armature=_numbers(rotors[column]),
+        if model.joints[index].nv > 1:
+            SubElement(body, "freejoint", name=f"joint{first + column}")
+        else:
+            SubElement(
+                body,
+                "joint",
+                _STICKING,
+                name=f"joint{first + column}",
+                type="slide" if linear.any() else "hinge",
+                axis=_numbers(linear + angular),
+                armature=_numbers(own.rotors[column]),
+                frictionloss=_numbers(own.friction[column]),
+                damping=_numbers(own.damping[column]),
+            )
+        link = model.inertias[index]
+        _add_inertia(
+            body, pin.Inertia(own.density * link.mass, link.lever, own.density * link.inertia)
         )
-        _add_inertia(body, model.inertias[index])
         bodies.append(body)
     return bodies
 

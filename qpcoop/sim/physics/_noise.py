@@ -15,12 +15,14 @@ class SensorNoise:
 
     Attributes:
         joints: in rad or m, the standard deviation of each measured position.
+        velocity: in rad/s or m/s, that of each measured velocity.
         force, torque: in N and N m, that of each channel of a wrist sensor.
         force_bias, torque_bias: in N and N m, the length of each wrist sensor's constant offset. Its
             direction is drawn from the plant's seed.
     """
 
     joints: float = 0.0
+    velocity: float = 0.0
     force: float = 0.0
     torque: float = 0.0
     force_bias: float = 0.0
@@ -41,14 +43,16 @@ class NoisySensors:
 
     def measured(self, true: Reading) -> Reading:
         """Return a reading with this tick's errors."""
-        q, random = true.q, self._random
+        q, velocity, random = true.q, true.velocity, self._random
         if self._noise.joints:
             q = self._robot.integrate(q, random.normal(0.0, self._noise.joints, self._robot.nv), 1)
+        if self._noise.velocity and velocity is not None:
+            velocity = velocity + random.normal(0.0, self._noise.velocity, self._robot.nv)
         wrenches = {
             frame: self._bias(frame) + np.asarray(wrench, float) + random.normal(0.0, self._scatter)
             for frame, wrench in true.wrenches.items()
         }
-        return Reading(q, true.velocity, wrenches, true.time)
+        return Reading(q, velocity, wrenches, true.time)
 
     def _bias(self, frame: str) -> Array:
         if frame not in self._biases:

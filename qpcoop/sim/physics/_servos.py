@@ -8,11 +8,12 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from qpcoop._support._arrays import Array, per_row
+from qpcoop._support._arrays import Array, as_array, per_row
 from qpcoop.errors import InvalidInputError
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import State
 from qpcoop.sim.physics._mjcf import joint_axes
+from qpcoop.tasks._torque_limits import motors_of
 
 _LEAST_ROTOR = 0.05
 _LEAST_SLIDING_MASS = 1.0
@@ -31,14 +32,21 @@ def driven_inertia(state: State, loads: Iterable[tuple[str, Any]]) -> Array:
 
 
 def effort_limit(robot: Robot, given: bool | ArrayLike, name: str) -> Array:
-    """Return each joint's limit: the model's for True, none for False, or else the numbers given."""
+    """Return each joint's limit: the model's for True, none for False, or else the numbers given.
+
+    A floating base has no drive, so its limits are zero, and may be left out of the numbers.
+    """
+    motors, limit = motors_of(robot), np.zeros(robot.nv)
     if isinstance(given, bool):
         # Files write zero for a limit that they do not know.
         stated = robot.model.effortLimit
-        return np.where(given & (stated > 0), stated, np.inf)
-    limit = per_row(given, robot.nv, f"The effort_limit of {name!r}")
-    if not (limit > 0).all():
-        raise InvalidInputError(f"The effort_limit of {name!r} must be above zero, not {given!r}.")
+        return np.where(motors, np.where(given & (stated > 0), stated, np.inf), 0.0)
+    what = f"The effort_limit of {name!r}"
+    numbers = as_array(given, what)
+    own = numbers[motors] if numbers.shape == motors.shape else numbers
+    limit[motors] = per_row(own, int(motors.sum()), what)
+    if not (limit[motors] > 0).all():
+        raise InvalidInputError(f"{what} must be above zero, not {given!r}.")
     return limit
 
 

@@ -1,15 +1,17 @@
-"""A world in MuJoCo, stepped under its servos."""
+"""A world in MuJoCo, stepped under its drives."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from qpcoop._support._arrays import Array
+from qpcoop._support._arrays import Array, Mask
 from qpcoop.errors import InvalidInputError
-from qpcoop.geometry._spatial import Pose
-from qpcoop.sim.physics._contact import contact_forces
+from qpcoop.geometry._spatial import Pose, cross
+from qpcoop.sim.physics._contact import contact_forces, friction_shares
+from qpcoop.sim.physics._coordinates import Coordinates
+from qpcoop.sim.physics._mechanics import Mechanics
 from qpcoop.sim.physics._mjcf import World, describe, pose_from, pose_numbers
 from qpcoop.sim.physics._servos import Servos, closed_share
 
@@ -17,8 +19,11 @@ from qpcoop.sim.physics._servos import Servos, closed_share
 class Simulation:
     """Holds MuJoCo's model and data. Vectors of joints have all robots', one after another.
 
+    The entries of the velocity that are `direct` take a torque, and the others have servos.
+
     Attributes:
         model, data: MuJoCo's.
+        joints: their positions and velocities.
         sensed: a row for each wrist: the filtered wrench of all beyond it, in its frame.
     """
 
@@ -26,33 +31,27 @@ class Simulation:
         self,
         mujoco: Any,
         world: World,
-        rotors: Mapping[str, Array],
+        mechanics: Mapping[str, Mechanics],
         servos: Servos,
+        direct: Mask,
         sensor_lag: float,
     ) -> None:
         self._mujoco, self._servos, self._sensor_lag = mujoco, servos, sensor_lag
+        self._direct, self._friction = direct, world.friction
+        self._has_servos = not direct.all()
         try:
             with self.guarded(0.0):
-                self.model = model = mujoco.MjModel.from_xml_string(describe(world, rotors))
+                self.model = model = mujoco.MjModel.from_xml_string(describe(world, mechanics))
         except InvalidInputError:
             raise
         except ValueError as error:
             raise InvalidInputError(f"MuJoCo cannot build this problem: {error}") from None
         self.data = mujoco.MjData(model)
         self.data.eq_active[: len(world.welded)] = False
-        joints = [model.joint(f"joint{index}").id for index in range(len(servos.integral))]
-        self._positions, self._velocities = model.jnt_qposadr[joints], model.jnt_dofadr[joints]
+        self.joints = Coordinates(model, self.data, world.robots.values())
         self._wrists = [model.body(f"wrist{index}").id for index in range(len(world.wrists))]
         self._acceleration, self._effort = np.zeros(model.nv), np.zeros(model.nv)
         self.sensed: Array = np.zeros((len(world.wrists), 6))
-
-    def joints(self) -> tuple[Array, Array]:
-        """Return copies of the joints' positions and velocities."""
-        return self.data.qpos[self._positions], self.data.qvel[self._velocities]
-
-    def set_joints(self, positions: Array, velocities: Array) -> None:
-        """Put the joints in a state."""
-        self.data.qpos[self._positions], self.data.qvel[self._velocities] = positions, velocities
 
     @property
     def carried(self) -> Pose:
@@ -67,9 +66,24 @@ class Simulation:
         """Return the force of all contacts on each wrist's tool, in world axes."""
         return contact_forces(self._mujoco, self.model, self.data)[self._wrists]
 
+    def friction_shares(self) -> Array:
+        """Return the share of its friction that each wrist's tool uses, or NaN if it touches nothing."""
+        return friction_shares(self._mujoco, self.model, self.data, self._friction)[self._wrists]
+
+    def push(self, wrenches: Iterable[tuple[int, Array, Array]]) -> None:
+        """Replace the wrenches on some bodies. Each follows its body and the point it is about."""
+        data, totals = self.data, dict[int, Array]()
+        self._mujoco.mj_kinematics(self.model, data)
+        for body, point, wrench in wrenches:
+            total = totals.setdefault(body, np.zeros(6))
+            total += wrench
+            total[3:] += cross(point - data.xipos[body], wrench[:3])
+        for body, total in totals.items():
+            data.xfrc_applied[body] = total
+
     def settle(self) -> None:
         """Put the load on the sensors before the first tick."""
-        data, driven = self.data, self._velocities
+        data, driven = self.data, self.joints.columns
         self._mujoco.mj_forward(self.model, data)
         data.qfrc_applied[driven] = self._servos.exert(
             data.qfrc_bias[driven] + self._servos.integral
@@ -78,16 +92,23 @@ class Simulation:
         self._sense(1.0)
 
     def step(self, command: Array, dt: float) -> None:
-        """Execute the joints' velocities for one step."""
-        mujoco, model, data, driven = self._mujoco, self.model, self.data, self._velocities
+        """Execute the joints' velocities or torques for one step."""
+        mujoco, model, data, driven = self._mujoco, self.model, self.data, self.joints.columns
         model.opt.timestep = dt
         mujoco.mj_step1(model, data)
-        self._acceleration[driven], feedback = self._servos.step(command, data.qvel[driven], dt)
-        mujoco.mj_mulM(model, data, self._effort, self._acceleration)
-        wanted = (self._effort + data.qfrc_bias)[driven] + feedback
+        wanted = command
+        if self._has_servos:
+            wanted = np.where(self._direct, command, self._served(command * ~self._direct, dt))
         data.qfrc_applied[driven] = self._servos.exert(wanted)
         mujoco.mj_step2(model, data)
         self._sense(closed_share(dt, self._sensor_lag))
+
+    def _served(self, velocities: Array, dt: float) -> Array:
+        """Return the efforts with which the servos follow some velocities."""
+        data, driven = self.data, self.joints.columns
+        self._acceleration[driven], feedback = self._servos.step(velocities, data.qvel[driven], dt)
+        self._mujoco.mj_mulM(self.model, data, self._effort, self._acceleration)
+        return np.asarray((self._effort + data.qfrc_bias)[driven] + feedback)
 
     def _sense(self, share: float) -> None:
         # MuJoCo measures the arm's wrench on the wrist.

@@ -45,10 +45,11 @@ class Tool:
 
 
 def as_fittings(given: object, kind: type[T]) -> list[tuple[str, T]]:
-    """Return tools or grippers, each after its robot's name, from one or several by robot."""
+    """Return tools, grippers or pushes, each after its robot's name, from one or several by robot."""
     word = kind.__name__.lower()
+    plural = f"{word}es" if word.endswith("sh") else f"{word}s"
     if not isinstance(given, Mapping):
-        raise InvalidInputError(f"{word}s must be a dictionary by robot name, not {given!r}.")
+        raise InvalidInputError(f"{plural} must be a dictionary by robot name, not {given!r}.")
     fittings = []
     for robot, own in given.items():
         for fitting in own if isinstance(own, list | tuple) else [own]:

@@ -99,6 +99,10 @@ class _RemoteTeam:
 def in_processes(problem: Problem, network: Network) -> Iterator[Problem]:
     """Yield the problem with its team running in processes, none of which outlives the block."""
     team, key = problem.controller, secrets.token_bytes(32)
+    if getattr(team, "commands_torque", False):
+        raise InvalidInputError(
+            f"Torques cannot be sent between processes. Run {problem.name} in one, on a MujocoPlant."
+        )
     if not isinstance(team, Team | Mission):
         raise InvalidInputError(
             f"Only a Team or a Mission runs in separate processes, but {problem.name} has a "
