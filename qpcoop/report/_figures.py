@@ -14,8 +14,9 @@ def figures(log: LogArrays) -> dict[str, Figure]:
     and `grasp`. A lone controller has `error/<source>/<task>`, `activation/<source>` and
     `command/<robot>`. An acceleration controller adds `tracking/<source>`, `path/<source>`,
     `mandatory/<source>`, `binding/<source>` and `speed/<robot>`. All have `acceleration`, `jerk`,
-    `trembling` and `tick_time`, and whatever plans has `route/<source>`. A figure is absent if the
-    log lacks its data.
+    `trembling` and `tick_time`, and whatever plans has `route/<source>`. Under torques,
+    `torque/<robot>`, `torque_share/<robot>`, `friction/<robot>` and `bearing/<robot>` replace those of
+    the commands. A figure is absent if the log lacks its data.
     """
     record = Record(log)
     return {

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from qpcoop._support._arrays import Array
 from qpcoop.errors import InvalidInputError
+from qpcoop.log._friction import Bearing, bearings
 from qpcoop.log._routes import Route
 from qpcoop.report._palette import nth_color
 
@@ -83,6 +84,10 @@ class Record:
         """Tell whether the log marks a task as hard."""
         key = f"{source}/tasks/{task}/level"
         return key in self and bool(self.series(key) < 0)
+
+    def bearings(self, *, true: bool) -> list[Bearing]:
+        """Return the controller's contacts, or else the plant's tools."""
+        return bearings(self._log, true=true)
 
     def path_task(self, source: str) -> str | None:
         """Return the name of the task with which `source` follows a path, if it has one."""

@@ -16,6 +16,7 @@ from qpcoop.report.sections import (
     smoothness,
     team,
     timing,
+    torques,
 )
 
 _FAMILIES = (
@@ -23,6 +24,7 @@ _FAMILIES = (
     team.section,
     arms.section,
     acceleration.section,
+    torques.section,
     controller.section,
     forces.section,
     safety.section,
