@@ -21,7 +21,7 @@ from qpcoop.log._summary import versions
 from qpcoop.sim._problem import Problem
 from qpcoop.sim._scenes import load_scene
 
-SCENES = ("youbot-obstacle", "pr2-constraints", "puma-bar", "talos-reach")
+SCENES = ("youbot-obstacle", "pr2-constraints", "puma-bar", "talos-reach", "go1-three-feet")
 CASCADES = 100
 _DISTRIBUTIONS = {"proxqp": "proxsuite", "highs": "highspy", "gurobi": "gurobipy"}
 

@@ -130,7 +130,8 @@ class TorqueController(BaseController[TorqueStep]):
         decision.commands[name] = step.torque
         limits = self._pipeline.motors.limits
         decision.record[f"{name}/torque_limits"] = limits[motors_of(self._robot)]
-        for contact in (contact for contact in self.contacts if contact.name in step.forces):
+        contacts: tuple[Contact, ...] = vars(self)["contacts"]
+        for contact in (contact for contact in contacts if contact.name in step.forces):
             key, force = (
                 f"{name}/contacts/{contact.name.replace('/', '_')}",
                 step.forces[contact.name],
