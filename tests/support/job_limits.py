@@ -105,6 +105,10 @@ class Limits:
         spare = [balls[:, : len(self.tools), 2].min() - self.floor]
         if self.tether:
             spare.append(self.tether - np.linalg.norm(balls[:, 0] - self._anchor, axis=1).max())
+        return min(*spare, *self.clearances(balls), np.inf)
+
+    def clearances(self, balls):
+        """Yield the least distance to spare at each obstacle, given the centres of balls."""
         for shape in self.obstacles:
             local = (balls.reshape(-1, 3) - shape.position) @ shape.pose.rotation
             if shape.kind == "sphere":
@@ -114,5 +118,4 @@ class Limits:
                 gaps = np.linalg.norm(np.maximum(beyond, 0), axis=1) + np.minimum(
                     beyond.max(axis=1), 0
                 )
-            spare.append(gaps.min() - BALL - DISTANCE)
-        return min(spare)
+            yield gaps.min() - BALL - DISTANCE

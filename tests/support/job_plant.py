@@ -79,6 +79,7 @@ class Sensors:
 
     APART = 3
     """The least number of good samples before a wild one."""
+    is_frozen = False
 
     def __init__(self, job, seconds):
         self.job, fault = job, job.fault
@@ -103,6 +104,7 @@ class Sensors:
             else:
                 self._thaws = self._read_at + size
         self._good = 0 if wild else self._good + 1
-        if plant.time > self._thaws:
+        self.is_frozen = plant.time <= self._thaws
+        if not self.is_frozen:
             self._last, self._read_at = (q, velocity), plant.time
         return *(None if values is None else values.copy() for values in self._last), wild
