@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from plain_python import without_the_kernel
 from random_jobs import KINDS, draw_job, seeds_of
+from torque_jobs import TORQUE_KINDS, torque_jobs
 
 from qpcoop import _kernel
 
@@ -54,6 +55,19 @@ def test_the_twins_agree_as_a_move_begins(kind):
 def test_the_twins_agree_on_every_sample_of_whole_runs(kind):
     for job in jobs(kind, 4):
         assert differences(job, 4.0, round(0.1 / job.dt)).max() < 1e-6, f"{job.seed}: {job}"
+
+
+@pytest.mark.parametrize("kind", TORQUE_KINDS)
+def test_the_twins_agree_as_a_move_under_torques_begins(kind):
+    (job,) = torque_jobs(1, kind)
+    assert differences(job, 30 * job.dt, 5).max() < 1e-6
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kind", TORQUE_KINDS)
+def test_the_twins_agree_on_every_sample_of_whole_runs_under_torques(kind):
+    for job in torque_jobs(2, kind):
+        assert differences(job, 2.0, round(0.1 / job.dt)).max() < 1e-6, f"{job.seed}: {job}"
 
 
 def test_no_compiled_function_runs_without_the_kernel():
