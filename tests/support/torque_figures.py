@@ -82,8 +82,8 @@ class TorqueJudge:
             self._note_balance(q)
         self.steps.append(step), self.path.append(q)
         for name, depth in job.depths(q).items():
-            self._worst("past_unnamed", depth * (name not in named and not is_blind))
-            self._worst("past_undisturbed", depth * job.is_undisturbed)
+            self._worst("past_unnamed", 0.0 if is_blind or name in named else depth)
+            self._worst("past_undisturbed", depth if job.is_undisturbed else 0.0)
         for force in step.forces.values():
             self._worst("outside_a_cone", np.hypot(*force[:2]) - job.friction * force[2])
 
