@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
+import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from qpcoop._kernel import twinned
@@ -209,6 +210,19 @@ class TorquePipeline(Pipeline):
         if violated or tick.faults or tick.failed_level is not None:
             flag(step, [*violated, *tick.faults], tick.failed_level)
         return step
+
+    def start_from(self, q: Array, acting: Array | None) -> Array | None:
+        """Have the next command change from the motors' present torque, and return that if it is known.
+
+        Where it is not given, a robot that bears on nothing is taken to be held up against gravity.
+        """
+        model, has_motor = self.robot.model, motors_of(self.robot)
+        if acting is not None:
+            self._torque = np.zeros(self.robot.nv)
+            self._torque[has_motor] = acting
+        elif has_motor.all() and self.solver.support is None:
+            self._torque = pin.computeGeneralizedGravity(model, model.createData(), q)
+        return None if self._torque is None else self.motors.of(self._torque)
 
     def coast_down(self, time: float) -> TorqueStep:
         """Return a command that needs no reading: what held the robot up where it was last seen."""
