@@ -122,7 +122,7 @@ class TorquePipeline(Pipeline):
         state, reading = tick.state, self.estimator.reading
         assert reading is not None
         self._elapsed = self.dt if dt is None else float(dt)
-        read = reading.tobytes(), b"" if velocity is None else state.velocity.tobytes()
+        read = reading.tobytes(), b"" if velocity is None else np.asarray(velocity).tobytes()
         self._has_changed |= self._read is not None and read[0] != self._read[0]
         if reading is before or read == self._read:
             # A frozen sensor would say that no torque has any effect, and the observer would wind up.
