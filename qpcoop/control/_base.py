@@ -90,3 +90,8 @@ class BaseController(Grasping, Generic[StepT]):
 
     def _annotate(self, name: str, decision: Decision) -> None:
         """Add to a run's log what only this kind of controller knows."""
+
+
+def pipeline_in(policy: object) -> Pipeline | None:
+    """Return a policy's pipeline, if it is the controller of one robot."""
+    return policy._pipeline if isinstance(policy, BaseController) else None  # noqa: SLF001 (its working side)

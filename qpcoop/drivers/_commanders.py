@@ -1,9 +1,8 @@
 """What the loop runs: a lone robot's controller, or a member of a team. Each stops in its own way."""
 
-from typing import Any
-
 import numpy as np
 
+from qpcoop._support._arrays import Array
 from qpcoop.control._policy import Decision, Policy, Reading, decision_of
 from qpcoop.control._velocity import pipeline_for
 from qpcoop.control.tick._pipeline import Pipeline
@@ -20,12 +19,15 @@ class Lone:
 
     Attributes:
         name: the robot's, among the readings and in the log.
-        robot, command: None for a team's coordinator.
+        robot, command: None for a team's coordinator. The command is the kind that the driver is sent.
         fault: why it has to stop, if it does.
         plain: whether it is given readings as they come, and judges their age itself.
+        reads_in_a_stop: whether it brakes by the readings, where there are any.
+        acting: the torque before the first command, if that is known.
     """
 
-    plain = False
+    plain = reads_in_a_stop = False
+    acting: Array | None = None
 
     def __init__(self, policy: Policy, timeout: float) -> None:
         self.policy, self.timeout, self.name = policy, timeout, "robot"
@@ -38,10 +40,7 @@ class Lone:
     def _controller(self) -> Pipeline:
         found = pipeline_for(self.policy, self.name)
         if found is None:
-            raise InvalidInputError(
-                f"drive cannot run this {type(self.policy).__name__}. It takes a velocity controller, a "
-                "Navigator, a Mission of those for one robot, or a Node for one member of a team."
-            )
+            raise refusal_of(self.policy)
         return found
 
     @property
@@ -60,12 +59,33 @@ class Lone:
         """Return one tick's decision."""
         return self.policy.decide(time, {} if reading is None else {self.name: reading})
 
+    def motion_of(self, decision: Decision) -> Decision:
+        """Return a decision in terms of velocities and set-points."""
+        return decision
+
     def stop(self, reason: str) -> None:
         """Begin to stop."""
 
-    def brake(self, time: float) -> Decision:
-        """Return the next tick of a stop, which needs no reading and measures no task."""
+    def brake(self, time: float, reading: Reading | None) -> Decision:
+        """Return the next tick of a stop, which needs no reading and no task."""
         return decision_of(self.name, self._controller().coast_down(time), 0.0)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether a stop is over once the velocity is zero."""
+        return True
+
+    def last_resort(self) -> Array | None:
+        """Return what to send at once if a stop is cut short."""
+        return (
+            np.zeros(self.robot.nv)
+            if self.robot is not None and self.command == "velocity"
+            else None
+        )
+
+    def end(self) -> str | None:
+        """End a stop, and return what has gone wrong in it."""
+        return None
 
 
 class Member(Lone):
@@ -89,14 +109,13 @@ class Member(Lone):
     def stop(self, reason: str) -> None:
         self._node.stop(reason)
 
-    def brake(self, time: float) -> Decision:
+    def brake(self, time: float, reading: Reading | None) -> Decision:
         return self._node.decide(time, {})
 
 
-def commander_of(policy: Any, timeout: float) -> Lone:
-    """Return the commander that suits a policy."""
-    if isinstance(policy, Node):
-        return Member(policy)
-    if not hasattr(policy, "dt"):
-        raise InvalidInputError(f"drive needs a controller first, not {type(policy).__name__}.")
-    return Lone(policy, timeout)
+def refusal_of(policy: object) -> InvalidInputError:
+    """Return the error for a policy that the loop would not know how to stop."""
+    return InvalidInputError(
+        f"drive cannot run this {type(policy).__name__}. It takes a controller, a Navigator, a "
+        "Mission of those for one robot, or a Node for one member of a team."
+    )

@@ -16,7 +16,10 @@ class Driver(Protocol):
 
     - `period`: in s, if it takes commands more often than the controller makes them.
     - `clock`: a `Clock`, if the robot or a simulator keeps the time.
-    - `command`: `velocity` or `position`, so that a controller of the other kind is refused.
+    - `command`: `velocity`, `position`, `acceleration` or `torque`, so that a controller of another kind
+      is refused. Only a driver that says so is sent accelerations or torques.
+    - `torque`: in N m or N, what its motors exert before the first command, with gravity; or None.
+    - `assume(q)`: is told before each torque whose configuration's gravity it includes.
     - `finish()`: is called after the last command, if the robot must be told that none will follow.
     """
 
@@ -27,12 +30,13 @@ class Driver(Protocol):
         """
 
     def send(self, velocity: Array) -> None:
-        """Command a velocity, or a set-point to a controller with `command="position"`.
+        """Command a velocity, or whatever else the driver's `command` names.
 
         A planar base's velocity is in world axes.
 
         Args:
-            velocity: in rad/s or m/s; or a configuration under `command="position"`.
+            velocity: in rad/s or m/s; or a configuration; or an acceleration; or for each joint with a
+                motor a torque in N m or N, which includes gravity.
         """
 
 

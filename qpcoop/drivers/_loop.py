@@ -12,10 +12,11 @@ import pinocchio as pin
 from qpcoop._support._arrays import Array, positive
 from qpcoop._support._real_time import real_time
 from qpcoop.control._policy import Decision, Policy, Reading
-from qpcoop.drivers._commanders import commander_of
+from qpcoop.control._step import TorqueStep
 from qpcoop.drivers._driver import Clock, Driver, Pacer, WallClock
 from qpcoop.drivers._intake import Intake
-from qpcoop.drivers._outlet import Outlet
+from qpcoop.drivers._outlet import Outlet, Ramp
+from qpcoop.drivers._pairing import commander_of
 from qpcoop.drivers._signals import Signals, held_back
 from qpcoop.errors import InvalidInputError
 
@@ -45,16 +46,9 @@ class Loop:
         ending: once the loop has ended, however it did.
     """
 
-    def __init__(self, policy: Policy, driver: Driver | None, timeout: float) -> None:
-        commander = self.commander = commander_of(policy, positive(timeout, "The timeout"))
-        robot, name = commander.robot, commander.name
-        if robot is not None and not all(
-            callable(getattr(driver, m, None)) for m in ("read", "send")
-        ):
-            raise InvalidInputError(f"{name!r} needs a driver with read() and send(velocity).")
-        if robot is not None and getattr(driver, "command", commander.command) != commander.command:
-            wanted = getattr(driver, "command")  # noqa: B009
-            raise InvalidInputError(f"This driver needs a controller with command={wanted!r}.")
+    def __init__(self, policy: Policy, driver: Driver | None, timeout: float | None) -> None:
+        commander = self.commander = commander_of(policy, driver, timeout)
+        robot = commander.robot
         self._driver = driver if robot is not None else None
         self._clock: Clock = getattr(driver, "clock", None) or WallClock()
         period = positive(getattr(driver, "period", None) or policy.dt, "The driver's period")
@@ -66,13 +60,15 @@ class Loop:
         model = pin.Model() if robot is None else robot.model
         self._pacer = Pacer(policy.dt / self._count, self._clock)
         self._intake, self._outlet = Intake(model), Outlet(model, self._count, period)
+        is_direct = commander.command in ("acceleration", "torque")
+        self._ramp = Ramp(self._count) if is_direct else None
         self._sent: Array = np.zeros(model.nv)
         self._start: float | None = None
         self._last: float | None = None
         # The time of a tick that found a reason to stop, and has sent nothing yet.
         self._unused: float | None = None
         self._queued: list[Array] = []
-        self._ticks, self._has_sent = 0, False
+        self._ticks, self._has_sent, self._hangs = 0, False, False
         self.observer: Observer | None = None
         self.ending: Ending | None = None
 
@@ -88,15 +84,13 @@ class Loop:
                 with contextlib.suppress(Exception):
                     self._stop(ending, signals, closing)
                 raise
-            self._stop(ending, signals, closing)
-        return ending
+            return self._stop(ending, signals, closing)
 
     def _tick_until_the_end(self, on_tick: OnTick | None, signals: Signals) -> Ending:
         commander, intake = self.commander, self._intake
         while True:
             time, elapsed = self._wait()
-            if self._driver is not None:
-                intake.take(self._driver.read(), time, elapsed, self._sent)
+            self._read(time, elapsed)
             commander.watch(elapsed)
             fault = commander.fault
             if intake.age > commander.timeout and not (commander.plain and self._stamped()):
@@ -109,15 +103,39 @@ class Loop:
             if self._driver is not None and intake.reading is None:
                 decision = Decision({}, events={commander.name: "waiting for a reading"})
             else:
-                reading = intake.reading
-                if reading is not None and not commander.plain:
-                    reading = intake.present(
-                        self._outlet.unsent * (commander.command == "velocity")
-                    )
-                decision = commander.decide(self._time_for_a_tick(time), reading)
+                decision = commander.decide(self._time_for_a_tick(time), self._present())
                 self._send(time, decision)
             if on_tick is not None and on_tick(time, decision):
                 return Ending(commander.fault or "its loop has ended", bool(commander.fault))
+
+    def _read(self, time: float, elapsed: float) -> None:
+        if self._driver is not None:
+            try:
+                self._intake.take(self._driver.read(), time, elapsed, self._sent)
+            except KeyboardInterrupt:
+                self._hangs = True
+                raise
+
+    def _reading_in_a_stop(self, time: float, elapsed: float | None) -> Reading | None:
+        """Return a reading by which to brake, if there is one. Without `elapsed` it has been taken."""
+        commander, intake = self.commander, self._intake
+        if not commander.reads_in_a_stop or self._hangs:
+            return None
+        try:
+            if elapsed is not None:
+                self._read(time, elapsed)
+        except Exception:
+            return None
+        if intake.age > commander.timeout or intake.frozen:
+            return None
+        return self._present()
+
+    def _present(self) -> Reading | None:
+        """Return the latest reading. That of a robot which takes velocities is carried forward."""
+        commander, reading = self.commander, self._intake.reading
+        if reading is None or commander.plain or self._ramp is not None:
+            return reading
+        return self._intake.present(self._outlet.unsent * (commander.command == "velocity"))
 
     def _stamped(self) -> bool:
         return self._intake.reading is not None and self._intake.reading.time is not None
@@ -139,36 +157,53 @@ class Loop:
         return now - self._start, elapsed
 
     def _send(self, time: float, decision: Decision) -> None:
-        name, reading = self.commander.name, self._intake.reading
+        commander, reading, motion = self.commander, self._intake.reading, decision
+        name, commands = commander.name, list[Array]()
         if self._driver is not None and reading is not None:
-            self._sent, set_point = decision.commands[name], decision.positions.get(name)
-            if self.commander.command == "velocity" or set_point is not None:
-                first, *self._queued = self._outlet.spread(self._sent, set_point, reading.q)
-                self._has_sent = True
+            if isinstance(decision.steps.get(name), TorqueStep) != (commander.command == "torque"):
+                raise InvalidInputError("The controller's kind of command has changed.")
+            motion = commander.motion_of(decision)
+            self._sent, set_point = motion.commands[name], motion.positions.get(name)
+            if self._ramp is not None:
+                commands = self._ramp.spread(decision.commands[name], commander.acting)
+            elif commander.command == "velocity" or set_point is not None:
+                commands = self._outlet.spread(self._sent, set_point, reading.q)
+            if commands:
+                (first, *self._queued), self._has_sent = commands, True
                 self._driver.send(first)
         if self.observer is not None:
-            self.observer(time, {} if reading is None else {name: reading}, decision)
+            self.observer(time, {} if reading is None else {name: reading}, motion)
 
-    def _stop(self, ending: Ending, signals: Signals, closing: Callable[[], object]) -> None:
+    def _stop(self, ending: Ending, signals: Signals, closing: Callable[[], object]) -> Ending:
         commander, resting, signals.impatient = self.commander, False, False
         try:
             commander.stop(ending.reason)
             while self._has_sent and not resting:
-                time, self._unused = self._wait()[0] if self._unused is None else self._unused, None
-                decision = commander.brake(self._time_for_a_tick(time))
+                time, elapsed = self._wait() if self._unused is None else (self._unused, None)
+                reading, self._unused = self._reading_in_a_stop(time, elapsed), None
+                decision = commander.brake(self._time_for_a_tick(time), reading)
                 decision.events.setdefault(commander.name, f"stopped: {ending.reason}")
                 self._send(time, decision)
-                resting = not self._sent.any() and self._outlet.is_empty
+                resting = commander.is_settled and not self._sent.any() and self._outlet.is_empty
             if self._queued:
                 self._wait()
         finally:
             try:
-                if not resting and commander.command == "velocity" and self._driver is not None:
-                    self._driver.send(np.zeros(len(self._sent)))
-                getattr(self._driver, "finish", lambda: None)()
+                self._let_go(resting)
             finally:
+                if trouble := commander.end():
+                    ending = self.ending = Ending(f"{ending.reason}; then {trouble}", True)
                 if ending.fault or signals.caught:
                     logging.getLogger("qpcoop").warning(
                         "%s stopped: %s", commander.name, ending.reason
                     )
                 closing()
+        return ending
+
+    def _let_go(self, resting: bool) -> None:
+        try:
+            command = None if resting else self.commander.last_resort()
+            if command is not None and self._driver is not None:
+                self._driver.send(command)
+        finally:
+            getattr(self._driver, "finish", lambda: None)()

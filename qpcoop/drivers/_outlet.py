@@ -53,3 +53,20 @@ class Outlet:
     def is_empty(self) -> bool:
         """Whether all motion has been sent."""
         return not any(command.any() for stage in self._stages for command in stage)
+
+
+class Ramp:
+    """Goes from each torque or acceleration to the next in `count` equal steps.
+
+    That keeps a limit on its rate. A second average would add a delay that a stiff controller cannot bear.
+    """
+
+    def __init__(self, count: int) -> None:
+        self._shares = np.arange(1, count) / count
+        self._last: Array | None = None
+
+    def spread(self, command: Array, acting: Array | None) -> list[Array]:
+        """Return what to send in each of the drive's next periods. The first starts from `acting`."""
+        last = next(known for known in (self._last, acting, command) if known is not None)
+        self._last = command
+        return [*(last + share * (command - last) for share in self._shares), command]

@@ -15,20 +15,22 @@ def drive(
     driver: Driver | None,
     on_tick: OnTick | None = None,
     *,
-    timeout: float = 0.25,
+    timeout: float | None = None,
     log: str | PathLike[str] | None = None,
 ) -> Ending:
     """Run a controller in real time, until it has to stop or `on_tick(time, decision)` returns true.
 
     However the loop ends, the robot is braked to rest within its limits. An error then goes on, and
-    Ctrl-C and SIGTERM reach their usual handlers. Nothing is sent before the first reading.
+    Ctrl-C and SIGTERM reach their usual handlers. Nothing is sent before the first reading. Under a
+    `TorqueController` the last command is the torque that holds the robot up, and nothing corrects it later.
 
     Args:
-        node: a velocity controller, a `Navigator`, a `Mission` for one robot, or a team's `Node`.
+        node: a controller, a `Navigator`, a `Mission` for one robot, or a team's `Node`.
         driver: the robot. A team's coordinator needs none.
         on_tick: is called after each command has been sent, to move targets or to end the loop. The
             decision names a lone robot `robot`, and has no command while there is no reading.
-        timeout: in s, the oldest that a reading and the longest that a tick may be. A node has its own.
+        timeout: in s, the oldest that a reading and the longest that a tick may be. By default 0.25; for
+            torques and accelerations 0.05, or five periods if that is more. A node has its own.
         log: a folder for `log.npz` and `summary.json`, which replace an earlier run's. Another process
             writes them, and a slow or full disk costs ticks of the log, never of the robot.
     """

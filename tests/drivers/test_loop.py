@@ -216,11 +216,11 @@ def test_a_mission_of_navigators_is_driven_and_stopped(planar):
 
 
 def test_what_does_not_fit_is_refused_before_anything_is_sent(planar):
-    accelerating = qc.AccelerationController(planar, [], [qc.PostureTask()])
     for policy, bench, cause in [
         (controller(planar), Bench("position"), "command='position'"),
         (controller(planar), Bench(period=0.003), "multiple"),
-        (accelerating, Bench(), "velocity controller"),
+        (controller(planar), Bench("torque"), "needs a TorqueController"),
+        (controller(planar), Bench("acceleration"), "needs an AccelerationController"),
         (controller(planar), None, "needs a driver"),
     ]:
         with pytest.raises(qc.InvalidInputError, match=cause):

@@ -185,7 +185,7 @@ def test_a_continuous_joint_of_a_urdf_is_sent_the_nearest_turn(tmp_path):
         ('<velocity name="v" joint="j"/>', "position", "'v'.*command='velocity'"),
         ('<velocity joint="j"/><position name="p" joint="j"/>', "velocity", "'p'.*a position"),
         ("", "position", "No position actuator drives 'j'"),
-        ("", "torque", "velocity"),
+        ("", "effort", "velocity"),
     ],
 )
 def test_an_actuator_of_the_wrong_kind_is_named(actuators, command, message):

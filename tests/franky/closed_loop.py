@@ -6,7 +6,7 @@ from importlib import resources
 import numpy as np
 import pylibfranka
 import pytest
-from franka_referee import PERIOD, shares
+from franka_referee import PERIOD, shares, torque_shares
 from franky.simulator import ADDRESS, Stepped, require_isolation, serve
 
 import qpcoop as qc
@@ -37,7 +37,11 @@ def pipe(monkeypatch):
     process = context.Process(target=serve, args=(theirs,), daemon=True)
     process.start()
     theirs.close()
-    for name in "start_joint_position_control", "start_joint_velocity_control":
+    for name in (
+        "start_joint_position_control",
+        "start_joint_velocity_control",
+        "start_torque_control",
+    ):
         start = getattr(pylibfranka.Robot, name)
         monkeypatch.setattr(
             pylibfranka.Robot, name, lambda *given, start=start: Stepped(start(*given), ours)
@@ -94,6 +98,63 @@ def test_jumping_targets_are_followed_within_the_fr3s_limits(robot, pipe, comman
     assert used["speed"] > 0.5 and used["acceleration"] > 0.5
     assert worst < 2e-3
     assert not velocity[-1].any()
+
+
+def test_a_spring_is_held_moved_and_pushed_within_the_fr3s_limits(pipe):
+    """The model lacks the hand's 0.76 kg, which is left to the arm's own compensation of gravity."""
+    robot = qc.Robot.from_file(
+        resources.files("franky_sim") / "assets/fr3_clean.urdf",
+        rotor_inertia=[0.195] * 4 + [0.074] * 3,
+        joint_friction=0,
+    )
+    stiffness, shift, force, statuses = 1000.0, np.array([0, 0.1, -0.1]), [0.0, 0.0, -30.0], set()
+    with FrankaDriver(ADDRESS, robot, command="torque", realtime=False) as driver:
+        start = driver.read().q
+        home = robot.pose("link8", start)
+        spring = qc.ImpedanceTask("link8", home, stiffness=(stiffness, 30))
+        hard = franka_limits(robot, "fr3", command="torque")
+        controller = qc.TorqueController(
+            robot, hard, [spring, qc.PostureTask(start, gain=5)], 0.001, "daqp"
+        )
+
+        def disturb(time, decision):
+            statuses.add(str(decision.steps["robot"].status))
+            tick, target = round(time / PERIOD), home.copy()
+            target.translation += shift * (2000 <= tick < 10_000)
+            spring.target = target
+            if tick in (5000, 7500):
+                pipe.send(force if tick == 5000 else [0.0] * 3)
+            # On its way back, at speed.
+            return tick >= 10_100
+
+        ending = qc.drive(controller, driver, disturb)
+    pipe.send("report")
+    received = pipe.recv()
+    pipe.send("motion")
+    q, velocity, exerted = np.array(pipe.recv()).transpose(1, 0, 2)
+
+    ended = [
+        entry.motion_generation_finished or entry.torque_command_finished for entry in received
+    ]
+    received = received[: ended.index(True) + 1]
+    assert len(received) > 10_100 and set(np.diff([entry.message_id for entry in received])) == {1}
+    used = torque_shares([entry.tau_J_d for entry in received], exerted)
+    used["speed"] = shares("fr3", q, velocity)["speed"]
+    held, moved, pushed, released = (
+        robot.pose("link8", q[tick]).translation - home.translation
+        for tick in (1990, 4990, 7490, 9990)
+    )
+    errors = np.array([held, moved - shift, pushed - shift, released - shift])
+    errors[2] -= np.divide(force, stiffness)
+    errors = np.linalg.norm(errors, axis=1)
+    figures = ", ".join(f"{name} {share:.1%}" for name, share in used.items())
+    speeds = np.abs(velocity[[10_100, -1]]).max(axis=1)
+    print(f"\ntorque: {len(received)} commands, {figures}, {errors * 1e3} mm off, {speeds} rad/s")
+    assert not ending.fault and statuses == {"ok"}
+    assert max(used.values()) < 1 and used["rate"] > 0.5
+    # Friction of 1.137 N m on a lever of 0.2 m, in each of two directions, holds the spring 8 mm off.
+    assert errors[0] < 1e-3 and errors.max() < 8e-3
+    assert speeds[0] > 0.3 and speeds[1] < 0.01
 
 
 def test_collision_thresholds_reach_the_arm(robot, pipe):

@@ -2,6 +2,8 @@
 
 import socket
 
+import numpy as np
+
 ADDRESS = "127.0.0.1"
 
 
@@ -12,14 +14,17 @@ def require_isolation():
 
 
 def serve(pipe):
-    """Run freely, or step once that many commands have arrived. On `report`, return the commands."""
+    """Run freely, or step once that many commands have arrived. On `report`, return the commands.
+
+    A list is a force on the flange. On `motion`, return what the joints did and exerted in those steps.
+    """
     require_isolation()
     from franky_sim import SimulationServer
     from franky_sim.franka_robot_protocol import SetCollisionBehaviorCommand, UDPCommand
     from franky_sim.mujoco_simulator import MujocoSimulator
 
     with MujocoSimulator() as simulator:
-        simulator.add_robot()
+        body, motion = simulator.add_robot(), []
         with SimulationServer(simulator, [ADDRESS]) as server:
             arm, commands, free = server.robot_servers[0], [], True
             handle = arm._handle_udp_command
@@ -40,21 +45,38 @@ def serve(pipe):
             arm._handle_udp_command = record
             acknowledge = SetCollisionBehaviorCommand.handle
             SetCollisionBehaviorCommand.handle = record_thresholds
+            force = [0.0] * 3
             pipe.send("ready")
             while True:
                 if free and not pipe.poll():
                     server.run_once()
                     continue
                 order = pipe.recv()
+                if isinstance(order, list):
+                    force = order
+                    continue
                 free = isinstance(order, str)
-                if order == "report":
+                if order == "motion":
+                    pipe.send(motion)
+                elif order == "report":
                     pipe.send(commands)
                     commands.clear()
                 elif not free:
                     while len(commands) < order:
                         arm._process_udp_commands()
+                    push(simulator, force)
                     server.run_once(realtime=False)
+                    state = body.inner_state
+                    motion.append((state.q, state.dq, state.tau_j))
                     pipe.send("stepped")
+
+
+def push(simulator, force):
+    """Apply a force at the flange, which is 0.107 m along the last link. MuJoCo takes it at the centre."""
+    model, data = simulator.model, simulator.data
+    link = data.body(int(model.joint("robot0_fr3_joint7").bodyid[0]))
+    lever = link.xpos + 0.107 * link.xmat[2::3] - link.xipos
+    link.xfrc_applied[:] = *force, *np.cross(lever, force)
 
 
 class Stepped:

@@ -3,6 +3,7 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pinocchio as pin
 from franka_referee import PERIOD, START, shares
 
 SAG = 2e-3
@@ -125,3 +126,38 @@ class FakeFranka:
         self.dq = (self.q_d + SAG - self.q) / 0.005
         self.q = self.q + self.dq * PERIOD
         self.track.append((self.q_d, self.dq_d))
+
+
+class FakeTorqueFranka(FakeFranka):
+    """Takes torques, adds gravity, and keeps the last one where a command is lost.
+
+    Attributes:
+        commands, exerted: in each period, the torque without gravity and with it.
+    """
+
+    Torques = type("Torques", (Command,), {})
+
+    def __init__(self, model):
+        self.model, self.data, self.tau = model, model.createData(), np.zeros(7)
+        self.commands, self.exerted = [], []
+        super().__init__()
+
+    def state(self):
+        state = super().state()
+        state.tau_J_d = self.tau.astype(np.float32).tolist()
+        return state
+
+    def start_torque_control(self):
+        return self.start(self.Torques)
+
+    def writeOnce(self, command):
+        if command.motion_finished:
+            self.final_speed = np.abs(self.dq).max()
+        super().writeOnce(command)
+
+    def step(self):
+        self.tau = self.tau if self.command is None else self.command
+        exerted = self.tau + pin.computeGeneralizedGravity(self.model, self.data, self.q)
+        self.dq = self.dq + PERIOD * pin.aba(self.model, self.data, self.q, self.dq, exerted)
+        self.q, self.command, self.periods = self.q + self.dq * PERIOD, None, self.periods + 1
+        self.commands.append(self.tau), self.exerted.append(exerted)

@@ -16,6 +16,7 @@ RANGE = {
         (2.8973, 1.7628, 2.8973, -0.0698, 2.8973, 3.7525, 2.8973),
     ),
 }
+TORQUE, TORQUE_RATE = np.array([87.0] * 4 + [12.0] * 3), 1000.0
 DECELERATION = np.array((6, 2.585, 3.5, 4, 17, 5.5, 17))
 # The FR3's two published sets of ends and offsets: libfranka's constants, and its later description.
 ENVELOPES = np.array(
@@ -32,6 +33,14 @@ ENVELOPES = np.array(
         ],
     ]
 )
+
+
+def torque_shares(commands, exerted):
+    """Return the largest shares of the limits. The rate is that of the commands, which start from none."""
+    return {
+        "torque": np.abs(np.array([*commands, *exerted]) / TORQUE).max(),
+        "rate": np.abs(np.diff(commands, axis=0, prepend=0)).max() / PERIOD / TORQUE_RATE,
+    }
 
 
 def shares(arm, q, velocity, stops=True):

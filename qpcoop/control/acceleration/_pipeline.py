@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qpcoop._support._arrays import largest
 from qpcoop.cascade import Status
 from qpcoop.control._step import AccelerationStep, diagnostics_of, flag
 from qpcoop.control.acceleration._path import Path, pacer_of
@@ -21,6 +22,7 @@ class AccelerationPipeline(Pipeline):
 
     Attributes:
         path: moves a task's target, if there is one.
+        is_stopping: whether to leave the levels out, and to brake while holding the hard equalities.
     """
 
     solver: AccelerationStage
@@ -30,13 +32,17 @@ class AccelerationPipeline(Pipeline):
         self.path: Path | None = None
         self._limit, self._is_limited = options.limit, bool(np.isfinite(options.limit).any())
 
+    def reset(self) -> None:
+        super().reset()
+        self.is_stopping = False
+
     def reference(self, tick: Tick) -> None:
         self._move_targets(tick, self._limit if self._is_limited else None, True)
-        if self.path is not None and self.solver.reserve is not None:
+        if self.path is not None and self.solver.reserve is not None and not self.is_stopping:
             pacer_of(self.path).advance(self.path, self.solver.reserve, self.dt)
 
     def measure(self, tick: Tick) -> None:
-        self.solver.groups = self.groups
+        self.solver.groups, self.solver.is_halted = self.groups, self.is_stopping
         stated, *tick.levels = measure(self.groups, tick.state)
         tick.hard, tick.damping = HardRows(stated, None, self.estimator.noise), self.damping
         estimator = self.estimator
@@ -46,7 +52,8 @@ class AccelerationPipeline(Pipeline):
             estimator.reading = None
 
     def filter(self, tick: Tick) -> None:
-        tick.command, self._is_held = self.solver.acceleration, self.solver.is_blind
+        tick.command = self.solver.acceleration
+        self._is_held = self.solver.is_blind or self.is_stopping
 
     def send(self, tick: Tick) -> AccelerationStep:
         history, stopping_for = self.history, self.solver.stopping_for
@@ -57,6 +64,16 @@ class AccelerationPipeline(Pipeline):
         step.progress, diagnostics_of(step).velocity = tick.progress, history.sent
         diagnostics_of(step).notes = tick.state.alarms.notes
         flag(step, [*(stopping_for or tick.hard.violated()), *tick.faults], tick.failed_level)
+        return step
+
+    def coast_down(self, time: float) -> AccelerationStep:
+        """Return a command that needs no reading: all joints slow in proportion, within the limit."""
+        history = self.history
+        wanted = -history.sent / self.dt
+        excess = max(1.0, largest(wanted / self._limit))
+        step = AccelerationStep(wanted / excess, Status.OK, None, ())
+        history.decided = history.sent = history.sent * (1 - 1 / excess)
+        step.acceleration, step.velocity, history.time = wanted / excess, history.sent.copy(), time
         return step
 
     def _is_wary(self, hard: HardTasks) -> bool:

@@ -41,6 +41,7 @@ class AccelerationStage(SolveStage):
     Attributes:
         groups: the tasks of the tick's tables.
         is_blind: whether the tick's faults are of a kind for which to stop.
+        is_halted: whether to brake although nothing is wrong.
         acceleration: the last answer.
         stopping_for: the rows that could not be met, while the robot brakes to rest.
         reserve: see `Watch.reserve`; None before the first tick.
@@ -48,7 +49,7 @@ class AccelerationStage(SolveStage):
 
     def __init__(self, robot: Robot, options: Options) -> None:
         self._options, self._lookout = options, Lookout(robot, options.dt)
-        self.is_blind = False
+        self.is_blind = self.is_halted = False
         self.groups: Sequence[TaskGroup] = ()
         self.reset()
 
@@ -72,13 +73,13 @@ class AccelerationStage(SolveStage):
         hard.lower, hard.upper = -options.limit - self._rest, options.limit - self._rest
         hard.tolerance = options.dt * (options.amplitude or 0.0) / 2
         self._pose(tick, motion, one_sided=False)
-        if not self.stopping_for:
+        if not (self.stopping_for or self.is_halted):
             self._attempt(tick)
             if self.stopping_for and options.amplitude is not None:
                 # Dependent rows cannot all return at the same speed, but may at that speed or more.
                 self._pose(tick, motion, one_sided=True)
                 self._attempt(tick)
-        if self.stopping_for:
+        if self.stopping_for or self.is_halted:
             self._stop(tick, motion)
         wanted = self._rest + tick.aim
         self.acceleration = np.minimum(np.maximum(wanted, -options.limit), options.limit)

@@ -21,6 +21,17 @@ class VelocityEstimate:
         self._q: Array | None = None
         self._velocity: Array = np.zeros(model.nv)
 
+    @property
+    def q(self) -> Array:
+        """The estimated configuration, once there has been a reading."""
+        assert self._q is not None
+        return self._q
+
+    @property
+    def velocity(self) -> Array:
+        """The estimated velocity."""
+        return self._velocity
+
     def restart(self, q: Array, velocity: Array) -> None:
         """Go on from a state that is known."""
         self._q, self._velocity = q, velocity

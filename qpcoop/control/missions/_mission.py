@@ -28,6 +28,8 @@ from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.model._robot import Robot
 from qpcoop.tasks._task import Task
 
+_KINDS = "commands_acceleration", "commands_torque"
+
 
 @dataclass
 class Place:
@@ -51,7 +53,7 @@ class Place:
         self.current, self.earlier, self.began = name, fading, None
 
 
-@fixed("transition", "dt", "commands_acceleration")
+@fixed("transition", "dt", "commands_acceleration", "commands_torque")
 class Mission(Grasping):
     """Runs one action at a time, starting with the first. It is a `Policy`.
 
@@ -63,12 +65,13 @@ class Mission(Grasping):
         transition: how long a change takes, in s.
 
     Attributes:
-        dt, commands_acceleration: those of the actions' controllers.
+        dt, commands_acceleration, commands_torque: those of the actions' controllers.
         finished: whether the last action's `until` has held. That action keeps running.
     """
 
     dt: float
     commands_acceleration: bool
+    commands_torque: bool
 
     def __init__(self, actions: Mapping[str, Action], transition: float = 0.5) -> None:
         self._place = Place(non_negative(transition, "The transition"))
@@ -132,14 +135,21 @@ class Mission(Grasping):
             for action in filter(None, (*actions.values(), self._commanding))
             for entry in policies_by_robot(action).items()
         ]
-        kinds = {(p.dt, getattr(p, "commands_acceleration", False)) for _, p in policies}
+        kinds = {(p.dt, *(getattr(p, kind, False) for kind in _KINDS)) for _, p in policies}
         commands = {
             (robot, p.command) for robot, p in policies if isinstance(p, VelocityController)
         }
         if len(kinds) != 1 or len(commands) != len(dict(commands)):
             raise InvalidInputError("All actions need the same dt and the same kind of command.")
-        ((dt, commands_acceleration),) = kinds
-        vars(self).update(dt=dt, commands_acceleration=commands_acceleration)
+        found = dict(zip(("dt", *_KINDS), kinds.pop(), strict=True))
+        owners = {(robot, id(policy)) for robot, policy in policies}
+        if found["commands_torque"] and len(owners) != len(dict(owners)):
+            # Another would know neither the torque that acts nor what the observer has learnt.
+            raise InvalidInputError(
+                "A robot that takes torques needs the same controller in every action. Change "
+                "its targets or its levels in on_start."
+            )
+        vars(self).update(found)
         return actions
 
     def _begin(self) -> None:

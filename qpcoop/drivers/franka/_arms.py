@@ -9,6 +9,9 @@ from qpcoop.errors import unknown_name
 
 PERIOD = 1e-3
 """In s. An arm sends one state in each, and takes one command."""
+TORQUE, TORQUE_RATE = np.array((87.0, 87.0, 87.0, 87.0, 12.0, 12.0, 12.0)), 1000.0
+"""In N m and N m/s, of both arms."""
+COMMANDS = ("velocity", "position", "torque")
 
 
 class Taper(NamedTuple):

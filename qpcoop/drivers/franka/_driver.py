@@ -10,17 +10,18 @@ from qpcoop._support._arrays import Array, as_array
 from qpcoop._support._setting import fixed
 from qpcoop.control._policy import Reading
 from qpcoop.drivers._driver import Clock
-from qpcoop.drivers.franka._arms import PERIOD, arm_named
+from qpcoop.drivers._weight import Weight
+from qpcoop.drivers.franka._arms import COMMANDS, PERIOD, arm_named
 from qpcoop.drivers.franka._clock import ArmClock
 from qpcoop.drivers.franka._layout import layout_of
 from qpcoop.drivers.franka._link import FrankaError, Link
 from qpcoop.drivers.franka._motion import Limiter, Motion
+from qpcoop.drivers.franka._torques import Torques
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.model._robot import Robot
 from qpcoop.model._robot_model import joints_of
 from qpcoop.tasks._joint_task import JointNames
 
-_COMMANDS = ("velocity", "position")
 _MOST_ASTRAY = 0.02
 """In rad, how far an arm may be from its set-point before that counts as a fault."""
 _STILL = 1e-4
@@ -40,7 +41,8 @@ class FrankaDriver:
         address: the arm's host name or IP address.
         robot: the controller's model. Joints that are not the arm's are read as in `robot.home`.
         arm: `fr3` or `panda`.
-        command: `velocity` or `position`, as the controller's.
+        command: `velocity`, `position` or `torque`, as the controller's. A torque includes the model's
+            gravity, which is taken off here, since the arm adds its own.
         joints: the arm's seven, unless their names end in `joint1` to `joint7`.
         realtime: whether libfranka insists on a real-time kernel.
     """
@@ -57,20 +59,27 @@ class FrankaDriver:
     ) -> None:
         if not isinstance(address, str) or not address.strip():
             raise InvalidInputError(f"The address must name the arm's host, not {address!r}.")
-        if command not in _COMMANDS:
-            raise unknown_name("command", command, _COMMANDS)
-        self._layout = layout_of(robot, joints)
+        if command not in COMMANDS:
+            raise unknown_name("command", command, COMMANDS)
+        self._command, self._layout = command, layout_of(robot, joints, command == "torque")
         self._limiter = Limiter(arm_named(arm), self._layout.names)
         self._robot, self._home, self._positions = robot, robot.home, command == "position"
-        self._link = Link(address, self._positions, realtime)
+        self._link = Link(address, command, realtime)
+        self._torques, self._weight = Torques(self._link, self._layout.names), Weight(robot)
+        self._asked_torque: Array | None = None
         self._clock = ArmClock(self._link)
         self._asked: Motion | None = None
         self._asked_at = -1
 
     @property
     def command(self) -> str:
-        """What the arm is sent: `velocity`, or `position`."""
-        return "position" if self._positions else "velocity"
+        """What the arm is sent: `velocity`, `position` or `torque`."""
+        return self._command
+
+    @property
+    def torque(self) -> Array | None:
+        """In N m under `command="torque"`, the arm's last command as of the last state, with gravity."""
+        return self._link.torque + self._gravity() if self._command == "torque" else None
 
     @property
     def period(self) -> float:
@@ -83,22 +92,24 @@ class FrankaDriver:
         return self._clock
 
     def read(self) -> Reading:
-        """Return the measured state, or before a motion the commanded one, from which it must start."""
+        """Return the measured state. Velocities and positions have to start from the commanded one."""
         link, layout = self._link, self._layout
         q, velocity = self._home.copy(), np.zeros(self._robot.nv)
-        if link.in_motion:
+        if not link.in_motion:
+            link.refresh()
+            self._clock.late, self._asked_torque = 0, self.torque
+        if link.in_motion or self._command == "torque":
             measured = velocity[layout.columns] = np.array(link.state.dq)
             q[layout.entries] = link.state.q - measured * (self._clock.late * PERIOD)
         else:
-            link.refresh()
             q[layout.entries], self._asked = link.held.q, link.held
         return Reading(q, velocity, time=self._clock.now())
 
     def send(self, command: ArrayLike) -> None:
-        """Command the next period: a velocity or a set-point, for all of the model's joints.
+        """Command the next period: a velocity, a set-point or a torque, for all of the model's joints.
 
         Args:
-            command: in rad/s, or a configuration under `command="position"`.
+            command: in rad/s; or a configuration; or in N m, with gravity.
         """
         link, clock, limiter = self._link, self._clock, self._limiter
         try:
@@ -110,6 +121,9 @@ class FrankaDriver:
             clock.late = 0
         elif self._asked_at == clock.periods:
             clock.tick()
+        if self._command == "torque":
+            self._send_torque(values)
+            return
         last, held = self._asked or link.held, link.held
         if not self._positions:
             # Velocities leave it to the controller to make up for a lost way.
@@ -128,15 +142,31 @@ class FrankaDriver:
             )
         link.write(limiter.follow(held, last, asked, velocities))
 
+    def _send_torque(self, asked: Array) -> None:
+        gravity, last = self._gravity(), self._asked_torque
+        last = self._link.torque + gravity if last is None else last
+        if objection := self._torques.objection(last, asked):
+            self._refuse(
+                f"{objection}. Give the controller franka_limits(command='torque'), and reset() it."
+            )
+        self._asked_torque, self._asked_at = asked, self._clock.periods
+        if not self._clock.late:
+            self._torques.write(asked - gravity)
+
+    def _gravity(self) -> Array:
+        return self._weight.at(np.array(self._link.state.q))
+
     def finish(self) -> None:
         """End the motion at rest, braking first if need be. Without a motion it does nothing."""
-        link, self._asked = self._link, None
+        link, self._asked, self._asked_torque = self._link, None, None
         for _ in range(_LONGEST_STOP):
             if not link.in_motion:
                 return
             if link.is_answered:
                 link.advance()
-            if link.held.is_still:
+            if self._command == "torque":
+                self._torques.brake()
+            elif link.held.is_still:
                 link.write(Motion.at_rest(link.held.q), last=True)
             else:
                 link.write(self._limiter.brake(link.held))

@@ -27,8 +27,11 @@ class Layout(NamedTuple):
     others: NDArray[np.intp]
 
 
-def layout_of(robot: Robot, joints: JointNames) -> Layout:
-    """Find the arm among a robot's joints: those named, else `joint1` to `joint7` with any prefix."""
+def layout_of(robot: Robot, joints: JointNames, alone: bool = False) -> Layout:
+    """Find the arm among a robot's joints: those named, else `joint1` to `joint7` with any prefix.
+
+    If it has to be `alone`, the robot may have no other joint.
+    """
     if not isinstance(robot, Robot):
         raise InvalidInputError(f"A Franka arm needs its qc.Robot, not {type(robot).__name__}.")
     known = joints_of(robot)
@@ -45,4 +48,8 @@ def layout_of(robot: Robot, joints: JointNames) -> Layout:
     for name, column in zip(names, columns, strict=True):
         if robot.model.joints[int(known.owner[column])].nq != 1 or not known.turns(int(column)):
             raise InvalidInputError(f"A Franka arm's joints are revolute, but {name!r} is not.")
+    if alone and (others := [name for name in robot.joint_names if name not in names]):
+        raise InvalidInputError(
+            f"Only a Franka arm's own joints take torques. Load the robot with locked={others!r}."
+        )
     return Layout(names, known.q_index[columns], columns, np.delete(np.arange(robot.nv), columns))

@@ -5,9 +5,9 @@ from typing import Unpack
 import numpy as np
 
 from qpcoop._support._arrays import Array, positive
-from qpcoop.drivers.franka._arms import arm_named
+from qpcoop.drivers.franka._arms import COMMANDS, TORQUE, TORQUE_RATE, arm_named
 from qpcoop.drivers.franka._layout import layout_of
-from qpcoop.errors import InvalidInputError
+from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.mechanism._joints import Joints
 from qpcoop.model._robot import Robot
 from qpcoop.model._robot_model import RobotModel, joints_of
@@ -18,14 +18,22 @@ from qpcoop.tasks._joint_task import JointNames, JointTask
 from qpcoop.tasks._joint_velocity import JointVelocityTask
 from qpcoop.tasks._quantity import Measured, Quantity
 from qpcoop.tasks._task import Task, TaskOptions
+from qpcoop.tasks._torque_limits import TorqueLimits
 
 _SHARE, _JERK_SHARE = 0.9, 0.5
 """Of the maker's limits. With the rest, the driver makes up for lost packets."""
+_RATE_SHARE = 0.8
+"""Of the limit on a torque's rate. The arm judges it without gravity, which changes too."""
 _MARGIN = 0.01
 
 
 def franka_limits(
-    robot: Robot, arm: str, *, joints: JointNames = None, scale: float = 1.0
+    robot: Robot,
+    arm: str,
+    *,
+    joints: JointNames = None,
+    scale: float = 1.0,
+    command: str = "velocity",
 ) -> list[Task]:
     """Return hard tasks that keep a Franka arm within its maker's limits, and within the model's.
 
@@ -37,8 +45,12 @@ def franka_limits(
         arm: `fr3` or `panda`.
         joints: the arm's seven, unless their names end in `joint1` to `joint7`.
         scale: at most 1; lowers the speed, the acceleration and the jerk further.
+        command: as the driver's. For `torque`, 90% of the torque and 80% of its rate take the place of
+            the acceleration and the jerk, and `scale` lowers only the speed.
     """
-    maker, layout = arm_named(arm), layout_of(robot, joints)
+    if command not in COMMANDS:
+        raise unknown_name("command", command, COMMANDS)
+    maker, layout = arm_named(arm), layout_of(robot, joints, command == "torque")
     if (scale := positive(scale, "The scale")) > 1:
         raise InvalidInputError(f"The scale of the maker's limits is at most 1, not {scale:g}.")
     lower, upper, approaches = maker.lower, maker.upper, []
@@ -55,7 +67,9 @@ def franka_limits(
     share = _SHARE * scale
     tasks: list[Task] = [
         _Bounds(layout.names, lower + _MARGIN, upper - _MARGIN, share * maker.speed),
-        AccelerationLimit(
+        TorqueLimits(_SHARE * TORQUE, _RATE_SHARE * TORQUE_RATE)
+        if command == "torque"
+        else AccelerationLimit(
             share * maker.acceleration, layout.names, jerk=_JERK_SHARE * scale * maker.jerk
         ),
         *approaches,

@@ -31,8 +31,10 @@ class Link:
     state: Any
     held: Motion
 
-    def __init__(self, address: str, positions: bool, realtime: bool) -> None:
-        self._library, self._positions = require("pylibfranka", "franka"), positions
+    def __init__(self, address: str, command: str, realtime: bool) -> None:
+        self._library = require("pylibfranka", "franka")
+        self._positions, self._torques = command == "position", command == "torque"
+        self._is_answered = False
         self._control: Any = None
         self._written: Motion | None = None
         self._fault: str | None = None
@@ -64,7 +66,9 @@ class Link:
         """Begin a motion, and wait for its first state."""
         mode = self._library.ControllerMode.JointImpedance
         with self._reporting("The arm does not start"):
-            if self._positions:
+            if self._torques:
+                self._control = self._robot.start_torque_control()
+            elif self._positions:
                 self._control = self._robot.start_joint_position_control(mode)
             else:
                 self._control = self._robot.start_joint_velocity_control(mode)
@@ -78,6 +82,7 @@ class Link:
         if periods > _MOST_LOST:
             self.fail(f"The arm has had no command for {periods} ms.")
         written, self._written, self.state = self._written, None, state
+        self._is_answered = False
         echo = state.q_d if self._positions else state.dq_d
         if periods == 1 and written is not None and _is_same(echo, self._command(written)):
             # What was written is more precise than its echo.
@@ -89,16 +94,28 @@ class Link:
     @property
     def is_answered(self) -> bool:
         """Whether the latest state has had its command."""
-        return self._written is not None
+        return self._is_answered
+
+    @property
+    def torque(self) -> Array:
+        """The arm's own last torque command, without gravity, against which it will judge the next."""
+        return np.array(self.state.tau_J_d)
 
     def write(self, motion: Motion, *, last: bool = False) -> None:
         """Answer the latest state. The last command ends the motion."""
         kind = self._library.JointPositions if self._positions else self._library.JointVelocities
-        command = kind(self._command(motion).tolist())
+        self._answer(kind(self._command(motion).tolist()), last)
+        self._written = motion
+
+    def write_torque(self, torque: Array, *, last: bool = False) -> None:
+        """Answer the latest state with a torque, to which the arm adds gravity."""
+        self._answer(self._library.Torques(torque.tolist()), last)
+
+    def _answer(self, command: Any, last: bool) -> None:
         command.motion_finished = last
         with self._reporting("The arm has stopped"):
             self._control.writeOnce(command)
-        self._written = motion
+        self._is_answered = True
         if last:
             self._control = None
 
@@ -119,6 +136,7 @@ class Link:
 
     def _rest(self, state: Any) -> None:
         self.state, self.held, self._written = state, Motion.at_rest(np.array(state.q_d)), None
+        self._is_answered = False
 
     def _command(self, motion: Motion) -> Array:
         return motion.q if self._positions else motion.velocity

@@ -38,7 +38,7 @@ class Actuators:
         self._quaternions: list[tuple[int, int]] = []
         self._rows: list[Array] = []
         self._offsets: list[float] = []
-        self._assign(_passive_joints(robot, passive))
+        self._assign(passive_joints(robot, passive))
         self._matrix = np.reshape(self._rows, (len(self._rows), robot.nv))
         own = list(zip(layout.joints, list(robot.model.joints)[1:], strict=True))
         self._balls = [(joint.idx_q, joint.idx_v) for _, joint in own if joint.nv == 3]
@@ -57,7 +57,7 @@ class Actuators:
         for actuator in range(model.nactuator):
             driven = driven_joints(model, actuator)
             joints = {self._ours.get(joint, 0) for joint in driven}
-            if not joints & commanded or _is_disabled(model, actuator):
+            if not joints & commanded or is_disabled(model, actuator):
                 continue
             servo, name = servo_of(model, actuator), model.actuator(actuator).name or actuator
             first = min(joints & commanded)
@@ -89,7 +89,7 @@ class Actuators:
             return (
                 "acts on a free joint or in its parent's axes, which cannot be commanded. Remove it"
             )
-        if servo.command:
+        if servo.command and servo.command != "torque":
             return f"takes a {servo.command}, not a {wanted}. Use command={servo.command!r}"
         return f"is not a {wanted} servo. Make it a <{wanted}> actuator"
 
@@ -156,7 +156,8 @@ class Actuators:
         data.ctrl[self._controls] = self._matrix @ values + self._offsets
 
 
-def _is_disabled(model: Any, actuator: int) -> bool:
+def is_disabled(model: Any, actuator: int) -> bool:
+    """Return whether an actuator's group is switched off."""
     group = int(model.actuator_group[actuator])
     return group >= 0 and bool(int(model.opt.disableactuator) >> group & 1)
 
@@ -169,7 +170,8 @@ def _coupled(robot: Robot, joints: set[int]) -> set[int]:
     return leaders | {follower for follower, leader in pairs if leader in leaders}
 
 
-def _passive_joints(robot: Robot, names: Iterable[str]) -> set[int]:
+def passive_joints(robot: Robot, names: Iterable[str]) -> set[int]:
+    """Return the indices of some joints or groups, with their mimics."""
     joints = joints_of(robot)
     return _coupled(robot, set(joints.owner[joints.columns(names)].tolist()))
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qpcoop._support._arrays import Array
 from qpcoop._support._setting import fixed
 from qpcoop.control._policy import Reading
 from qpcoop.drivers._driver import Clock
@@ -13,7 +14,7 @@ from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.geometry._shapes import Shape
 from qpcoop.model._robot import Robot, require_robot
 
-_COMMANDS = ("position", "velocity")
+_COMMANDS = ("position", "velocity", "torque")
 
 
 @fixed("model", "data", "robot", "command", "passive", "obstacles")
@@ -25,7 +26,7 @@ class MujocoDriver:
     Args:
         model, data: the scene's `mujoco.MjModel` and `mujoco.MjData`.
         robot: as `Robot.from_mujoco` gives it, or any whose joints have the scene's names.
-        command: `position` or `velocity`, as the actuators take it and the controller gives it.
+        command: `position`, `velocity` or `torque`, as the actuators take it and the controller gives it.
         passive: joints or groups that are read but never commanded, with their mimics. Their
             controls are yours to set. Give the controller the same.
 
@@ -56,7 +57,7 @@ class MujocoDriver:
         # MuJoCo takes a second to import, which a program without it should not pay.
         import mujoco
 
-        from qpcoop.drivers.mujoco import _actuators, _clock, _layout, _scenery, _sensors
+        from qpcoop.drivers.mujoco import _actuators, _clock, _layout, _motors, _scenery, _sensors
 
         if not isinstance(model, mujoco.MjModel) or not isinstance(data, mujoco.MjData):
             raise InvalidInputError(
@@ -75,7 +76,12 @@ class MujocoDriver:
             (passive,) if isinstance(passive, str) else tuple(() if passive is None else passive)
         )
         self._layout = layout = _layout.Layout(model, robot)
-        self._actuators = _actuators.Actuators(model, robot, layout, command, passive)
+        self._motors = (
+            _motors.Motors(model, robot, layout, passive) if command == "torque" else None
+        )
+        self._actuators = self._motors or _actuators.Actuators(
+            model, robot, layout, command, passive
+        )
         self._sensors = _sensors.WristSensors(model, robot, layout.bodies)
         self._scenery = _scenery.Scenery(model, layout.bodies)
         # `mj_step` leaves poses one step behind `qpos`, and the user's data is not ours to update.
@@ -92,6 +98,11 @@ class MujocoDriver:
     def clock(self) -> Clock:
         """The simulation's time, which `qc.drive` advances by `mj_step`."""
         return self._clock
+
+    @property
+    def torque(self) -> Array | None:
+        """In N m or N under `command="torque"`, what the controls exert now, with `gravcomp`."""
+        return None if self._motors is None else self._motors.read(self.data)
 
     def read(self) -> Reading:
         """Return the robot's state and wrenches at `data.time`, and move the obstacles."""
@@ -110,6 +121,6 @@ class MujocoDriver:
         """Set the controls of the commanded joints' actuators, and no others.
 
         Args:
-            command: `step.position` or `step.velocity`, with the entries of all joints.
+            command: `step.position` or `step.velocity`, with the entries of all joints; or `step.torque`.
         """
         self._actuators.write(self.data, command)

@@ -13,7 +13,8 @@ class Servo(NamedTuple):
     """An actuator that rests where `ctrl[control] = scale * x + offset`.
 
     Attributes:
-        command: `position` if x is its length, `velocity` if x is that length's rate, or else None.
+        command: `position` if x is its length, `velocity` if x is that length's rate, `torque` if
+            x is its force, or else None.
     """
 
     command: str | None
@@ -37,6 +38,10 @@ def servo_of(model: Any, actuator: int) -> Servo:
         if inputs & _VELOCITY_INPUT and kv > 0 and not kp:
             return Servo("velocity", control + bool(inputs & _POSITION_INPUT))
     affine = _BIASES(model.actuator_biastype[actuator]) == _BIASES.mjBIAS_AFFINE
+    is_unbiased = _BIASES(model.actuator_biastype[actuator]) == _BIASES.mjBIAS_NONE
+    is_motor = is_unbiased or (affine and not kp and not kv)
+    if kind == _GAINS.mjGAIN_FIXED and gain and dynamics in _LAGS and is_motor:
+        return Servo("torque", control, 1 / gain, -bias[0] / gain if affine else 0.0)
     if kind != _GAINS.mjGAIN_FIXED or not affine or not gain:
         return Servo(None)
     if dynamics == _DYNAMICS.mjDYN_INTEGRATOR and kp > 0:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from qpcoop._support._arrays import Array, as_vector, positive
@@ -11,6 +12,7 @@ from qpcoop._support._setting import fixed
 from qpcoop.collision._depth_camera import DepthCamera
 from qpcoop.control._policy import Reading
 from qpcoop.drivers._driver import Clock
+from qpcoop.drivers._weight import Weight
 from qpcoop.drivers.ros._arm import Arm
 from qpcoop.drivers.ros._base import Base
 from qpcoop.drivers.ros._camera import Camera
@@ -25,14 +27,15 @@ from qpcoop.geometry._shapes import PointCloud, Shape
 from qpcoop.geometry._spatial import Pose
 from qpcoop.model._frames import Offset
 from qpcoop.model._robot import Robot
-from qpcoop.model._robot_model import joints_of
+from qpcoop.model._robot_model import description_of, joints_of
 
-_COMMANDS = ("velocity", "position")
+_COMMANDS = ("velocity", "position", "torque")
 
 
 @fixed(
     "robot",
     "joints",
+    "adds_gravity",
     "trajectory",
     "odom_origin",
     "stamped",
@@ -51,7 +54,10 @@ class RosDriver:
 
     Args:
         robot: with a fixed, planar or differential base.
-        command: `velocity` or `position`, as both the controller and ros2_control have it.
+        command: `velocity`, `position` or `torque`, as both the controller and ros2_control have it.
+            Torques go to an `effort` interface.
+        adds_gravity: for torques, whether the hardware compensates gravity by itself. The model's is then
+            taken off each command. It has no default: either mistake throws the arm.
         joints: the order of the commands; by default the model's, without mimic joints.
         trajectory: send `joint_trajectory` instead, each set-point to be reached this many
             seconds after its tick. Give it the controller's `dt` and 0.02 s for the way.
@@ -69,6 +75,7 @@ class RosDriver:
         robot: Robot,
         command: str = "velocity",
         *,
+        adds_gravity: bool | None = None,
         joints: Iterable[str] | None = None,
         trajectory: float | None = None,
         odom_origin: ArrayLike = (0.0, 0.0, 0.0),
@@ -80,6 +87,9 @@ class RosDriver:
         _connection: Connection | None = None,
     ) -> None:
         _check(robot, command, trajectory)
+        _check_torques(robot, command, adds_gravity)
+        self._weight = Weight(robot) if adds_gravity else None
+        self._q: Array | None = None
         self._robot, self._command = robot, command
         self._timeout = timeout = positive(timeout, "The timeout")
         self._arm, origin = Arm(robot, joints, timeout), as_vector(odom_origin, 3, "odom_origin")
@@ -109,7 +119,7 @@ class RosDriver:
         for wrist in self._wrists:
             self._inbox.listen(wrist.topic, "geometry_msgs/WrenchStamped", wrist.take, timeout)
         self._cameras: dict[str, Camera] = {}
-        self._has_read = False
+        self._has_read = self._exerts = False
 
     def _take_static(self, message: Any) -> None:
         for transform in message.transforms:
@@ -118,7 +128,7 @@ class RosDriver:
 
     @property
     def command(self) -> str:
-        """What the robot is sent: `velocity`, or `position`."""
+        """What the robot is sent: `velocity`, `position` or `torque`."""
         return self._command
 
     @property
@@ -193,7 +203,7 @@ class RosDriver:
         # By the first reading a team decides whether to go by force, and a task whether its sensor exists.
         if not self._has_read and len(fresh) < len(self._wrists):
             return None
-        self._has_read = True
+        self._has_read, self._q = True, reading.q
         return replace(reading, wrenches={wrist.frame: wrist.wrench for wrist in fresh})
 
     @property
@@ -202,8 +212,14 @@ class RosDriver:
         return Wiring(*shared, self._arm.names, self._states, self._frames)
 
     def send(self, velocity: Array) -> None:
-        """Publish a velocity, or a set-point under `command="position"`."""
-        if self._command == "position":
+        """Publish a velocity, a set-point or a torque with gravity, as `command` says."""
+        if self._command == "torque":
+            torque = as_vector(velocity, self._robot.nv, "The torque")
+            if self._q is None:
+                raise InvalidInputError("A torque cannot be sent before the first reading.")
+            self._exerts = True
+            values = (torque - (self._weight.at(self._q) if self._weight else 0))[self._arm.columns]
+        elif self._command == "position":
             if not self._states.has_begun:
                 raise InvalidInputError("A set-point cannot be sent before the first reading.")
             values = self._arm.set_points(self._robot.as_configuration(velocity), self.clock.now())
@@ -214,6 +230,20 @@ class RosDriver:
             self._to_arm.send(values)
         if self._to_base is not None:
             self._to_base.send(velocity)
+
+    def assume(self, q: Array) -> None:
+        """Take the configuration whose gravity the next torque includes, if not the last reading's.
+
+        Args:
+            q: in the order of `robot.model`.
+        """
+        self._q = self._robot.as_configuration(q)
+
+    def finish(self) -> None:
+        """Leave a robot that adds gravity to that alone, if it has been sent torques."""
+        if self._exerts and self._weight is not None and self._to_arm is not None:
+            self._to_arm.send(np.zeros(len(self._arm.names)))
+        self._exerts = False
 
     def close(self) -> None:
         """Leave the ROS graph."""
@@ -238,7 +268,7 @@ def _check(robot: Robot, command: str, trajectory: float | None) -> None:
             f"ROS cannot drive {robot.name!r}. It needs joints of one degree of freedom each, and "
             "at most one base, planar or differential, under the whole robot."
         )
-    if command == "position" and robot.base != "fixed":
+    if command != "velocity" and robot.base != "fixed":
         raise InvalidInputError("A base takes cmd_vel, so a mobile robot needs command='velocity'.")
     if trajectory is not None:
         if isinstance(trajectory, bool):
@@ -248,6 +278,21 @@ def _check(robot: Robot, command: str, trajectory: float | None) -> None:
             raise InvalidInputError(
                 "A trajectory is of set-points, so it needs command='position'."
             )
+
+
+def _check_torques(robot: Robot, command: str, adds_gravity: bool | None) -> None:
+    if command != "torque":
+        if adds_gravity is not None:
+            raise InvalidInputError("adds_gravity is for command='torque'.")
+    elif not isinstance(adds_gravity, bool):
+        raise InvalidInputError(
+            "Torques need adds_gravity=True if the hardware compensates gravity by itself, as a "
+            "Franka arm does, and else adds_gravity=False."
+        )
+    elif followers := [mimic.follower for mimic in description_of(robot).mimics]:
+        raise InvalidInputError(
+            f"The torque of a mimic joint would reach no motor. Lock {', '.join(followers)}."
+        )
 
 
 class Wiring(NamedTuple):

@@ -251,7 +251,7 @@ def test_bad_input_is_named(robot, fake, youbot):
     for make, error, cause in (
         (lambda: FrankaDriver("", robot), qc.InvalidInputError, "address"),
         (lambda: FrankaDriver("other.invalid", robot), FrankaError, "other.invalid.*timeout"),
-        (lambda: FrankaDriver(ADDRESS, robot, command="torque"), qc.UnknownNameError, "position"),
+        (lambda: FrankaDriver(ADDRESS, robot, command="effort"), qc.UnknownNameError, "position"),
         (lambda: FrankaDriver(ADDRESS, "fr3"), qc.InvalidInputError, "qc.Robot"),
         (lambda: franka_limits(robot, "FR3"), qc.UnknownNameError, "'fr3'"),
         (lambda: franka_limits(robot, "fr3", scale=1.1), qc.InvalidInputError, "at most 1"),
