@@ -3,8 +3,9 @@
 from typing import Any
 
 from qpcoop._support._arrays import positive
+from qpcoop.drivers._by_acceleration import ByAcceleration, ByIntegral
+from qpcoop.drivers._by_torque import ByTorque
 from qpcoop.drivers._commanders import Lone, Member
-from qpcoop.drivers._dynamic import ByAcceleration, ByIntegral, ByTorque
 from qpcoop.errors import InvalidInputError, unknown_name
 from qpcoop.team.network._node import Node
 

@@ -11,7 +11,8 @@ import qpcoop as qc
 
 pytestmark = pytest.mark.filterwarnings("error::qpcoop.ModelWarning")
 
-GEARED = """<tendon><fixed name="both"><joint joint="lift" coef="2"/><joint joint="elbow" coef="-1"/></fixed></tendon>
+GEARED = """<tendon><fixed name="both">
+<joint joint="lift" coef="2"/><joint joint="elbow" coef="-1"/></fixed></tendon>
 <actuator><general joint="elbow" gainprm="3" gear="-5" biastype="affine" biasprm="0.7"/>
 <motor tendon="both" gear="4"/><motor joint="pan" gear="50"/><motor joint="pan" gear="20"/></actuator>"""
 

@@ -6,6 +6,7 @@ import sys
 from dataclasses import replace
 
 import fake_arm
+import mujoco
 import numpy as np
 import pytest
 from fake_arm import CHANGE, GOAL, LIMIT, START, FakeArm, controller
@@ -128,6 +129,22 @@ def test_unusable_readings_raise_after_a_stop_by_the_model(robot, spoil, error):
     assert_held(arm, speed=0.08 * TOP_SPEED)
 
 
+@either_sensor
+def test_a_sensor_that_is_dead_from_the_start_stops_it(robot, measures_velocity):
+    arm = FakeArm(excess=1.0)
+    arm.spoil = lambda r: qc.Reading(START, np.zeros(3) if measures_velocity else None, time=r.time)
+    assert "frozen" in qc.drive(controller(robot), arm, lambda time, _: time > 2).reason
+    assert max(arm.speeds) < TOP_SPEED + 0.05 and arm.speeds[-1] < 0.08 * TOP_SPEED
+
+
+def test_readings_that_cease_during_a_stop_are_a_fault(robot):
+    arm = FakeArm()
+    arm.spoil = lambda reading: reading if reading.time < 0.43 else None
+    ending = qc.drive(controller(robot), arm, at_speed(lambda: True))
+    assert ending.fault and "by the model" in ending.reason
+    assert_held(arm, speed=0.08 * TOP_SPEED)
+
+
 def test_a_stop_uses_readings_that_come_back(robot):
     arm = FakeArm()
     arm.spoil = lambda reading: None if 0.4 < reading.time < 0.55 else reading
@@ -147,6 +164,52 @@ def test_a_velocity_that_sticks_is_replaced_by_an_estimate(robot, since):
     assert not qc.drive(controller(robot), arm, lambda time, _: time > 1.8).fault
     assert_held(arm)
     assert arm.data.qpos == pytest.approx(GOAL, abs=0.005)
+
+
+@either_sensor
+def test_one_encoder_that_sticks_at_speed_stops_it(robot, measures_velocity):
+    arm = FakeArm(measures_velocity)
+
+    def stick():
+        last, is_stuck = arm.last, np.array([True, False, False])
+        arm.spoil = lambda reading: replace(
+            reading,
+            q=np.where(is_stuck, last.q, reading.q),
+            velocity=np.where(is_stuck, last.velocity, reading.velocity)
+            if measures_velocity
+            else None,
+        )
+
+    assert "pan is frozen" in qc.drive(controller(robot), arm, at_speed(stick)).reason
+    assert_held(arm, speed=0.08 * TOP_SPEED)
+
+
+@either_sensor
+def test_a_coarse_and_slow_encoder_is_no_fault(robot, measures_velocity):
+    arm, held = FakeArm(measures_velocity, noise=0.0), {}
+    arm.spoil = lambda reading: held.setdefault(
+        round(reading.time / 0.002) // 2, replace(reading, q=(reading.q / 4e-4).round() * 4e-4)
+    )
+    assert not qc.drive(controller(robot), arm, lambda time, _: time > 2.5).fault
+    assert arm.data.qpos == pytest.approx(GOAL, abs=0.002) and arm.speeds[-1] < 0.01
+
+
+def test_a_push_that_a_sensor_feels_is_not_in_the_last_torque(robot):
+    arm, force = FakeArm(True), np.array([0.0, 0.0, -25.0])
+    spring = qc.ImpedanceTask("tool", robot.pose("tool", START), axes="xyz")
+    driven = qc.TorqueController(robot, [], [spring], 0.002, "daqp", sensors=["tool"])
+
+    def push(reading):
+        site, arm.data.qfrc_applied = arm.data.site("tool"), 0.0
+        mujoco.mj_applyFT(
+            arm.model, arm.data, force, 0 * force, site.xpos, 2, arm.data.qfrc_applied
+        )
+        return replace(reading, wrenches={"tool": np.r_[force @ site.xmat.reshape(3, 3), 0, 0, 0]})
+
+    arm.spoil = push
+    qc.drive(driven, arm, lambda time, _: time > 1.5)
+    assert np.abs(arm.sent[700] - arm.weight()).max() > 10
+    assert np.abs(arm.sent[-1] - arm.weight()).max() < 1.5 * FRICTION
 
 
 @pytest.mark.parametrize("once", [False, True])

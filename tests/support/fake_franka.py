@@ -160,4 +160,5 @@ class FakeTorqueFranka(FakeFranka):
         exerted = self.tau + pin.computeGeneralizedGravity(self.model, self.data, self.q)
         self.dq = self.dq + PERIOD * pin.aba(self.model, self.data, self.q, self.dq, exerted)
         self.q, self.command, self.periods = self.q + self.dq * PERIOD, None, self.periods + 1
+        self.q_d = self.q - SAG
         self.commands.append(self.tau), self.exerted.append(exerted)

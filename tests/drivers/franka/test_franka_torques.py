@@ -84,5 +84,5 @@ def test_a_wrong_torque_at_speed_ends_in_the_drivers_own_stop(robot, fake, wrong
 
 def test_fingers_have_to_be_locked(urdf, fake):
     whole = qc.Robot.from_file(urdf)
-    with pytest.raises(qc.InvalidInputError, match="locked=.*finger"):
+    with pytest.raises(qc.InvalidInputError, match=r"locked=.*finger"):
         FrankaDriver(ADDRESS, whole, command="torque")
