@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qpcoop._support._arrays import Array, as_vector
+from qpcoop._support._arrays import Array, Mask, as_vector
 from qpcoop.control._policy import Reading
 from qpcoop.control.tick._evidence import JUMP
 from qpcoop.geometry._spatial import advanced, way_between
@@ -53,8 +53,9 @@ class Screen:
             has_news = velocity is not None and not same.all()
             self.is_repeated = not has_news and np.array_equal(q, last.q)
             if self.is_repeated:
-                # A sensor that has never changed may be dead, and its velocity would hide the motion.
-                q, velocity = self._passed.q, self._passed.velocity if self._is_alive else None
+                # A controller bridges repeated readings itself, but only once it has seen them change.
+                known = self._passed if self._is_alive else expected
+                q, velocity = known.q, known.velocity
             else:
                 self._is_alive = True
                 q, velocity = self._mended(last.q, same, expected, elapsed)
@@ -62,7 +63,7 @@ class Screen:
         return self._passed
 
     def _mended(
-        self, last: Array, same: Array, expected: Reading, elapsed: float
+        self, last: Array, same: Mask, expected: Reading, elapsed: float
     ) -> tuple[Array, Array | None]:
         assert self._read is not None and expected.velocity is not None
         model, q, velocity = self._robot.model, self._read.q, self._read.velocity

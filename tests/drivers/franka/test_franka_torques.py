@@ -2,6 +2,7 @@
 
 import re
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -79,6 +80,15 @@ def test_a_wrong_torque_at_speed_ends_in_the_drivers_own_stop(robot, fake, wrong
         driver.send(driver.torque)
         with pytest.raises(FrankaError, match="refused"):
             driver.send(driver.torque + wrong)
+    assert_finished_within_limits(fake)
+
+
+def test_the_manuals_spring_holds(robot, fake):
+    page = (Path(__file__).parents[3] / "docs/franka.md").read_text()
+    program = "".join(re.findall(r"```python\n(.*?)```", page, re.S))
+    exec(program.replace("time > 10", "time > 0.3"), names := {})
+    assert not names["spring"](ADDRESS, robot, "panda_hand").fault
+    assert fake.q == pytest.approx(START, abs=0.005)
     assert_finished_within_limits(fake)
 
 
