@@ -8,6 +8,8 @@
 #define OF_BIAS 0.25
 #define OF_STRENGTH 0.1
 #define BRAKING 20.0
+/* In _reckoning.py. */
+#define SURPRISE 0.3
 /* In _laws.py. */
 #define QUICKEST 0.15
 #define TIGHT 50.0
@@ -18,7 +20,7 @@
 
 /* A line of `Dynamics.numbers`. */
 typedef struct {
-    double friction, damping, is_active, strength, has_limit;
+    double friction, damping, is_active, strength, has_limit, swing;
     double bias, weight, spare, residual, felt;
     double assumed, opposed, yielding, rest;
     double velocity, acceleration;
@@ -117,11 +119,13 @@ PyObject *observe(Arena *arena, PyObject *const *arguments) {
     }
     EACH (j, size) {
         Motor *joint = &motors.at[j];
+        double sliding = larger(SLIDING, joint->friction * row(mobility, j)[j] / BRAKING);
         joint->bias =
-            bias[j] + joint->friction * tanh(velocity[j] / SLIDING) + joint->damping * velocity[j];
+            bias[j] + joint->friction * tanh(velocity[j] / sliding) + joint->damping * velocity[j];
         joint->weight = weight[j];
         joint->spare = larger(joint->strength - joint->has_limit * fabs(weight[j]),
                               OF_STRENGTH * joint->strength);
+        joint->spare = smaller(joint->spare, joint->swing);
         joint->velocity = velocity[j];
     }
     Py_RETURN_NONE;
@@ -147,7 +151,8 @@ PyObject *apportion(Arena *arena, PyObject *const *arguments) {
         double error = (is_felt ? joint->residual : joint->assumed) - joint->felt;
         double most = OF_FRICTION * joint->friction + OF_BIAS * fabs(joint->bias) +
                       OF_STRENGTH * joint->strength;
-        pushes[j] = excess(error, -most, most);
+        pushes[j] =
+            clip(excess(error, -most, most), smaller(joint->assumed, 0), larger(joint->assumed, 0));
         joint->opposed = joint->assumed - pushes[j];
         joint->rest = -braking * joint->velocity * joint->is_active;
         load = larger(load, fabs(joint->rest) * slowness_of(joint, mobility, j));
@@ -156,7 +161,7 @@ PyObject *apportion(Arena *arena, PyObject *const *arguments) {
         motors.at[j].yielding = dot(row(mobility, j), pushes, size);
         motors.at[j].rest /= load;
     }
-    Py_RETURN_NONE;
+    return PyBool_FromLong(largest(pushes, size) > 0);
 }
 
 /* `_abilities`, for one row. */
@@ -255,12 +260,12 @@ PyObject *clip_torque(Arena *arena, PyObject *const *arguments) {
     Matrix matrix = read_matrix(arena, arguments[0], -1, -1);
     const double *x = read_vector(arena, arguments[1], matrix.columns);
     const double *offset = read_vector(arena, arguments[2], matrix.rows);
-    const double *limits = read_vector(arena, arguments[3], matrix.rows);
+    Matrix bounds = read_matrix(arena, arguments[3], 2, matrix.rows);
     double *torque = view_vector(arena, arguments[4], matrix.rows);
     bool passes = false;
     EACH (i, matrix.rows) {
         double wanted = dot(row(matrix, i), x, matrix.columns) + offset[i];
-        torque[i] = clip(wanted, -limits[i], limits[i]);
+        torque[i] = clip(wanted, row(bounds, 0)[i], row(bounds, 1)[i]);
         passes |= torque[i] != wanted;
     }
     return PyBool_FromLong(passes);
@@ -286,4 +291,27 @@ PyObject *expect(Arena *arena, PyObject *const *arguments) {
         velocity[j] = joint->velocity + joint->acceleration * period;
     }
     return new_vector(velocity, motors.size);
+}
+
+PyObject *doubts_of(Arena *arena, PyObject *const *arguments) {
+    Matrix move = read_matrix(arena, arguments[0], -1, 1);
+    const double *measured = read_vector(arena, arguments[1], move.rows);
+    const double *earlier = read_vector(arena, arguments[2], move.rows);
+    const double *velocity = read_vector(arena, arguments[3], move.rows);
+    const double *acceleration = read_vector(arena, arguments[4], move.rows);
+    const double *noise = read_vector(arena, arguments[5], move.rows);
+    double period = read_number(arena, arguments[6]);
+    Matrix doubts = zeros(arena, 2, move.rows);
+    bool is_plain = true;
+    EACH (j, move.rows) {
+        double allowance = SURPRISE + 3 * fabs(acceleration[j]) * period;
+        bool repeats = measured[j] == earlier[j];
+        bool is_wild = fabs(measured[j] - velocity[j] - acceleration[j] * period) > allowance &&
+                       fabs(measured[j] - move.at[j] / period) > allowance + noise[j] / period;
+        row(doubts, 0)[j] = repeats;
+        row(doubts, 1)[j] = is_wild;
+        is_plain &= !repeats && !is_wild && move.at[j] != 0;
+    }
+    if (is_plain) Py_RETURN_NONE;
+    return new_matrix(doubts);
 }

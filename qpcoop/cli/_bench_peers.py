@@ -19,7 +19,10 @@ def bench_peers(
         "out/peers"
     ),
     ticks: Annotated[
-        int, typer.Option(metavar="N", help="For how many ticks the targets move, but in the cluttered job.")
+        int,
+        typer.Option(
+            metavar="N", help="For how many ticks the targets move, but in the cluttered job."
+        ),
     ] = 4000,
     placo_python: Annotated[
         str | None, typer.Option(metavar="PATH", help="The Python of an environment with PlaCo.")

@@ -10,7 +10,14 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypedDict, TypeVar, Unpac
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qpcoop._support._arrays import Array, as_array, finite_copy, non_negative, positive, require_finite
+from qpcoop._support._arrays import (
+    Array,
+    as_array,
+    finite_copy,
+    non_negative,
+    positive,
+    require_finite,
+)
 from qpcoop._support._setting import Setting
 from qpcoop.cascade import Rows
 from qpcoop.cascade._rows import as_weights

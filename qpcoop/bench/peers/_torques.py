@@ -62,7 +62,13 @@ def _jobs(folder: Path, ticks: int) -> Iterator[tuple[str, Job]]:
 
 
 def _job(
-    urdf: Path, base: str, start: tuple[float, ...], frame: str, feet: list[str], radius: float, ticks: int
+    urdf: Path,
+    base: str,
+    start: tuple[float, ...],
+    frame: str,
+    feet: list[str],
+    radius: float,
+    ticks: int,
 ) -> Job:
     """Describe a circle that starts from rest. Joints have no friction, which PlaCo would not model."""
     tree = ElementTree.parse(urdf)

@@ -38,7 +38,9 @@ class Lookout:
         ahead.velocity, ahead.wrenches = velocity, state.wrenches
         ahead.move(advanced(state.robot.model, state.q, velocity, lead), state.time + lead)
         later = measure(groups, ahead)
-        if list(map(_TERMS, later)) != list(map(_TERMS, tables)) and _names(later) != _names(tables):
+        if list(map(_TERMS, later)) != list(map(_TERMS, tables)) and _names(later) != _names(
+            tables
+        ):
             for now, then in zip(tables, later, strict=True):
                 codes = dict(zip(_keys(now), now.code.tolist(), strict=True))
                 then.code = np.array([codes.get(key, -1.0) for key in _keys(then)])

@@ -21,6 +21,17 @@ class VelocityEstimate:
         self._q: Array | None = None
         self._velocity: Array = np.zeros(model.nv)
 
+    @property
+    def q(self) -> Array:
+        """The estimated configuration, once there has been a reading."""
+        assert self._q is not None
+        return self._q
+
+    @property
+    def velocity(self) -> Array:
+        """The estimated velocity."""
+        return self._velocity
+
     def restart(self, q: Array, velocity: Array) -> None:
         """Go on from a state that is known."""
         self._q, self._velocity = q, velocity
@@ -36,6 +47,10 @@ class VelocityEstimate:
     def after(self, q: Array, acceleration: Array, period: float) -> Array:
         """Return the velocity at a reading, given the acceleration since the last. It starts from rest."""
         self.coast(acceleration, period)
+        return self.corrected(q, period)
+
+    def corrected(self, q: Array, period: float) -> Array:
+        """Return the velocity at a reading, having coasted up to it."""
         if self._q is not None:
             pole, surprise = (
                 math.exp(-self._bandwidth * period),

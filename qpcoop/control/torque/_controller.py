@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
 from qpcoop._support._arrays import positive
 from qpcoop._support._setting import fixed
 from qpcoop.cascade._choice import SolverChoice
@@ -59,7 +61,9 @@ class TorqueController(BaseController[TorqueStep]):
 
     Args:
         robot: with inertias. State its `rotor_inertia` and `joint_friction` too.
-        hard, levels, dt, solver, exact, passive: as for `Controller`.
+        hard: as for `Controller`. Without `TorqueLimits`, the model's are added.
+        levels, dt, solver, exact: likewise.
+        passive: joints that something else holds, such as a gripper's. They get no torque.
         contacts: where the robot bears on the world, or on what it carries.
         sensors: each a `WristSensor`, or a frame's name. What they feel is a push and no error of the model.
             Those of `ForceTask` and `ForceLimit` count without being listed.
@@ -86,7 +90,9 @@ class TorqueController(BaseController[TorqueStep]):
     ) -> None:
         require_robot(robot)
         require_inertias(robot)
-        listed = [sensors] if isinstance(sensors, WristSensor | str) else sensors
+        listed = (
+            sensors if isinstance(sensors, Iterable) and not isinstance(sensors, str) else [sensors]
+        )
         felt = tuple(as_sensor(sensor, "A sensor") for sensor in listed)
         for sensor in felt:
             robot.frame_index(sensor.frame)
@@ -105,7 +111,12 @@ class TorqueController(BaseController[TorqueStep]):
         misplaced: dict[type, str] = {
             ImpedanceTask: "gives way, so it cannot be hard. Put it in a level"
         }
-        self._pipeline.hard = _placed(checked_hard(tasks, self._robot, True), misplaced)
+        hard = _placed(checked_hard(tasks, self._robot, True), misplaced)
+        # No motor gives more than it has, and braking must not count on it.
+        is_stated = np.isfinite(self._robot.model.effortLimit[motors_of(self._robot)]).any()
+        if is_stated and not any(isinstance(task, TorqueLimits) for task in hard):
+            hard += checked_tasks(TorqueLimits(), self._robot, True)
+        self._pipeline.hard = hard
 
     @property
     def levels(self) -> tuple[tuple[Task, ...], ...]:

@@ -13,6 +13,9 @@ from qpcoop.tasks._task import revisions_of
 from qpcoop.tasks._terms import Term
 from qpcoop.tasks._torque_limits import TorqueLimits, limits_of, motors_of
 
+_SWING = 0.012
+"""In s. A torque that takes longer than this to undo lags the loop so much that it rings."""
+
 
 class Motors:
     """Some `TorqueLimits` as they were when it was made.
@@ -20,7 +23,9 @@ class Motors:
     Attributes:
         active: which entries of the velocity are not passive.
         limits: for each entry of the velocity, the tightest; infinite where it has no motor, or no limit.
+        bounds: those below and above zero, as two rows.
         changes: likewise on the torque's change per second, or None if there is no such limit.
+        swings: how far each torque may be from the one that keeps the present velocity, under that limit.
     """
 
     def __init__(self, tasks: Sequence[TorqueLimits], robot: Robot, active: Mask) -> None:
@@ -36,6 +41,8 @@ class Motors:
             limits[:, self._motors] = np.minimum(limits[:, self._motors], limits_of(task, robot))
         self.limits, changes = np.where(active, limits, np.inf)
         self.changes: Array | None = changes if np.isfinite(changes).any() else None
+        self.bounds = np.array((-self.limits, self.limits))
+        self.swings: Array = changes * _SWING
 
     def is_edited(self) -> bool:
         """Return whether a task has been edited since."""

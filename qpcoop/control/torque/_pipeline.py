@@ -1,29 +1,33 @@
 """The pipeline of a robot that takes torques."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
+import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from qpcoop._kernel import twinned
-from qpcoop._support._arrays import Array, largest
+from qpcoop._support._arrays import Array, as_vector, largest
 from qpcoop.cascade import Status
 from qpcoop.control._step import TorqueStep, diagnostics_of, flag
-from qpcoop.control.acceleration._velocity import VelocityEstimate
+from qpcoop.control.tick._evidence import PATIENCE
 from qpcoop.control.tick._hard_rows import OUTSIDE, HardRows
 from qpcoop.control.tick._limits import HardTasks
 from qpcoop.control.tick._measure import measure
 from qpcoop.control.tick._passive import passive_joints
 from qpcoop.control.tick._pipeline import Pipeline
+from qpcoop.control.tick._table import RowTable
 from qpcoop.control.tick._tick import Tick
 from qpcoop.control.torque._contact import Contact
 from qpcoop.control.torque._dynamics import Dynamics
-from qpcoop.control.torque._laws import BRAKING_SHARE, CLOSING_SHARE, QUICKEST
+from qpcoop.control.torque._laws import BRAKING_SHARE, CLOSING_SHARE
 from qpcoop.control.torque._motors import Motors
+from qpcoop.control.torque._reckoning import Reckoning
 from qpcoop.control.torque._stage import TorqueStage
 from qpcoop.force._sensor import WristSensor, heeded_wrench
-from qpcoop.geometry._spatial import rotated
+from qpcoop.geometry._spatial import advanced, rotated, way_between
 from qpcoop.model._robot import Robot
 from qpcoop.model._state import State
 from qpcoop.tasks._force import ForceTask
@@ -31,6 +35,9 @@ from qpcoop.tasks._impedance import ImpedanceTask
 from qpcoop.tasks._joint_task import JointNames
 from qpcoop.tasks._task import Task, follower_of
 from qpcoop.tasks._torque_limits import TorqueLimits, motors_of
+
+_HARMLESS = 0.02
+"""In m/s² or rad/s². At the default gain, a lasting slack of this moves a row by less than 1 mm or mrad."""
 
 
 class TorquePipeline(Pipeline):
@@ -64,16 +71,14 @@ class TorquePipeline(Pipeline):
         self.given_sensors = self.sensors = tuple(sensors)
         self._stated: tuple[Task, ...] = ()
         self._aimed: list[Task] = []
-        self.motors = Motors((), robot, active)
+        self.motors = stage.motors
         super().__init__(robot, dt, stage, passive=names)
 
     def reset(self) -> None:
         super().reset()
-        self._estimate = VelocityEstimate(self.robot.model, 2 * QUICKEST / self.dt)
-        self._read: tuple[bytes, bytes] | None = None
+        self._reckoning = Reckoning(self.robot, self.dt, self.motors.active.astype(float))
         self._torque: Array | None = None
-        self._has_changed = self.is_stopping = False
-        self._elapsed = self.dt
+        self._elapsed, self._believed, self.is_stopping = self.dt, 0.0, False
         self._take_up_tasks()
 
     @property
@@ -96,8 +101,8 @@ class TorquePipeline(Pipeline):
         self._take_up_tasks()
 
     def _limit_to(self, motors: Motors) -> None:
-        self.motors, self.solver.limits = motors, motors.limits
-        self.solver.dynamics.limit_to(motors.limits)
+        self.motors = self.solver.motors = motors
+        self.solver.dynamics.limit_to(motors.limits, motors.swings)
 
     def _take_up_tasks(self) -> None:
         own = [
@@ -120,23 +125,29 @@ class TorquePipeline(Pipeline):
         wrenches: Mapping[str, ArrayLike] | None,
         dt: float | None,
     ) -> Tick:
-        """Find a velocity too, where none is given or it cannot be true."""
-        predicted, joints, before = self.history.sent, self.solver.dynamics, self.estimator.reading
-        tick = super().estimate(q, velocity, time, wrenches, dt)
-        state, reading = tick.state, self.estimator.reading
+        """Find a velocity too, and go on by the commands where a reading fails."""
+        estimator, reckoning, joints = self.estimator, self._reckoning, self.solver.dynamics
+        measured = None if velocity is None else as_vector(velocity, self.robot.nv, "The velocity")
+        if measured is not None and self.passive is not None:
+            measured *= self.passive.active
+        starts = estimator.reading is None
+        tick = super().estimate(q, None, time, wrenches, dt)
+        state, reading, elapsed = tick.state, estimator.reading, self._elapsed
         assert reading is not None
-        read = reading.tobytes(), b"" if velocity is None else state.velocity.tobytes()
-        self._has_changed |= self._read is not None and read[0] != self._read[0]
-        if reading is before or read == self._read:
-            # A frozen sensor would say that no torque has any effect, and the observer would wind up.
-            joints.expects = False
-            state.velocity = predicted if self._has_changed else state.velocity
-            self._estimate.coast(joints.acceleration, self._elapsed)
-        elif velocity is None or state.velocity is predicted:
-            state.velocity = self._estimate.after(reading, joints.acceleration, self._elapsed)
+        if starts:
+            reckoning.restart(reading, measured)
+            self._believed, joints.expects = 0.0, False
         else:
-            self._estimate.restart(reading, state.velocity)
-        self._read = read
+            reckoning.take(reading, measured, joints.acceleration, estimator.noise, elapsed)
+        state.velocity = reckoning.velocity
+        if reckoning.ahead is not None and reckoning.ahead.any():
+            lagging = way_between(self.robot.model, reading, state.q) * (reckoning.ahead != 0)
+            state.move(advanced(self.robot.model, state.q, reckoning.ahead - lagging), state.time)
+        estimator.faults += reckoning.faults
+        # Readings that jump are set aside for as long as they had been believed, within reason.
+        self._believed += -elapsed if estimator.is_lost else min(elapsed, PATIENCE - self._believed)
+        if self._believed < 0:
+            estimator.reading = None
         return tick
 
     def reference(self, tick: Tick) -> None:
@@ -161,12 +172,8 @@ class TorquePipeline(Pipeline):
         tick.hard, tick.levels = HardRows(tables[0], None, estimator.noise), tables[1:]
         # Friction and noise leave a joint a hair beyond a limit on which it rests.
         tick.hard.tolerance = OUTSIDE / 2
-        self._is_held = solver.is_halted = (
-            self.is_stopping or estimator.is_lost or estimator.is_stalled or state.alarms.halts
-        )
-        if estimator.is_lost:
-            # Braking needs the state, so the readings are believed again at once.
-            estimator.reading, solver.dynamics.expects = None, False
+        is_blind = estimator.is_lost or estimator.is_stalled or self._reckoning.is_blind
+        self._is_held = solver.is_halted = self.is_stopping or is_blind or state.alarms.halts
 
     def _felt(self, state: State) -> Array | None:
         """Return the torques of what the sensors feel, beyond the contact forces that were commanded."""
@@ -187,17 +194,17 @@ class TorquePipeline(Pipeline):
         joints, wanted, last = self.solver.dynamics, self.solver.torque, self._torque
         tick.command, departure = wanted, tick.aim
         if last is not None and (changes := self.motors.changes) is not None:
-            share = 1 / max(largest((wanted - last) / (changes * self.dt)), 1.0)
+            share = 1 / max(largest((wanted - last) / (changes * min(self.dt, self._elapsed))), 1.0)
             tick.command = np.clip(
                 last + share * (wanted - last), -self.motors.limits, self.motors.limits
             )
             departure = departure + joints.mobility.dot(tick.command - wanted)
         self.history.decided = self.history.sent = expect(joints, departure, self.dt)
-        self._torque, joints.expects = tick.command, self.estimator.reading is not None
+        self._torque, joints.expects = tick.command, True
 
     def send(self, tick: Tick) -> TorqueStep:
         """Say how it went."""
-        history, solver, motors = self.history, self.solver, self.motors
+        history, motors = self.history, self.motors
         history.time, history.fresh = tick.state.time, False
         step = self._step_of(
             tick.command, TorqueStep(tick.aim, Status.OK, tick.hard.stated, tick.levels)
@@ -206,12 +213,24 @@ class TorquePipeline(Pipeline):
         diagnostics.velocity, diagnostics.notes = history.sent, tick.state.alarms.notes
         if motors.tasks:
             diagnostics.limits = partial(motors.report, tick.command, tick.aim)
-        violated = tick.hard.violated(tick.aim)
-        if solver.is_saturated and solver.support is None:
-            violated += motors.overloaded(solver.dynamics.weight - solver.dynamics.opposed)
+        if violated := tick.hard.violated(tick.aim):
+            violated = _leniently(tick.hard).violated(tick.aim)
         if violated or tick.faults or tick.failed_level is not None:
             flag(step, [*violated, *tick.faults], tick.failed_level)
         return step
+
+    def start_from(self, q: Array, acting: Array | None) -> Array | None:
+        """Have the next command change from the motors' present torque, and return that if it is known.
+
+        Where it is not given, a robot that bears on nothing is taken to be held up against gravity.
+        """
+        model, has_motor = self.robot.model, motors_of(self.robot)
+        if acting is not None:
+            self._torque = np.zeros(self.robot.nv)
+            self._torque[has_motor] = acting
+        elif has_motor.all() and self.solver.support is None:
+            self._torque = pin.computeGeneralizedGravity(model, model.createData(), q)
+        return None if self._torque is None else self.motors.of(self._torque)
 
     def coast_down(self, time: float) -> TorqueStep:
         """Return a command that needs no reading: what held the robot up where it was last seen."""
@@ -249,6 +268,14 @@ class TorquePipeline(Pipeline):
 
     def _shared(self) -> list[object]:
         return [*super()._shared(), *self.given_sensors]
+
+
+def _leniently(hard: HardRows) -> HardRows:
+    """Return the same rows, with room for a slack that could not take any outside."""
+    rows, lenient = RowTable(hard.stated.numbers.copy(), hard.stated.terms), copy.copy(hard)
+    rows.least, rows.most = rows.least - _HARMLESS * rows.scale, rows.most + _HARMLESS * rows.scale
+    lenient.stated = rows
+    return lenient
 
 
 @twinned

@@ -22,6 +22,11 @@ _WEIGHING = 10.0
 """In 1/s, how fast sensors correct what is known of a cargo's weight."""
 _DOUBT = 0.1
 """The share by which the torque of gravity at each joint is taken to be wrong."""
+_MISSING = 0.7
+"""The share of a cargo's weight that sensors must miss for it to count as lost."""
+_SETTLING = 10.0
+"""In 1/s, how fast a contact with the world is brought to rest. The rest of the robot hangs on its velocity,
+so more would shake a light foot on soft ground."""
 _RANK = 1e-9
 
 
@@ -48,6 +53,7 @@ class Support:
         self._slips, self._revisions = np.zeros((len(contacts), 3)), [object()]
         self._strain: Array = np.zeros(self.size)
         self._is_grip = np.array([[contact.on is not None] for contact in contacts])
+        self._is_on_world = ~self._is_grip[:, 0].repeat(np.diff(ends))
         self._surplus = np.zeros((len(self._cargo), 6))
         self._bearing: Sequence[object] = ()
 
@@ -79,11 +85,13 @@ class Support:
             least += [*[0.0] * len(cone), min(contact.preload * load, cap)]
             most += [*[np.inf] * len(cone), cap]
             # By how much each row must hold, for each newton that the normal force may fall short.
-            squeezing.append(np.append(cone[:, 2], 0.0) * (contact.on is not None) * (load**2 / (scale or 1)))
+            squeezing.append(
+                np.append(cone[:, 2], 0.0) * (contact.on is not None) * (load**2 / (scale or 1))
+            )
         self.cones = rows_between(np.concatenate(blocks), np.array(least), np.array(most))
         self._least, self._squeezing = np.array(least), np.concatenate(squeezing)
         self._counts = np.append(self._scales > 0, np.ones(6 * len(self._cargo), bool))
-        self._keeps_shape = self._is_grip[:, 0].repeat([c.stop - c.start for c in self._columns]) & (self._scales > 0)
+        self._keeps_shape = ~self._is_on_world & (self._scales > 0)
         self._keeps_shape[self._linear[:, 2]] = False
         self._is_full = np.array([[contact.load == 1] for contact in self._contacts])
 
@@ -98,7 +106,9 @@ class Support:
         reach = held.dot(joints.mobility)
         residual = joints.felt if is_felt else joints.residual
         if not self._cargo:
-            return np.asarray(least_squares(reach.dot(held.T), reach.dot(residual), _RANK).dot(held))
+            return np.asarray(
+                least_squares(reach.dot(held.T), reach.dot(residual), _RANK).dot(held)
+            )
         forces = least_squares(reach.dot(held.T), reach, _RANK)
         doubts = _DOUBT * np.abs(joints.weight) + joints.friction
         doubt = np.linalg.norm(forces[self._linear[:, 2]] * doubts, axis=1).max()
@@ -115,11 +125,16 @@ class Support:
         """
         rows, first = table.widened(self.size), len(self._joints.numbers)
         rows.curvature = 0.0
+        tight, own = min(TIGHT, 2 * QUICKEST / state.dt), slice(self.size)
+        eased = self._is_on_world * (tight - min(tight, _SETTLING)) * motion[0, own]
+        rows.most[own] = rows.least[own] = rows.least[own] + eased
         if self._cargo:
             # Both sides of a grip are the robot's, so it knows the grip's shape, and can keep that.
             self._strain = (self._strain + motion[0, : self.size] * state.dt) * self._keeps_shape
-            pole = min(TIGHT / 2, QUICKEST / state.dt)
-            rows.most[: self.size] = rows.least[: self.size] = rows.least[: self.size] - pole**2 * self._strain
+            pole = tight / 2
+            rows.most[: self.size] = rows.least[: self.size] = (
+                rows.least[: self.size] - pole**2 * self._strain
+            )
         for index, cargo in enumerate(self._cargo):
             own = slice(self.size + 6 * index, self.size + 6 * index + 6)
             (rate, drift), matrix = motion[:, own], rows.jacobian[own]
@@ -152,18 +167,19 @@ class Support:
                 grasp[:, columns] = twists[: len(placed.jacobian)].T
         return grasp * self._scales
 
-    def slipping(self, rate: Array, period: float) -> list[str]:
-        """Return, in words, the contacts that move although they are fully loaded."""
+    def faults(self, rate: Array, period: float) -> list[str]:
+        """Return, in words, the contacts that move although fully loaded, and any cargo that is lost."""
         # Hands that have closed on nothing come to rest, and still hold nothing.
         kept = np.where(self._is_grip, 1.0, math.exp(-period / _FORGETTING))
         slips = self._slips * kept + rate[self._linear] * period
         self._slips = slips * self._is_full
         moved = np.abs(self._slips).max(axis=1).tolist()
-        return [
-            f"{c.name}: it slips"
-            for c, way in zip(self._contacts, moved, strict=True)
-            if way > _SLIP
-        ]
+        ways = zip(self._contacts, moved, strict=True)
+        faults = [f"{contact.name}: it slips" for contact, way in ways if way > _SLIP]
+        for cargo, surplus in zip(self._cargo, self._surplus, strict=True):
+            if cargo.load == 1 and surplus[2] > -GRAVITY[2] * cargo.mass * _MISSING:
+                faults.append(f"{cargo.name}: its weight is not felt")
+        return faults
 
     def forces(self, variables: Array) -> dict[str, Array]:
         """Return each contact's force, or wrench about its centre, on the robot and in the world's axes."""
