@@ -30,6 +30,7 @@ nav:
           - teams.md
           - network.md
           - acceleration.md
+          - torque.md
       - Simulate and analyse:
           - scenes.md
           - physics.md

@@ -255,7 +255,8 @@ def headline() -> None:
 
 def main() -> None:
     sections = {
-        one.__name__: one for one in (clutter, peers, torques, scenes, growth, plain, memory, logging)
+        one.__name__: one
+        for one in (clutter, peers, torques, scenes, growth, plain, memory, logging)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("section", nargs="*", help=f"of {', '.join(sections)}; all by default")

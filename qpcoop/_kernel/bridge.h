@@ -86,7 +86,7 @@ PyObject *new_vector(const double *values, int count);
     /* servo.c */ X(follow_servo, 5) X(servo_speeds, 4) \
     /* sieve.c */ X(sift_lines, 4) X(sift_near, 4) \
     /* solving.c */ X(solve_rows, 7) X(solve_tables, 6) \
-    /* torque.c */ X(motions_of, 4) X(observe, 6) X(apportion, 4) X(write_accelerations, 4) \
+    /* torque.c */ X(motions_of, 4) X(observe, 6) X(apportion, 5) X(write_accelerations, 4) \
     X(torque_at_rest, 1) X(clip_torque, 5) X(time_to_stop, 1) X(expect, 3) X(doubts_of, 7)
 /* clang-format on */
 #define DECLARE(name, count) PyObject *name(Arena *arena, PyObject *const *arguments);

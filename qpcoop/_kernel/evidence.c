@@ -109,11 +109,13 @@ PyObject *weigh(Arena *arena, PyObject *const *arguments) {
 }
 
 PyObject *too_fast(Arena *arena, PyObject *const *arguments) {
-    Matrix joints = view_matrix(arena, FIELD(arguments[0], numbers), sizeof(Joint) / sizeof(double));
+    Matrix joints =
+        view_matrix(arena, FIELD(arguments[0], numbers), sizeof(Joint) / sizeof(double));
     double *wild = read_vector(arena, arguments[1], joints.rows);
     const double *usual = read_vector(arena, arguments[2], joints.rows);
     EACH (j, joints.rows)
-        wild[j] = fabs(wild[j]) > larger(((const Joint *)row(joints, j))->peak, fabs(usual[j])) + PUSH;
+        wild[j] =
+            fabs(wild[j]) > larger(((const Joint *)row(joints, j))->peak, fabs(usual[j])) + PUSH;
     if (!largest(wild, joints.rows)) Py_RETURN_NONE;
     return new_vector(wild, joints.rows);
 }

@@ -142,7 +142,8 @@ PyObject *apportion(Arena *arena, PyObject *const *arguments) {
     Matrix mobility = read_mobility(arena, arguments[0], size);
     const double *borne = read_optional(arena, arguments[1], size);
     bool is_felt = PyObject_IsTrue(arguments[2]) > 0;
-    double braking = smaller(BRAKING, QUICKEST / read_number(arena, arguments[3]));
+    bool is_firm = PyObject_IsTrue(arguments[3]) > 0;
+    double braking = smaller(BRAKING, QUICKEST / read_number(arena, arguments[4]));
     double *pushes = RAW(arena, double, size);
     double load = 1;
     EACH (j, size) {
@@ -153,6 +154,7 @@ PyObject *apportion(Arena *arena, PyObject *const *arguments) {
                       OF_STRENGTH * joint->strength;
         pushes[j] =
             clip(excess(error, -most, most), smaller(joint->assumed, 0), larger(joint->assumed, 0));
+        if (is_firm) pushes[j] = 0;
         joint->opposed = joint->assumed - pushes[j];
         joint->rest = -braking * joint->velocity * joint->is_active;
         load = larger(load, fabs(joint->rest) * slowness_of(joint, mobility, j));

@@ -93,7 +93,7 @@ def flat(result):
 ON_NUMBERS = [
     name
     for name, plain in _kernel.PLAIN.items()
-    if not any(part in plain.__module__ for part in (".tick.", "_cascade", "_newton"))
+    if not any(part in plain.__module__ for part in (".control.", "_cascade", "_newton"))
 ]
 
 

@@ -60,6 +60,7 @@ RECORDS = {
     qc.State,
     qc.Status,
     qc.Step,
+    qc.TorqueStep,
 }
 """What one tick or one run hands over. Nothing is set up from them that could go stale."""
 OPTIONS = {"gain", "weight", "margin", "rate", "acceleration", "buffer", "smoothing", "name"}
@@ -116,6 +117,21 @@ def stepped(task):
 
 def limited(limit):
     return qc.Controller(ROBOT, [limit], [reach()], solver="daqp").step(Q).velocity
+
+
+def by_torques(hard=(), levels=None, contacts=()):
+    return qc.TorqueController(ROBOT, hard, levels or [reach()], solver="daqp", contacts=contacts)
+
+
+def torques(controller):
+    controller.reset()
+    return [controller.step(Q, speed + np.zeros(ROBOT.nv)).torque for speed in (0.1, 0.2)]
+
+
+def bearing(contact):
+    return torques(
+        qc.TorqueController(ROBOT, [qc.TorqueLimits(0.01)], solver="daqp", contacts=[contact])
+    )
 
 
 def reach(point=POINT):
@@ -452,6 +468,40 @@ CASES = {
         levels=[reach((1, 0, 0))],
         damping=1.0,
         time_limit=1e-9,
+    ),
+    qc.TorqueController: case(by_torques, torques, True, hard=[qc.TorqueLimits(0.1)], levels=[]),
+    qc.TorqueLimits: case(
+        lambda: qc.TorqueLimits(5),
+        lambda limits: torques(by_torques([limits])),
+        True,
+        limit=1,
+        change=9,
+    ),
+    qc.ImpedanceTask: case(
+        lambda: qc.ImpedanceTask("tool", HERE),
+        lambda spring: torques(by_torques(levels=[spring])),
+        True,
+        target=THERE,
+        stiffness=(50, 3),
+        damping=(1, 1),
+        **FRAME,
+    ),
+    qc.Contact: case(
+        lambda: qc.Contact("tool", 0.1, preload=1),
+        bearing,
+        True,
+        friction=2,
+        load=0,
+        preload=50,
+        **FRAME,
+    ),
+    qc.Cargo: case(
+        lambda: qc.Cargo("tool", 0.1),
+        lambda cargo: bearing(qc.Contact("tool", 1.0, size=(1, 1), normal=(1, 0, 0), on=cargo)),
+        True,
+        mass=0.2,
+        load=0.5,
+        **FRAME,
     ),
     qc.AccelerationController: case(
         following,

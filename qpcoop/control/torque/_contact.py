@@ -184,7 +184,14 @@ def cone_of(contact: Contact) -> Array:
     x, y = contact.size / 2
     rows += [row for side in (1, -1) for row in ((0, 0, y, side, 0, 0), (0, 0, x, 0, side, 0))]
     rows += [
-        (first * y, second * x, slope * (x + y), first * turn * slope, second * turn * slope, turn)
+        (
+            first * y,
+            second * x,
+            slope * (x + y),
+            -first * turn * slope,
+            -second * turn * slope,
+            turn,
+        )
         for first, second, turn in itertools.product((1, -1), repeat=3)
     ]
     return np.array(rows, float)

@@ -120,10 +120,13 @@ def observe(
 
 
 @twinned
-def apportion(joints: Dynamics, borne: Array | None, is_felt: bool, period: float) -> bool:
+def apportion(
+    joints: Dynamics, borne: Array | None, is_felt: bool, is_firm: bool, period: float
+) -> bool:
     """Split the residual, and return whether any is to be given way to.
 
-    `borne` only changes the contact forces, and `is_felt` says whether sensors have told of it.
+    `borne` only changes the contact forces, and `is_felt` says whether sensors have told of it. A robot
+    that `is_firm` gives way to nothing, as in a stop.
     """
     joints.assumed = joints.residual - (0.0 if borne is None else borne)
     error = (joints.residual if is_felt else joints.assumed) - joints.felt
@@ -132,7 +135,7 @@ def apportion(joints: Dynamics, borne: Array | None, is_felt: bool, period: floa
         + OF_BIAS * np.abs(joints.bias)
         + OF_STRENGTH * joints.strength
     )
-    excess = error - np.clip(error, -most, most)
+    excess = (error - np.clip(error, -most, most)) * (not is_firm)
     # A sensor that feels what is not there is no reason to move.
     excess = np.clip(excess, np.minimum(joints.assumed, 0.0), np.maximum(joints.assumed, 0.0))
     joints.opposed, joints.yielding = joints.assumed - excess, joints.mobility.dot(excess)

@@ -39,7 +39,7 @@ class Reckoning:
         self._measured = self.velocity = np.zeros(robot.nv)
         self.ahead: Array | None = None
         self.faults: list[str] = []
-        self.is_blind, self._unchanged = False, 0.0
+        self.is_blind, self._unchanged, self._is_astray = False, 0.0, False
 
     def restart(self, reading: Array, measured: Array | None) -> None:
         """Believe a reading, whatever came before."""
@@ -85,6 +85,12 @@ class Reckoning:
         most = 2 * noise + PUSH * period
         surprise = np.clip(-ahead, -most, most) * is_new
         self.velocity = estimate.corrected(advanced(model, estimate.q, surprise), period)
+        if ((astray := is_new & (np.abs(ahead) > _BLIND + 2 * noise)).any()) and self._is_astray:
+            # Twice in a row is no glitch, and the estimate must not run away from its readings.
+            back = way_between(model, estimate.q, reading) * astray
+            self.velocity = np.where(astray, move / period, self.velocity)
+            estimate.restart(advanced(model, estimate.q, back), self.velocity)
+        self._is_astray = bool(astray.any())
         stale, self.faults = np.abs(self.ahead) > _BLIND + 2 * noise, []
         if measured is not None and doubts is not None:
             repeats, is_wild = doubts > 0

@@ -30,6 +30,7 @@ _SLIGHT = 1e-4
 """The damping of the levels above those. Of many optima, it picks the one with the least acceleration."""
 _MISSED = 0.05
 """In m/s² of a task, and as a share of a joint's strength: a slack that is more than damping leaves."""
+_PUSHED = "still: more pushes than the model or a sensor explains, so the robot gives way"
 _FALLS = "weight: the contacts and the motors do not bear it"
 
 
@@ -157,7 +158,7 @@ class TorqueStage(SolveStage):
         if motors.changes is None:
             return motors.bounds
         steady = joints.bias - joints.opposed - self.exerted
-        return np.clip((steady - motors.swings, steady + motors.swings), *motors.bounds)
+        return np.array([steady - motors.swings, steady + motors.swings]).clip(*motors.bounds)
 
     def _unsupported(self, matrix: Array) -> list[str]:
         """Return, in words, why the robot could not hold still where it is, if it could not."""
@@ -191,10 +192,9 @@ class TorqueStage(SolveStage):
                 and not support.transmission[self._motors & ~self.is_felt].any()
             )
             borne = support.borne(self.touching[0], is_felt)
-        if apportion(joints, borne, is_felt, self._dt):
-            state.alarms.note(
-                "load", "more pushes than the model or a sensor explains, so the robot gives way"
-            )
+        # A spring is there to give way.
+        if apportion(joints, borne, is_felt, self.is_halted, self._dt) and not self.complies:
+            state.alarms.faults.append(_PUSHED)
         return joints.felt if is_felt else None
 
     def _solved(
