@@ -87,7 +87,7 @@ class Dynamics:
         model, data = self._model, self._data
         self.inertia, self.mobility = pin.crba(model, data, q), pin.computeMinverse(model, data, q)
         if len(velocity) == 1:
-            self.inertia, self.mobility = self.inertia[None], self.mobility[None]
+            self.inertia, self.mobility = self.inertia.reshape(1, 1), self.mobility.reshape(1, 1)
         weight = pin.computeGeneralizedGravity(model, data, q)
         observe(
             self, pin.nonLinearEffects(model, data, q, velocity), weight, velocity, felt, period
