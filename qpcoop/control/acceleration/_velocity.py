@@ -47,6 +47,10 @@ class VelocityEstimate:
     def after(self, q: Array, acceleration: Array, period: float) -> Array:
         """Return the velocity at a reading, given the acceleration since the last. It starts from rest."""
         self.coast(acceleration, period)
+        return self.corrected(q, period)
+
+    def corrected(self, q: Array, period: float) -> Array:
+        """Return the velocity at a reading, having coasted up to it."""
         if self._q is not None:
             pole, surprise = (
                 math.exp(-self._bandwidth * period),

@@ -1,6 +1,9 @@
 """The torque controller."""
 
+import math
 from collections.abc import Iterable
+
+import numpy as np
 
 from qpcoop._support._arrays import positive
 from qpcoop._support._setting import fixed
@@ -9,7 +12,7 @@ from qpcoop.control._base import BaseController
 from qpcoop.control._policy import Decision
 from qpcoop.control._step import TorqueStep
 from qpcoop.control._task_lists import Levels, checked_hard, checked_levels, checked_tasks
-from qpcoop.control.torque._contact import Cargo, Contact
+from qpcoop.control.torque._contact import Cargo, Contact, placement_of
 from qpcoop.control.torque._pipeline import TorquePipeline
 from qpcoop.errors import InvalidInputError
 from qpcoop.force._sensor import WristSensor, as_sensor
@@ -19,7 +22,7 @@ from qpcoop.tasks._acceleration_limit import AccelerationLimit
 from qpcoop.tasks._impedance import ImpedanceTask
 from qpcoop.tasks._joint_task import JointNames
 from qpcoop.tasks._task import Task
-from qpcoop.tasks._torque_limits import TorqueLimits
+from qpcoop.tasks._torque_limits import TorqueLimits, motors_of
 
 _ANYWHERE = {
     AccelerationLimit: "is for velocity commands. Use TorqueLimits",
@@ -58,7 +61,9 @@ class TorqueController(BaseController[TorqueStep]):
 
     Args:
         robot: with inertias. State its `rotor_inertia` and `joint_friction` too.
-        hard, levels, dt, solver, exact, passive: as for `Controller`.
+        hard: as for `Controller`. Without `TorqueLimits`, the model's are added.
+        levels, dt, solver, exact: likewise.
+        passive: joints that something else holds, such as a gripper's. They get no torque.
         contacts: where the robot bears on the world, or on what it carries.
         sensors: each a `WristSensor`, or a frame's name. What they feel is a push and no error of the model.
             Those of `ForceTask` and `ForceLimit` count without being listed.
@@ -85,7 +90,9 @@ class TorqueController(BaseController[TorqueStep]):
     ) -> None:
         require_robot(robot)
         require_inertias(robot)
-        listed = [sensors] if isinstance(sensors, WristSensor | str) else sensors
+        listed = (
+            sensors if isinstance(sensors, Iterable) and not isinstance(sensors, str) else [sensors]
+        )
         felt = tuple(as_sensor(sensor, "A sensor") for sensor in listed)
         for sensor in felt:
             robot.frame_index(sensor.frame)
@@ -104,7 +111,12 @@ class TorqueController(BaseController[TorqueStep]):
         misplaced: dict[type, str] = {
             ImpedanceTask: "gives way, so it cannot be hard. Put it in a level"
         }
-        self._pipeline.hard = _placed(checked_hard(tasks, self._robot, True), misplaced)
+        hard = _placed(checked_hard(tasks, self._robot, True), misplaced)
+        # No motor gives more than it has, and braking must not count on it.
+        is_stated = np.isfinite(self._robot.model.effortLimit[motors_of(self._robot)]).any()
+        if is_stated and not any(isinstance(task, TorqueLimits) for task in hard):
+            hard += checked_tasks(TorqueLimits(), self._robot, True)
+        self._pipeline.hard = hard
 
     @property
     def levels(self) -> tuple[tuple[Task, ...], ...]:
@@ -127,3 +139,19 @@ class TorqueController(BaseController[TorqueStep]):
         step = decision.steps[name]
         assert isinstance(step, TorqueStep)
         decision.commands[name] = step.torque
+        limits = self._pipeline.motors.limits
+        decision.record[f"{name}/torque_limits"] = limits[motors_of(self._robot)]
+        contacts: tuple[Contact, ...] = vars(self)["contacts"]
+        for contact in (contact for contact in contacts if contact.name in step.forces):
+            key, force = (
+                f"{name}/contacts/{contact.name.replace('/', '_')}",
+                step.forces[contact.name],
+            )
+            along, across, pressed = force[:3].dot(placement_of(contact).axes).tolist()
+            decision.record[f"{key}/force"] = force[:3]
+            # Below a micronewton, the ratio is one of roundings.
+            decision.record[f"{key}/friction"] = (
+                math.hypot(along, across) / (contact.friction * pressed)
+                if pressed > 1e-6
+                else math.nan
+            )

@@ -16,7 +16,8 @@ from qpcoop.geometry._spatial import GRAVITY
 from qpcoop.model._robot import Robot
 
 SLIDING = 0.02
-"""In rad/s or m/s, the speed at which friction is taken to have built up. Noise must not flip it."""
+"""In rad/s or m/s, the speed at which friction is taken to have built up. Noise must not flip it. A light
+joint gets more, since friction that is cancelled too soon would undo its damping."""
 BANDWIDTH = 50.0
 """In rad/s, of the observer."""
 OF_FRICTION, OF_BIAS, OF_STRENGTH = 2.0, 0.25, 0.1
@@ -42,6 +43,8 @@ class Dynamics:
     strength = Column()
     """The limit on the torque; or the model's; or half of the robot's weight, as contacts give a base."""
     has_limit = Column()
+    swing = Column()
+    """See `Motors`."""
 
     # What `observe` writes.
     bias = Column()
@@ -73,21 +76,19 @@ class Dynamics:
         self._data, self.numbers = model.createData(), np.zeros((robot.nv, self.WIDTH))
         self.friction, self.damping, self.is_active = model.friction, model.damping, active
         self.mass: float = pin.computeTotalMass(model)
-        self.inertia = self.mobility = np.eye(robot.nv)
+        self.inertia, self.mobility = np.eye(robot.nv), np.eye(robot.nv)
         self.expects = False
 
-    def limit_to(self, limits: Array) -> None:
-        """Take each entry's limit on its torque, which may be infinite."""
+    def limit_to(self, limits: Array, swings: Array) -> None:
+        """Take each entry's limit on its torque and its swing, which may be infinite."""
         known = np.where(limits < np.inf, limits, self._model.effortLimit)
-        self.has_limit = has_limit = (known > 0) & (known < 1e10)
+        self.swing, self.has_limit = swings, (has_limit := (known > 0) & (known < 1e10))
         self.strength = np.where(has_limit, known, -GRAVITY[2] * self.mass / 2)
 
     def move(self, q: Array, velocity: Array, felt: Array | None, period: float) -> None:
         """Take a state, and what the sensors feel beyond the contact forces that were commanded."""
         model, data = self._model, self._data
-        self.inertia, self.mobility = pin.crba(model, data, q), pin.computeMinverse(model, data, q)
-        if len(velocity) == 1:
-            self.inertia, self.mobility = self.inertia.reshape(1, 1), self.mobility.reshape(1, 1)
+        self.inertia = pin.crba(model, data, q).reshape(self.mobility.shape)
         weight = pin.computeGeneralizedGravity(model, data, q)
         observe(
             self, pin.nonLinearEffects(model, data, q, velocity), weight, velocity, felt, period
@@ -98,12 +99,15 @@ class Dynamics:
 def observe(
     joints: Dynamics, bias: Array, weight: Array, velocity: Array, felt: Array | None, period: float
 ) -> None:
-    """Add friction to Pinocchio's bias, and learn the residual from the change of the momentum."""
-    joints.bias = bias + joints.friction * np.tanh(velocity / SLIDING) + joints.damping * velocity
+    """Complete Pinocchio's terms, and learn the residual from the change of the momentum."""
+    joints.mobility[:] = np.linalg.inv(joints.inertia)
+    sliding = np.maximum(SLIDING, joints.friction * joints.mobility.diagonal() / BRAKING)
+    joints.bias = bias + joints.friction * np.tanh(velocity / sliding) + joints.damping * velocity
     joints.weight = weight
     joints.spare = np.maximum(
         joints.strength - joints.has_limit * np.abs(weight), OF_STRENGTH * joints.strength
     )
+    joints.spare = np.minimum(joints.spare, joints.swing)
     if joints.expects:
         share = min(-math.expm1(-BANDWIDTH * period), QUICKEST)
         surprise = joints.inertia.dot((velocity - joints.velocity) / period - joints.acceleration)
@@ -116,8 +120,11 @@ def observe(
 
 
 @twinned
-def apportion(joints: Dynamics, borne: Array | None, is_felt: bool, period: float) -> None:
-    """Split the residual. `borne` only changes contact forces, and `is_felt` says if sensors told of it."""
+def apportion(joints: Dynamics, borne: Array | None, is_felt: bool, period: float) -> bool:
+    """Split the residual, and return whether any is to be given way to.
+
+    `borne` only changes the contact forces, and `is_felt` says whether sensors have told of it.
+    """
     joints.assumed = joints.residual - (0.0 if borne is None else borne)
     error = (joints.residual if is_felt else joints.assumed) - joints.felt
     most = (
@@ -126,7 +133,10 @@ def apportion(joints: Dynamics, borne: Array | None, is_felt: bool, period: floa
         + OF_STRENGTH * joints.strength
     )
     excess = error - np.clip(error, -most, most)
+    # A sensor that feels what is not there is no reason to move.
+    excess = np.clip(excess, np.minimum(joints.assumed, 0.0), np.maximum(joints.assumed, 0.0))
     joints.opposed, joints.yielding = joints.assumed - excess, joints.mobility.dot(excess)
     rest = -min(BRAKING, QUICKEST / period) * joints.velocity * joints.is_active
     able = BRAKING_SHARE * joints.mobility.diagonal() * joints.spare
     joints.rest = rest / max(1.0, largest(rest / able))
+    return bool(excess.any())
