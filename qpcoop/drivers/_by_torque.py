@@ -7,6 +7,7 @@ import numpy as np
 
 from qpcoop._support._arrays import Array, as_vector
 from qpcoop.control._policy import Decision, Policy, Reading
+from qpcoop.control.torque._dynamics import OF_BIAS, OF_FRICTION, OF_STRENGTH
 from qpcoop.control.torque._pipeline import TorquePipeline
 from qpcoop.drivers._dynamic import Dynamic
 from qpcoop.tasks._torque_limits import motors_of
@@ -14,8 +15,6 @@ from qpcoop.tasks._torque_limits import motors_of
 _REMEMBERED = 0.1
 """In s, over which a model's error is averaged for use without readings. The observer's latest is mostly
 noise, and the last reading of a failing sensor is the least to be trusted."""
-_LONGEST_RAMP = 100_000
-"""In ticks."""
 
 
 class ByTorque(Dynamic):
@@ -26,7 +25,8 @@ class ByTorque(Dynamic):
     def __init__(self, policy: Policy, timeout: float, driver: object) -> None:
         super().__init__(policy, timeout, "torque")
         self._driver, self._motors = driver, motors_of(self._pipeline.robot)
-        self._error, self._is_blind = np.zeros(self._model.nv), False
+        self._borne = self._error = np.zeros(self._model.nv)
+        self._is_blind = False
 
     def _state(self, reading: Reading, elapsed: float) -> Reading:
         if self._sent is None:
@@ -40,10 +40,15 @@ class ByTorque(Dynamic):
         # A push that nobody sees is not taken to last, or a stop by the model would never end.
         joints = self._pipeline.solver.dynamics
         self._velocity = joints.velocity.copy()
+        self._borne = joints.weight - self._pipeline.solver.exerted
         self._acceleration = joints.acceleration - joints.yielding * joints.is_active
         if not (self._is_blind or self._screen.is_repeated):
             # What a sensor feels is a push. To go on opposing it would throw the robot when it ends.
             error = joints.opposed - joints.felt * (self._pipeline.solver.support is None)
+            # An estimate of the speed that has run away must not widen what counts as an error.
+            most = OF_FRICTION * joints.friction + OF_BIAS * np.abs(joints.weight)
+            most = most + OF_STRENGTH * joints.strength
+            error = np.clip(error, -most, most)
             self._error = self._error - (error - self._error) * math.expm1(-elapsed / _REMEMBERED)
         if (assume := getattr(self._driver, "assume", None)) is not None:
             assume(self._q)
@@ -64,12 +69,11 @@ class ByTorque(Dynamic):
             joints.opposed, joints.felt, joints.expects = self._error, 0.0, False
         self._is_blind = is_blind
 
+    def _start_anew(self) -> None:
+        super()._start_anew()
+        if self._q is not None:
+            self._pipeline.start_from(self._q, self._sent)
+
     def _resting_command(self) -> Array:
-        self._go_blind(True)
-        torque = None
-        for _ in range(_LONGEST_RAMP):
-            before, torque = torque, self._pipeline.coast_down(self._time or 0.0).torque
-            if before is not None and np.array_equal(before, torque):
-                break
-        assert torque is not None
-        return torque
+        motors = self._pipeline.motors
+        return motors.of(np.clip(self._borne - self._error, -motors.limits, motors.limits))

@@ -83,7 +83,8 @@ class Dynamic(Lone, ABC):
             return super().last_resort()
         if self._sent is None or self.command == "position":
             return None
-        return self._resting_command()
+        command = self._resting_command()
+        return command if np.isfinite(command).all() else None
 
     def end(self) -> str | None:
         if self._stop is None:
@@ -103,6 +104,7 @@ class Dynamic(Lone, ABC):
     def _noted(self, time: float, elapsed: float, decision: Decision) -> Decision:
         command, state = decision.commands[self.name], self._pipeline.state
         if not np.isfinite(command).all():
+            self._start_anew()
             raise InvalidInputError(f"The controller's command is not finite: {command}.")
         self._time, self._sent = time, command
         self._q = state.q.copy()
@@ -127,6 +129,10 @@ class Dynamic(Lone, ABC):
     @abstractmethod
     def _follow(self, decision: Decision, elapsed: float) -> None:
         """Take note of the velocity, and of the acceleration that a decision brings about."""
+
+    def _start_anew(self) -> None:
+        """Clear the controller's memory, which would spoil the commands of the stop too."""
+        self._controller().reset()
 
     def _go_blind(self, is_blind: bool) -> None:
         """Take note of whether a stop's next command goes by no reading."""

@@ -94,6 +94,14 @@ def test_a_broken_task_is_left_out_of_the_stop_and_given_back(robot, is_hard):
     assert (broken.hard, broken.levels) == tasks
 
 
+def test_a_torque_that_is_not_finite_is_never_sent(robot):
+    arm, driven = FakeArm(True), controller(robot)
+    poison = at_speed(lambda: setattr(driven._pipeline, "_torque", np.full(3, np.nan)))
+    with pytest.raises(qc.InvalidInputError, match="not finite"):
+        qc.drive(driven, arm, poison)
+    assert arm.speeds[-1] < 0.01 and np.abs(arm.sent[-1] - arm.weight()).max() < FRICTION
+
+
 FAULTS = {
     "stale": lambda last: lambda reading: last,
     "none": lambda last: lambda reading: None,
