@@ -158,7 +158,8 @@ class TorqueStage(SolveStage):
         if motors.changes is None:
             return motors.bounds
         steady = joints.bias - joints.opposed - self.exerted
-        return np.array([steady - motors.swings, steady + motors.swings]).clip(*motors.bounds)
+        bounds: Array = np.clip((steady - motors.swings, steady + motors.swings), *motors.bounds)
+        return bounds
 
     def _unsupported(self, matrix: Array) -> list[str]:
         """Return, in words, why the robot could not hold still where it is, if it could not."""
