@@ -23,6 +23,8 @@ def build(
     avoid = qc.CollisionAvoidance([table, divider, cube], 0.01, distances={("cube", "table"): 0.0})
     reach = qc.PoseTask(HAND, UP * PICK * GRASP, gain=4.0, name="reach")
     hard = [qc.JointLimits(), qc.AccelerationLimit(ACCELERATION), avoid, qc.SelfCollision()]
+    # A cube that is held by friction creeps in a brisk swing.
+    hard.append(qc.SpeedLimit(HAND, 0.4))
     controller = qc.Controller(panda, hard, [reach], solver=solver, passive=[FINGER])
     opened = panda.configuration({FINGER: OPEN}, panda.posture("default"))
     start = qc.solve_ik(controller, opened).q

@@ -5,6 +5,8 @@ import pinocchio as pin
 import pytest
 from torque_figures import AIMS, GUARANTEES, swings
 from torque_jobs import FEET, TORQUE_KINDS, arm_model, draw_torque_job, torque_jobs
+
+import qpcoop as qc
 from torque_plant import TorquePlant
 
 FAULTS = ("wild q", "wild velocity", "frozen")
@@ -67,7 +69,7 @@ def test_braking_allows_for_the_limit_on_the_torques_change():
 def test_a_controller_without_its_limits_is_found_out():
     broken = set()
     for job in torque_jobs(5, "arm", lambda job: is_quick(job) and job.change is not None):
-        job.controller.hard = []
+        job.controller.hard = [qc.TorqueLimits(1e6)]
         broken |= set(job.run(1.0).beyond(GUARANTEES))
     assert broken >= {"torque", "torque_change", "past_unnamed"}
 

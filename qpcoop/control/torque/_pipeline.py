@@ -79,6 +79,7 @@ class TorquePipeline(Pipeline):
         self._reckoning = Reckoning(self.robot, self.dt, self.motors.active.astype(float))
         self._torque: Array | None = None
         self._elapsed, self._believed, self.is_stopping = self.dt, 0.0, False
+        self._read_at: float | None = None
         self._take_up_tasks()
 
     @property
@@ -130,16 +131,22 @@ class TorquePipeline(Pipeline):
         measured = None if velocity is None else as_vector(velocity, self.robot.nv, "The velocity")
         if measured is not None and self.passive is not None:
             measured *= self.passive.active
-        starts = estimator.reading is None
+        before = estimator.reading
         tick = super().estimate(q, None, time, wrenches, dt)
         state, reading, elapsed = tick.state, estimator.reading, self._elapsed
         assert reading is not None
-        if starts:
+        if before is None:
             reckoning.restart(reading, measured)
             self._believed, joints.expects = 0.0, False
+        elif (
+            state.time == self._read_at
+            and not largest(way_between(self.robot.model, before, reading)) > OUTSIDE
+        ):
+            # This is a second look at one instant, as after a tick that has raised or was late.
+            joints.expects = False
         else:
             reckoning.take(reading, measured, joints.acceleration, estimator.noise, elapsed)
-        state.velocity = reckoning.velocity
+        state.velocity, self._read_at = reckoning.velocity, state.time
         if reckoning.ahead is not None and reckoning.ahead.any():
             lagging = way_between(self.robot.model, reading, state.q) * (reckoning.ahead != 0)
             state.move(advanced(self.robot.model, state.q, reckoning.ahead - lagging), state.time)
