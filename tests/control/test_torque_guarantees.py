@@ -5,9 +5,9 @@ import pinocchio as pin
 import pytest
 from torque_figures import AIMS, GUARANTEES, swings
 from torque_jobs import FEET, TORQUE_KINDS, arm_model, draw_torque_job, torque_jobs
+from torque_plant import TorquePlant
 
 import qpcoop as qc
-from torque_plant import TorquePlant
 
 FAULTS = ("wild q", "wild velocity", "frozen")
 

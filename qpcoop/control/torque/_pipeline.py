@@ -138,10 +138,7 @@ class TorquePipeline(Pipeline):
         if before is None:
             reckoning.restart(reading, measured)
             self._believed, joints.expects = 0.0, False
-        elif (
-            state.time == self._read_at
-            and not largest(way_between(self.robot.model, before, reading)) > OUTSIDE
-        ):
+        elif state.time == self._read_at and self._are_alike(before, reading):
             # This is a second look at one instant, as after a tick that has raised or was late.
             joints.expects = False
         else:
@@ -156,6 +153,10 @@ class TorquePipeline(Pipeline):
         if self._believed < 0:
             estimator.reading = None
         return tick
+
+    def _are_alike(self, first: Array, second: Array) -> bool:
+        apart = np.abs(way_between(self.robot.model, first, second))
+        return bool((apart <= 2 * self.estimator.noise).all())
 
     def reference(self, tick: Tick) -> None:
         """Move the targets, those that wait no faster than the motors can follow."""
