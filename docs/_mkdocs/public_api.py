@@ -20,7 +20,7 @@ from qpcoop import Task
 from qpcoop._support._setting import Setting
 
 MODULES = ["qpcoop", "qpcoop.checks", "qpcoop.bench", "qpcoop.report", "qpcoop.drivers.franka"]
-RESULTS = {"Step", "AccelerationStep"}
+RESULTS = {"Step", "AccelerationStep", "TorqueStep"}
 """Classes that only the library makes, so that their constructors are left out."""
 TYPES = "types-in-signatures"
 """The heading in reference/index.md under which the aliases of types are explained."""

@@ -119,7 +119,8 @@ PyObject *observe(Arena *arena, PyObject *const *arguments) {
     }
     EACH (j, size) {
         Motor *joint = &motors.at[j];
-        double sliding = larger(SLIDING, joint->friction * row(mobility, j)[j] / BRAKING);
+        double sliding =
+            larger(SLIDING, joint->friction * row(mobility, j)[j] * period / (2 * QUICKEST));
         joint->bias =
             bias[j] + joint->friction * tanh(velocity[j] / sliding) + joint->damping * velocity[j];
         joint->weight = weight[j];

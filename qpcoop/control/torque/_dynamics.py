@@ -17,7 +17,7 @@ from qpcoop.model._robot import Robot
 
 SLIDING = 0.02
 """In rad/s or m/s, the speed at which friction is taken to have built up. Noise must not flip it. A light
-joint gets more, since friction that is cancelled too soon would undo its damping."""
+joint gets more, since cancelling friction is a gain on the speed, which the period has to bear."""
 BANDWIDTH = 50.0
 """In rad/s, of the observer."""
 OF_FRICTION, OF_BIAS, OF_STRENGTH = 2.0, 0.25, 0.1
@@ -101,7 +101,9 @@ def observe(
 ) -> None:
     """Complete Pinocchio's terms, and learn the residual from the change of the momentum."""
     joints.mobility[:] = np.linalg.inv(joints.inertia)
-    sliding = np.maximum(SLIDING, joints.friction * joints.mobility.diagonal() / BRAKING)
+    sliding = np.maximum(
+        SLIDING, joints.friction * joints.mobility.diagonal() * period / (2 * QUICKEST)
+    )
     joints.bias = bias + joints.friction * np.tanh(velocity / sliding) + joints.damping * velocity
     joints.weight = weight
     joints.spare = np.maximum(
