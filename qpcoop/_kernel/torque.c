@@ -153,6 +153,7 @@ PyObject *apportion(Arena *arena, PyObject *const *arguments) {
         double error = (is_felt ? joint->residual : joint->assumed) - joint->felt;
         double most = OF_FRICTION * joint->friction + OF_BIAS * fabs(joint->bias) +
                       OF_STRENGTH * joint->strength;
+        most = larger(most, (1 - joint->has_limit) * BRAKING_SHARE * joint->strength);
         pushes[j] =
             clip(excess(error, -most, most), smaller(joint->assumed, 0), larger(joint->assumed, 0));
         if (is_firm) pushes[j] = 0;

@@ -137,6 +137,8 @@ def apportion(
         + OF_BIAS * np.abs(joints.bias)
         + OF_STRENGTH * joints.strength
     )
+    # A floating base has to stand up to a shove.
+    most = np.maximum(most, (1 - joints.has_limit) * BRAKING_SHARE * joints.strength)
     excess = (error - np.clip(error, -most, most)) * (not is_firm)
     # A sensor that feels what is not there is no reason to move.
     excess = np.clip(excess, np.minimum(joints.assumed, 0.0), np.maximum(joints.assumed, 0.0))
