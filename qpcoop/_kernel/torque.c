@@ -301,7 +301,7 @@ PyObject *doubts_of(Arena *arena, PyObject *const *arguments) {
     Matrix move = read_matrix(arena, arguments[0], -1, 1);
     const double *measured = read_vector(arena, arguments[1], move.rows);
     const double *earlier = read_vector(arena, arguments[2], move.rows);
-    const double *velocity = read_vector(arena, arguments[3], move.rows);
+    double *velocity = view_vector(arena, arguments[3], move.rows);
     const double *acceleration = read_vector(arena, arguments[4], move.rows);
     const double *noise = read_vector(arena, arguments[5], move.rows);
     double period = read_number(arena, arguments[6]);
@@ -314,6 +314,7 @@ PyObject *doubts_of(Arena *arena, PyObject *const *arguments) {
                        fabs(measured[j] - move.at[j] / period) > allowance + noise[j] / period;
         row(doubts, 0)[j] = repeats;
         row(doubts, 1)[j] = is_wild;
+        velocity[j] = (velocity[j] + acceleration[j] * period + measured[j]) / 2;
         is_plain &= !repeats && !is_wild && move.at[j] != 0;
     }
     if (is_plain) Py_RETURN_NONE;

@@ -63,16 +63,11 @@ class Reckoning:
         move, self._reading = way_between(model, self._reading, reading), reading
         doubts = None
         if measured is not None:
-            doubts = doubts_of(
-                move, measured, self._measured, self.velocity, acceleration, noise, period
-            )
+            blended = self.velocity.copy()
+            doubts = doubts_of(move, measured, self._measured, blended, acceleration, noise, period)
             self._measured = measured
             if doubts is None:
-                self.velocity, self.ahead, self.faults = (
-                    (self.velocity + acceleration * period + measured) / 2,
-                    None,
-                    [],
-                )
+                self.velocity, self.ahead, self.faults = blended, None, []
                 self.is_blind, self._unchanged = False, 0.0
                 estimate.restart(reading, self.velocity)
                 return
@@ -123,10 +118,12 @@ def doubts_of(
     """Return a row of 1 where a measured velocity repeats the `earlier`, and one where it cannot be true.
 
     It must agree with the last `velocity` and the command, or as after an impact, with the positions' `move`.
-    Return None if none is in doubt, and every position is new.
+    Return None if none is in doubt, and every position is new. `velocity` becomes the mean of what is
+    expected and what is measured.
     """
     allowance = SURPRISE + 3 * np.abs(acceleration) * period
     is_wild = np.abs(measured - velocity - acceleration * period) > allowance
     is_wild &= np.abs(measured - move / period) > allowance + noise / period
     doubts = np.array((measured == earlier, is_wild), float)
+    velocity[:] = (velocity + acceleration * period + measured) / 2
     return doubts if doubts.any() or not move.all() else None
