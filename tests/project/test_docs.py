@@ -84,7 +84,8 @@ def entries(site: Path) -> dict[str, str]:
 def test_the_site_shows_every_argument_method_and_property(entries):
     for path, value in public_names().items():
         wanted = []
-        made_by_users = value not in (qpcoop.Step, qpcoop.AccelerationStep, qpcoop.Status)
+        steps = qpcoop.Step, qpcoop.AccelerationStep, qpcoop.TorqueStep
+        made_by_users = value not in (*steps, qpcoop.Status)
         if made_by_users and (inspect.isfunction(value) or inspect.isfunction(value.__init__)):
             # A protocol has only `*args` and `**kwargs`.
             wanted += inspect.signature(value).parameters.keys() - {"args", "kwargs"}
