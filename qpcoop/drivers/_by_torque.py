@@ -7,7 +7,7 @@ import numpy as np
 
 from qpcoop._support._arrays import Array, as_vector
 from qpcoop.control._policy import Decision, Policy, Reading
-from qpcoop.control.torque._dynamics import OF_BIAS, OF_FRICTION, OF_STRENGTH
+from qpcoop.control.torque._dynamics import largest_model_error
 from qpcoop.control.torque._pipeline import TorquePipeline
 from qpcoop.drivers._dynamic import Dynamic
 from qpcoop.tasks._torque_limits import motors_of
@@ -46,8 +46,7 @@ class ByTorque(Dynamic):
             # What a sensor feels is a push. To go on opposing it would throw the robot when it ends.
             error = joints.opposed - joints.felt * (self._pipeline.solver.support is None)
             # An estimate of the speed that has run away must not widen what counts as an error.
-            most = OF_FRICTION * joints.friction + OF_BIAS * np.abs(joints.weight)
-            most = most + OF_STRENGTH * joints.strength
+            most = largest_model_error(joints, joints.weight)
             error = np.clip(error, -most, most)
             self._error = self._error - (error - self._error) * math.expm1(-elapsed / _REMEMBERED)
         if (assume := getattr(self._driver, "assume", None)) is not None:

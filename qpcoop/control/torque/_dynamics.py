@@ -132,11 +132,7 @@ def apportion(
     """
     joints.assumed = joints.residual - (0.0 if borne is None else borne)
     error = (joints.residual if is_felt else joints.assumed) - joints.felt
-    most = (
-        OF_FRICTION * joints.friction
-        + OF_BIAS * np.abs(joints.bias)
-        + OF_STRENGTH * joints.strength
-    )
+    most = largest_model_error(joints, joints.bias)
     # A floating base has to stand up to a shove.
     most = np.maximum(most, (1 - joints.has_limit) * BRAKING_SHARE * joints.strength)
     excess = (error - np.clip(error, -most, most)) * (not is_firm)
@@ -147,3 +143,8 @@ def apportion(
     able = BRAKING_SHARE * joints.mobility.diagonal() * joints.spare
     joints.rest = rest / max(1.0, largest(rest / able))
     return bool(excess.any())
+
+
+def largest_model_error(joints: Dynamics, load: Array) -> Array:
+    """Return the torque by which the model may be wrong in each joint, while that bears a load."""
+    return OF_FRICTION * joints.friction + OF_BIAS * np.abs(load) + OF_STRENGTH * joints.strength
